@@ -1,0 +1,1 @@
+"""Starting values, the solve, covariances, batching and the compile cache."""

@@ -1,0 +1,1 @@
+"""Diagnostics, losses, comparisons and rolling backtests."""

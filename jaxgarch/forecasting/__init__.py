@@ -1,0 +1,1 @@
+"""Forecasts, simulation and tail risk, on arrays."""

@@ -1,0 +1,1 @@
+"""Means, volatility models, regimes, and the likelihood that joins them."""

@@ -1,0 +1,1 @@
+"""Special functions, quadrature, BFGS and the tricks for speed."""

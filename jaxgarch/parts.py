@@ -1,0 +1,80 @@
+"""What every part of a model (mean, volatility, law) declares about its parameters."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import jax
+from jax import Array
+
+
+@jax.tree_util.register_pytree_node_class
+class Params(dict[str, Any]):
+    """Named arrays, so that a formula can say ``params.beta``."""
+
+    def __getattr__(self, name: str) -> Any:
+        try:
+            return self[name]
+        except KeyError:
+            raise AttributeError(f"no {name!r} among {', '.join(self)}") from None
+
+    def replace(self, **changes: Any) -> Params:
+        """A copy with entries changed or added."""
+        return Params({**self, **changes})
+
+    def tree_flatten(self) -> tuple[list[Any], tuple[str, ...]]:
+        names = tuple(sorted(self))
+        return [self[name] for name in names], names
+
+    @classmethod
+    def tree_unflatten(cls, names: tuple[str, ...], values: list[Any]) -> Params:
+        return cls(zip(names, values, strict=True))
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """One named parameter. ``start`` and the bounds are for returns of unit variance.
+
+    With ``size`` it is a vector labelled ``name[1]``, ``name[2]``, ...; without, a scalar.
+    Multiplying the returns by c multiplies it by ``c ** unit``. With ``reciprocal`` the optimizer
+    moves its inverse, in which a tail parameter's likelihood is far closer to a parabola.
+    """
+
+    name: str
+    start: float | tuple[float, ...]
+    lower: float = -math.inf
+    upper: float = math.inf
+    size: int | None = None
+    unit: float = 0
+    reciprocal: bool = False
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        if self.size is None:
+            return (self.name,)
+        return tuple(f"{self.name}[{i + 1}]" for i in range(self.size))
+
+
+@dataclass(frozen=True)
+class Part:
+    """A piece of a model. It owns its name, parameters, starting values and units."""
+
+    name: ClassVar[str] = ""
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return ()
+
+    def starts(self) -> list[dict[str, Any]]:
+        """Starting points, most usual first, as changes to each parameter's own ``start``."""
+        return [{}]
+
+    def rescale(self, params: Params, factor: Array) -> Params:
+        """The same model for returns multiplied by ``factor``."""
+        scaled = {p.name: params[p.name] * factor**p.unit for p in self.parameters if p.unit}
+        return params.replace(**scaled)
+
+    def __str__(self) -> str:
+        return self.name or type(self).__name__.lower()

@@ -1,0 +1,1 @@
+"""Labels, dates and units around the arrays; saving and loading."""
