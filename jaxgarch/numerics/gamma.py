@@ -1,0 +1,45 @@
+"""The log gamma function in a form that is cheap to compile and to differentiate."""
+
+import math
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+_SHIFT = 8
+_STIRLING = np.array([1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156])
+_HALF_LOG_TWO_PI = 0.5 * math.log(2 * math.pi)
+
+
+def log_gamma(x: ArrayLike) -> Array:
+    """log Gamma(x) for x > 0, by Stirling's series at x + 8.
+
+    XLA expands ``lgamma``, ``digamma`` and ``polygamma`` to hundreds of operations at every use.
+    """
+    x = jnp.asarray(x) * 1.0
+    far = x + _SHIFT
+    inverse = 1 / far
+    series = jnp.zeros_like(far)
+    for term in _STIRLING[::-1]:
+        series = series * (inverse * inverse) + float(term)
+    pair = x * (x + 7)  # (x + k)(x + 7 - k) = pair + k (7 - k)
+    rising = pair * (pair + 6) * (pair + 10) * (pair + 12)
+    return (far - 0.5) * jnp.log(far) - far + _HALF_LOG_TWO_PI + series * inverse - jnp.log(rising)
+
+
+def log_abs_gamma(x: Array, y: Array) -> Array:
+    """log |Gamma(x + iy)| for x > 0, in real arithmetic."""
+    far = x + _SHIFT
+    log_modulus, angle = 0.5 * jnp.log(far * far + y * y), jnp.arctan(y / far)
+    powers = np.arange(1.0, 2 * len(_STIRLING), 2)
+    series = jnp.sum(_STIRLING * jnp.exp(-powers * log_modulus) * jnp.cos(powers * angle))
+    rising = 0.5 * jnp.sum(jnp.log((x + np.arange(_SHIFT)) ** 2 + y * y))
+    return (far - 0.5) * log_modulus - y * angle - far + _HALF_LOG_TWO_PI + series - rising
+
+
+def log_beta(a: ArrayLike, b: ArrayLike) -> Array:
+    """log B(a, b)."""
+    a, b = jnp.broadcast_arrays(a, b)
+    terms = log_gamma(jnp.stack([a, b, a + b]))
+    return terms[0] + terms[1] - terms[2]

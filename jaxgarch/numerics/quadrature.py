@@ -1,0 +1,52 @@
+"""Fixed quadrature rules. Their nodes are constants, so an integral is differentiable."""
+
+from collections.abc import Callable
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+Rule = tuple[np.ndarray, np.ndarray]
+
+
+def half_line(step: float = 0.1) -> Rule:
+    """Double-exponential nodes and weights on (0, inf), densest near 1.
+
+    They run from 1e-14, for a pole at 0, to 1e64, for a tail with barely a variance.
+    """
+    u = np.arange(-3.95, 5.5, step)
+    nodes = np.exp(0.5 + 1.25 * np.sinh(u))
+    return nodes, step * 1.25 * np.cosh(u) * nodes
+
+
+def unit_interval() -> Rule:
+    """Tanh-sinh nodes and weights on (0, 1), for an integrand that is rough at either end."""
+    step = 1 / 6
+    u = step * np.arange(-18, 19)
+    inner = 0.5 * np.pi * np.sinh(u)
+    return 1 / (1 + np.exp(-2 * inner)), 0.25 * np.pi * step * np.cosh(u) / np.cosh(inner) ** 2
+
+
+def legendre(size: int) -> Rule:
+    """Gauss-Legendre nodes and weights on (0, 1)."""
+    nodes, weights = np.polynomial.legendre.leggauss(size)
+    return 0.5 * (nodes + 1), 0.5 * weights
+
+
+def real_line(cut: Array | None = None) -> tuple[Array, Array]:
+    """Nodes and weights on the real line, for an integrand that is rough at 0 and at ``cut``."""
+    far, far_weights = half_line()
+    if cut is None:
+        return jnp.asarray(np.r_[-far, far]), jnp.asarray(np.r_[far_weights, far_weights])
+    near, near_weights = unit_interval()
+    low, high = jnp.where(cut < 0, cut, 0), jnp.where(cut < 0, 0, cut)
+    nodes = jnp.concatenate([low - far, low + (high - low) * near, high + far])
+    return nodes, jnp.concatenate([far_weights, (high - low) * near_weights, far_weights])
+
+
+def weighted_sum(fn: Callable[[Array], Array], nodes: Array, weights: Array, log: Array) -> Array:
+    """The sum of ``weights * exp(log) * fn(nodes)`` over the last axis."""
+    # Where the density underflows, fn may overflow; evaluate it somewhere harmless instead.
+    alive = log > -600
+    mass = jnp.where(alive, weights * jnp.exp(jnp.where(alive, log, 0)), 0)
+    return jnp.sum(fn(jnp.where(alive, nodes, 1)) * mass, axis=-1)
