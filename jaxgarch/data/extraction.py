@@ -1,0 +1,119 @@
+"""A file's table with its dates and shares found, from which series are taken."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from jaxgarch.data import choice
+from jaxgarch.data.checks import Observations, infer_kind, tidy
+from jaxgarch.data.numbers import find_decimal, parse_numbers
+from jaxgarch.data.options import Options, listing, matches, not_found, option
+from jaxgarch.data.source import Source, load_grid
+from jaxgarch.data.table import Column, find_table
+from jaxgarch.data.timeline import find_timelines
+from jaxgarch.errors import InputError
+from jaxgarch.text import quoted
+
+Selection = tuple[str, Column, np.ndarray]  # a series' name, its column and its rows
+
+
+class Contents:
+    """The series in one file. Faults of the whole file are raised on opening it."""
+
+    def __init__(self, source: Source, options: Options) -> None:
+        self.options = options
+        self.table = table = find_table(load_grid(source, options))
+        self.timelines = find_timelines(table, options)
+        self.symbols = choice.find_symbols(table, self.timelines)
+        self.labels = [column for timeline in self.timelines for column in timeline.columns]
+        self.columns = choice.value_columns(
+            table, self.labels + ([self.symbols] if self.symbols else [])
+        )
+        self.every_row = np.arange(len(table.lines))
+        self.times = [line.times(table.lines, options.dayfirst) for line in self.timelines]
+        self._marks: dict[int, tuple[str, str | None]] = {}
+
+    def select_one(self) -> tuple[Selection, str]:
+        """The one series that the options or the headings point to, and words for it."""
+        table, symbols = self.table, self.symbols
+        wanted, symbol = self.options.column, self.options.symbol
+        if symbol is None and isinstance(wanted, str):
+            named = matches(wanted, [column.name for column in table.columns])
+            if not named and choice.rows_of(wanted, table, symbols) is not None:
+                wanted, symbol = None, wanted
+            elif not named and symbols and not wanted.isdecimal():
+                names = [column.name for column in self.columns] + sorted(set(symbols.cells))
+                raise not_found(wanted, names, "column")
+        columns = self.columns
+        rows = self.every_row if symbol is None else choice.rows_of(symbol, table, symbols)
+        if rows is None:
+            owners = [c.heading.owner or c.heading.rest or c.name for c in columns]
+            owned = matches(symbol, owners) or matches(symbol, [c.name for c in columns])
+            if symbols or not owned:
+                raise choice.no_such_symbol(symbol, symbols, columns)
+            columns, rows = [columns[i] for i in owned], self.every_row
+        if symbols and len(shares := list(dict.fromkeys(symbols.cells[i] for i in rows))) > 1:
+            raise InputError(
+                f"The file has rows for {len(shares):,} shares under {quoted(symbols.name)} "
+                f"({listing(shares)}); choose one with {option('symbol')}."
+            )
+        column = choice.only_column(self._chosen(wanted, columns, every=False))
+        whose = "" if symbol is None else f" of {quoted(symbol)}"
+        return (column.name, column, rows), f"column {quoted(column.name)}{whose}"
+
+    def select_all(self) -> list[Selection]:
+        """Every series of a wide or a long table."""
+        columns = self._chosen(self.options.column, self.columns, every=not self.symbols)
+        if self.symbols:
+            column = choice.only_column(columns)
+            shares = choice.rows_by_symbol(self.symbols)
+            return [(name, column, rows) for name, rows in shares.items()]
+        names = [column.heading.owner or column.name for column in columns]
+        counts = Counter(names)
+        return [
+            (name if counts[name] == 1 else f"{name} ({column.position})", column, self.every_row)
+            for name, column in zip(names, columns, strict=True)
+        ]
+
+    def _chosen(self, wanted: str | int | None, columns: list[Column], every: bool) -> list[Column]:
+        if wanted is None:
+            return choice.series_columns(columns, self.table, every)
+        found = choice.named_columns(wanted, self.table, columns)
+        if found[0] in self.labels:
+            raise InputError(
+                f"The column {quoted(found[0].name)} holds the dates; choose another "
+                f"{option('column')}, counting from 0, or another {option('date_column')}."
+            )
+        return found
+
+    def observations(self, name: str, column: Column, rows: np.ndarray) -> Observations:
+        """One series, parsed and in order."""
+        mark, note = self._decimal(column)
+        lines = self.table.lines[rows]
+        values = parse_numbers([column.cells[i] for i in rows.tolist()], lines, mark)
+        series = Observations(name, values, None, lines, notes=(note,) if note else ())
+        if self.timelines:
+            # Of tables side by side, a column belongs to the nearest dates on its left.
+            left = sum(line.columns[0].position < column.position for line in self.timelines)
+            times, notes = self.times[max(left - 1, 0)]
+            series = replace(series, times=times[rows], notes=(*series.notes, *notes))
+        return tidy(series, self.options.duplicates)
+
+    def kind(self, series: Observations, column: Column, rows: np.ndarray) -> str:
+        """Whether the series holds prices or returns."""
+        percent = any("%" in column.cells[i] for i in rows[:200])
+        return self.options.kind or infer_kind(series, column.heading.role, percent)
+
+    def _decimal(self, column: Column) -> tuple[str, str | None]:
+        if self.options.decimal:
+            return self.options.decimal, None
+        if column.position not in self._marks:
+            found = find_decimal(column.cells, self._samples(), self.table.separator)
+            self._marks[column.position] = found
+        return self._marks[column.position]
+
+    def _samples(self) -> Iterator[str]:
+        for column in self.columns[:30]:
+            yield from column.cells[:: len(column.cells) // 100 + 1]

@@ -1,0 +1,89 @@
+"""Naming the columns from the rows above the data."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+from jaxgarch.data.grid import is_datum
+from jaxgarch.data.headings import Role, meaning
+
+
+@dataclass(frozen=True)
+class Heading:
+    """A column's name, its role, and whose it is where the header says so."""
+
+    name: str = ""
+    role: Role = Role.UNKNOWN
+    rest: str = ""  # the words that the role does not explain
+    owner: str = ""  # the share, from a second header row
+
+
+def name_columns(
+    above: list[list[str]], contents: list[str], first_column: list[str]
+) -> tuple[list[Heading], int | None]:
+    """A heading for each column, and the header's width if there is a header."""
+    size = len(contents)
+    numbers = [i for i, content in enumerate(contents) if content == "number"]
+    key = contents.index("date") if "date" in contents else 0
+    used = max((i + 1 for i, content in enumerate(contents) if content != "empty"), default=0)
+    above = [[" ".join(cell.split()) for cell in row] for row in above]
+    if above and len(above[-1]) == used - 1 > 0 and _row_names(above[-1], contents, first_column):
+        above[-1] = ["", *above[-1]]
+    padded = [(row + [""] * size)[:size] for row in above]
+
+    def merit(n: int) -> tuple[float, ...]:
+        row = padded[n]
+        cells = [row[i] for i in numbers[:200] if row[i]]
+        roles = [meaning(cell) for cell in cells]
+        known = sum(role <= Role.ASIDE and role != Role.UNKNOWN and not x for role, x in roles)
+        dated = meaning(row[key]) in ((Role.DATE, ""), (Role.TIME, ""))
+        labels = sum(not is_datum(cell) for cell in cells)
+        # Under a blank corner the top row is the name, and those below describe it.
+        fields = known if 2 * known >= len(cells) else 0
+        return bool(cells), fields, dated, labels, not row[key], n if row[key] else -n
+
+    best = max(range(len(padded)), key=merit, default=None)
+    if best is None or not merit(best)[0]:
+        return [Heading()] * size, None
+    fields = padded[best]
+    # yfinance leaves the heading of the dates to a row of its own.
+    for row in padded[best + 1 :]:
+        fields = [
+            cell if meaning(cell)[0] == Role.DATE and not any(row[:i] + row[i + 1 :]) else field
+            for i, (cell, field) in enumerate(zip(row[:1], fields, strict=False))
+        ] + fields[1:]
+    nearby = [padded[n] for n in (best + 1, best - 1, best - 2, best + 2) if 0 <= n < len(padded)]
+    fields, owners = _owners(fields, nearby, numbers)
+    headings = [
+        Heading(f"{owner} {field}".strip(), *meaning(field), owner)
+        for field, owner in zip(fields, owners, strict=True)
+    ]
+    return headings, len(above[best])
+
+
+def _row_names(header: list[str], contents: list[str], first_column: list[str]) -> bool:
+    """Whether the header is one cell short because, as in R, it skips the row names."""
+    if meaning(header[0])[0] in (Role.DATE, Role.TIME):
+        return contents[0] != "date" and (contents[1] == "date" or first_column[:2] == ["1", "2"])
+    return contents[0] == "date" or first_column[:2] in (["1", "2"], ["0", "1"])
+
+
+def _spread(row: list[str], numbers: list[int]) -> list[str]:
+    """A merged cell's text under each column of numbers that it spans."""
+    spread, last, wanted = [], "", set(numbers)
+    for i, cell in enumerate(row):
+        last = cell or last
+        spread.append(last if i in wanted else "")
+    return spread
+
+
+def _owners(
+    fields: list[str], nearby: list[list[str]], numbers: list[int]
+) -> tuple[list[str], list[str]]:
+    """Where headings repeat, the other header row that tells their columns apart."""
+    merged = [a or b for a, b in zip(fields, _spread(fields, numbers), strict=True)]
+    if max(Counter(merged[i] for i in numbers).values()) > 1:
+        for row in nearby:
+            owners = _spread(row, numbers)
+            if len({(merged[i], owners[i]) for i in numbers}) == len(numbers):
+                return merged, owners
+    return fields, [""] * len(fields)

@@ -1,0 +1,88 @@
+"""What column headings mean, in the languages of the common data sites."""
+
+import re
+import unicodedata
+from enum import IntEnum
+
+
+class Role(IntEnum):
+    """What a column holds. Among those up to VALUE, the lowest is the best to model."""
+
+    ADJUSTED = 0
+    CLOSE = 1
+    LAST = 2
+    PRICE = 3
+    RETURN = 4
+    VALUE = 5
+    UNKNOWN = 6
+    ASIDE = 7
+    DATE = 8
+    TIME = 9
+    SYMBOL = 10
+
+
+def words(text: str) -> list[str]:
+    """The words of `text` in lower case, without accents or punctuation."""
+    plain = unicodedata.normalize("NFKD", text.casefold().replace("\u0131", "i"))
+    return re.findall(r"[^\W_]+", "".join(c for c in plain if not unicodedata.combining(c)))
+
+
+# A phrase is written without its spaces, so "Adj Close", "adj_close" and "AdjClose" all match.
+_PHRASES = {
+    Role.ADJUSTED: """adjclose adjustedclose closeadj closeadjusted adjusted adjprice adjustedprice
+        adjclosing adjustedclosing cierreajustado fechamentoajustado clotureajustee coursajuste
+        adjschluss chiusuraaggiustata 調整後終値 复权收盘价 수정종가""",
+    Role.CLOSE: """close closing closelast pxlast clôture fermeture schluss schlusskurs cierre
+        fechamento fecho chiusura slot slotkoers kapanis zamknięcie slutkurs stängningskurs
+        sluttkurs lukkekurs päätöskurssi záróár penutupan đóngcửa закрытие закрытия закриття
+        κλείσιμο 收盘 收盘价 收盤 收盤價 終値 종가 إغلاق الإغلاق סגירה ราคาปิด""",
+    Role.LAST: """last ltp settle settlement dernier último zuletzt letzter laatste şimdi son
+        ostatnio senaste terakhir lầncuối 현재가""",
+    Role.PRICE: """price prices prc prix cours kurs preis precio preço cotação cotización prezzo
+        koers prijs fiyat cena pris harga giá цена курс ціна τιμή 价格 価格 基準価額 가격 السعر""",
+    Role.RETURN: """return returns ret rets logret logreturn logreturns rendement rendements
+        rendite retorno retornos rendimiento rentabilidad rendimento getiri доходность 收益率
+        収益率 수익률""",
+    Role.VALUE: """value obsvalue nav level rate mid mktrf valor valeur wert valore значение
+        单位净值""",
+    Role.ASIDE: """open opening high low volume vol change chg pctchange prev previous preclose
+        prevclose turnover trades dividend dividends splits split gains openint vwap bid ask
+        marketcap shares count quantity qty flag flags tickvol spread adjopen adjhigh adjlow
+        adjvolume ouv ouverture haut bas variation var eröffnung eröffnungskurs erster hoch tief
+        volumen umsatz stücke apertura abertura máximo mínimo máxima mínima massimo minimo
+        variación variação hoog laag acilis yüksek düşük hacim hac fark otwarcie najwyższy
+        najniższy wolumen откр открытие макс мин объём изм 开盘 开盘价 開盤價 最高 最低 最高价
+        最低价 成交量 交易量 涨跌幅 始値 高値 安値 出来高 시가 고가 저가 거래량""",
+    Role.DATE: """date dates datetime timestamp day month year period timeperiod week quarter dt
+        tradedate tradingday opentime unix epoch yyyymmdd yyyymm dtyyyymmdd caldt datadate datum
+        data fecha tarih dato päivämäärä tanggal ngày jour séance mois année tag monat jahr día
+        mes año дата ημερομηνία 日期 交易日期 日付 日付け 年月日 날짜 일자
+        التاريخ تاريخ תאריך วันที่""",
+    Role.TIME: "time zeit uhrzeit heure hora ora tijd saat czas время 时间 時間 時刻 시간",
+    Role.SYMBOL: """symbol ticker tic code isin permno secid ric cusip sedol security stock share
+        instrument asset name company id symbole símbolo código wkn тикер 代码 股票代码 銘柄
+        コード 종목코드""",
+}
+ROLES = {"".join(words(p)): role for role, text in _PHRASES.items() for p in text.split()}
+_PRECEDENCE = (Role.ASIDE, *list(Role)[: Role.UNKNOWN], Role.DATE, Role.TIME, Role.SYMBOL)
+
+
+def meaning(heading: str) -> tuple[Role, str]:
+    """A heading's role, and the words left over: "AAPL.Close" is the close of "aapl"."""
+    heading = heading[:200]
+    parts = words(re.sub(r"\(.*?\)|\[.*?\]", " ", heading)) or words(heading)
+    if "".join(parts) in ROLES:
+        return ROLES["".join(parts)], ""
+    found, rest = set(), []
+    while parts:
+        size = 2 if "".join(parts[:2]) in ROLES else 1
+        phrase, parts = "".join(parts[:size]), parts[size:]
+        if phrase in ROLES:
+            found.add(ROLES[phrase])
+        else:
+            rest.append(phrase)
+    if Role.CLOSE in found and {"adj", "ajustado", "ajuste"} & set(rest):
+        return Role.ADJUSTED, " ".join(w for w in rest if w not in ("adj", "ajustado", "ajuste"))
+    if Role.RETURN in found and Role.ASIDE not in found:
+        return Role.RETURN, " ".join(rest)
+    return next((role for role in _PRECEDENCE if role in found), Role.UNKNOWN), " ".join(rest)

@@ -1,0 +1,233 @@
+"""The public readers."""
+
+import sys
+from collections import Counter
+
+import numpy as np
+import pandas as pd
+
+from jaxgarch.data.checks import (
+    Observations,
+    check_positive,
+    show_time,
+    warn_of_codes,
+    warn_of_jumps,
+)
+from jaxgarch.data.extraction import Contents
+from jaxgarch.data.limits import check_shape
+from jaxgarch.data.options import Options, listing, option
+from jaxgarch.data.source import Source
+from jaxgarch.errors import InputError
+from jaxgarch.text import quoted
+
+_TREATMENT = {"prices": "as 100 * log returns", "returns": "kept in their own unit"}
+
+
+def read_prices(
+    source: Source,
+    column: str | int | None = None,
+    *,
+    kind: str | None = None,
+    date_column: str | int | None = None,
+    dayfirst: bool | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | int | None = None,
+    symbol: str | None = None,
+    duplicates: str | None = None,
+    quiet: bool = False,
+) -> pd.Series:
+    """Read one series of prices, oldest first, from a CSV, xlsx or Parquet file.
+
+    Args:
+        source: A path, "-" for standard input, or an open file.
+        column: A name or a position from 0. By default the adjusted close, then the close.
+        kind: "prices" or "returns", if the values should not decide.
+        date_column: The name or position of the dates.
+        dayfirst: Whether 01/02/2024 is in February, if no date in the file settles it.
+        decimal: The decimal mark, "." or ",".
+        encoding: The encoding of a text file, such as "cp1251".
+        sheet: The name or position of a workbook's sheet.
+        symbol: The share to take from a table with one row per share and day.
+        duplicates: Which rows of a repeated date stay: "first", "last" or "keep" for all.
+        quiet: Do not print what was understood to standard error.
+
+    Returns:
+        The prices on their dates, or on a RangeIndex if the file has none. `attrs` holds the
+        "description", the "kind" of values in the file and the count of "missing" ones.
+
+    Raises:
+        InputError: The file is unreadable or ambiguous, or holds returns.
+    """
+    options = Options(
+        column, kind, date_column, dayfirst, decimal, encoding, sheet, symbol, duplicates
+    )
+    return _read_series(Contents(source, options), as_returns=False, quiet=quiet)
+
+
+def read_returns(
+    source: Source,
+    column: str | int | None = None,
+    *,
+    kind: str | None = None,
+    date_column: str | int | None = None,
+    dayfirst: bool | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | int | None = None,
+    symbol: str | None = None,
+    duplicates: str | None = None,
+    quiet: bool = False,
+) -> pd.Series:
+    """Read one series as 100 * log returns, oldest first. The options are `read_prices`'s.
+
+    A column that already holds returns is passed through in its own unit.
+    """
+    options = Options(
+        column, kind, date_column, dayfirst, decimal, encoding, sheet, symbol, duplicates
+    )
+    return _read_series(Contents(source, options), as_returns=True, quiet=quiet)
+
+
+def read_panel(
+    source: Source,
+    column: str | int | None = None,
+    *,
+    kind: str | None = None,
+    date_column: str | int | None = None,
+    dayfirst: bool | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | int | None = None,
+    duplicates: str | None = None,
+    quiet: bool = False,
+) -> pd.DataFrame:
+    """Read the returns of every series in a wide or long table, one column each.
+
+    Each series' returns are taken between its own prices, across any gaps. A series that cannot
+    be read is left all NaN, with the reason in `attrs["problems"][name]`. The options are
+    `read_prices`'s; `column` picks the field, such as "Close", of a table that has several.
+    """
+    options = Options(
+        column, kind, date_column, dayfirst, decimal, encoding, sheet, None, duplicates
+    )
+    contents = Contents(source, options)
+    selections = contents.select_all()
+    found, kinds, problems = {}, {}, {}
+    for name, values, rows in selections:
+        try:
+            series = contents.observations(name, values, rows)
+            kinds[name], found[name] = contents.kind(series, values, rows), series
+        except InputError as error:
+            problems[name] = str(error)
+    kind = _common_kind(kinds)
+    spread = np.median([found[name].values.std() for name in kinds if kinds[name] == kind] or [0])
+    returns = {}
+    for name, series in found.items():
+        try:
+            # A rate that is never negative may stand among returns; a price may not.
+            if kind == "returns" != kinds[name] and np.median(series.values) > 3 * spread:
+                raise InputError(
+                    f"{quoted(name)} holds prices among returns; read it with {option('column')}."
+                )
+            _check(series, kind)
+            dated = pd.Series(series.values, _panel_index(series, contents), name=name)
+            returns[name] = _to_returns(dated, kind)
+        except InputError as error:
+            problems[name] = str(error)
+    if not returns:
+        raise InputError(next(iter(problems.values())))
+    frame = _align(returns, [name for name, _, _ in selections])
+    used = [found[name] for name in returns]
+    notes = contents.table.notes + list(dict.fromkeys(n for s in used for n in s.notes))[:6]
+    if problems:
+        notes.append(f"could not read {listing(list(problems))}")
+    field = f" in column {quoted(selections[0][1].name)}" if contents.symbols else ""
+    what = f"{len(returns):,} series of {kind}{field}, {_TREATMENT[kind]}"
+    missing = sum(series.missing for series in used)
+    frame.attrs = _report(what, frame.index, kind, missing, notes, quiet) | {"problems": problems}
+    return frame
+
+
+def _common_kind(kinds: dict[str, str]) -> str:
+    counts = Counter(kinds.values())
+    return "returns" if counts["returns"] > counts["prices"] else "prices"
+
+
+def _read_series(contents: Contents, as_returns: bool, quiet: bool) -> pd.Series:
+    (name, column, rows), what = contents.select_one()
+    series = contents.observations(name, column, rows)
+    kind = contents.kind(series, column, rows)
+    if kind == "returns" and not as_returns:
+        raise InputError(
+            f"The {what} holds returns, not prices; read it with read_returns, "
+            f"or insist with {option('kind', 'prices')}."
+        )
+    _check(series, kind)
+    index = pd.RangeIndex(len(series.values)) if series.times is None else _dates(series.times)
+    result = pd.Series(series.values, index, name=name)
+    what = f"{len(result):,} {kind} from {what}"
+    if as_returns:
+        result, what = _to_returns(result, kind), f"{what}, {_TREATMENT[kind]}"
+        if series.times is None:
+            result = result.reset_index(drop=True)
+    notes = [*contents.table.notes, *series.notes]
+    result.attrs = _report(what, index, kind, series.missing, notes, quiet)
+    return result
+
+
+def _dates(times: np.ndarray) -> pd.DatetimeIndex:
+    return pd.DatetimeIndex(times, name="Date")
+
+
+def _check(series: Observations, kind: str) -> None:
+    if kind == "prices":
+        check_positive(series)
+        warn_of_jumps(series)
+    else:
+        warn_of_codes(series)
+
+
+def _to_returns(series: pd.Series, kind: str) -> pd.Series:
+    if kind == "returns":
+        return series
+    if len(series) < 2:
+        raise InputError(f"{quoted(series.name)} has only one price, and a return needs two.")
+    return 100 * np.log(series).diff().iloc[1:]
+
+
+def _panel_index(series: Observations, contents: Contents) -> pd.Index:
+    """Dates; or, without them, the place in a wide table or in the share's own rows."""
+    if series.times is not None:
+        return _dates(series.times)
+    if contents.symbols:
+        return pd.RangeIndex(len(series.values))
+    return pd.Index(np.searchsorted(contents.table.lines, series.rows))
+
+
+def _align(returns: dict[str, pd.Series], names: list[str]) -> pd.DataFrame:
+    """The series side by side. A date that is kept twice in any of them gets two rows."""
+    most = pd.concat([s.index.value_counts() for s in returns.values()]).groupby(level=0).max()
+    index = most.index.repeat(most.to_numpy())
+    check_shape(len(index), len(names))
+    values = np.full((len(index), len(names)), np.nan)
+    for j, name in enumerate(names):
+        if name in returns:
+            own = returns[name].index
+            repeat = np.arange(len(own)) - own.searchsorted(own)
+            values[index.searchsorted(own) + repeat, j] = returns[name].to_numpy()
+    return pd.DataFrame(values, index if isinstance(index, pd.DatetimeIndex) else None, names)
+
+
+def _report(
+    what: str, index: pd.Index, kind: str, missing: int, notes: list[str], quiet: bool
+) -> dict[str, object]:
+    """Say what was understood, and give it as a result's `attrs`."""
+    span = "no dates, so taken as oldest first"
+    if isinstance(index, pd.DatetimeIndex):
+        span = f"{show_time(index[0])} to {show_time(index[-1])}"
+    dropped = [f"{missing:,} missing value{'s' * (missing > 1)} dropped"] if missing else []
+    description = "; ".join([f"Read {what}", span, *dropped, *notes]) + "."
+    if not quiet:
+        print(description, file=sys.stderr)
+    return {"description": description, "kind": kind, "missing": missing}
