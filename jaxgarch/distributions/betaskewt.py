@@ -28,7 +28,7 @@ class BetaSkewT(Distribution):
         Parameter("nu", 8.0, 2.05, 500.0, reciprocal=True),
         Parameter("left", 8.0, 2.05, 500.0, reciprocal=True),
         Parameter("right", 8.0, 2.05, 500.0, reciprocal=True),
-        Parameter("c", 1.0, 0.1, 10.0),
+        Parameter("c", 1.0, 0.2, 10.0),
     )
 
     def starts(self) -> list[dict[str, Any]]:

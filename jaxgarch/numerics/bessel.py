@@ -1,11 +1,12 @@
 """log K_v(x), the modified Bessel function of the second kind, differentiable in v and x.
 
-The values are TensorFlow Probability's, tabulated once per process for |v| <= 270 and x from 2e-16
+The values are TensorFlow Probability's, tabulated once per process for |v| <= 290 and x from 2e-16
 to 2e18. Its own routine has no derivative in the order, and each use of it in a compiled program
 costs about a second of compile time; the interpolant has neither fault.
 """
 
 import math
+import warnings
 from functools import cache
 from typing import NamedTuple
 
@@ -19,7 +20,7 @@ from jaxgarch.numerics import chebyshev
 from jaxgarch.numerics.elementary import log
 from jaxgarch.numerics.gamma import log_gamma
 
-_ORDER_PANELS, _PANELS, _SIZE = 7, 32, 11
+_ORDER_PANELS, _PANELS, _SIZE = 8, 32, 11
 # Panels are even in asinh((log x - 2) / 4), from -3 to 3: narrowest where K bends most.
 _LOG_MIN, _LOG_MAX = 2 - 4 * math.sinh(3), 2 + 4 * math.sinh(3)
 
@@ -29,14 +30,15 @@ def _exact(order: np.ndarray, position: np.ndarray) -> np.ndarray:
     from tensorflow_probability.substrates import numpy as tfp  # slow to import
 
     log_x = 2 + 4 * np.sinh(6 * position / _PANELS - 3)
-    with np.errstate(all="ignore"):  # TFP evaluates both sides of its branches
+    # TFP evaluates both sides of its branches, and uses idioms that newer Pythons deprecate.
+    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
         return order * log_x + tfp.math.log_bessel_kve(order, np.exp(log_x))
 
 
 @cache
 def _table() -> np.ndarray:
     shapes, xs = chebyshev.nodes(_ORDER_PANELS, 16), chebyshev.nodes(_PANELS, _SIZE)
-    return chebyshev.tabulate(lambda shape, x: _exact(np.expm1(shape) / 4, x), shapes, xs)
+    return chebyshev.tabulate(lambda shape, x: _exact(np.expm1(shape) / 10, x), shapes, xs)
 
 
 @cache
@@ -60,7 +62,7 @@ def log_tilted_k1(tilt: Array, rest: Array) -> Array:
     """``BesselK.log_tilted`` at the fixed order -1, for x above 0.001."""
     square = tilt * tilt + rest
     log_square = log(square)
-    scaled = _interpolate(jnp.asarray(_order_one()), None, 0.5 * log_square)
+    scaled = _interpolate(jnp.asarray(_order_one(), square.dtype), None, 0.5 * log_square)
     return scaled - log_square + _minus_gap(tilt, rest, jnp.sqrt(square))
 
 
@@ -76,7 +78,7 @@ class BesselK(NamedTuple):
     @classmethod
     def of(cls, order: ArrayLike) -> "BesselK":
         order = jnp.asarray(order, float)
-        shape = jnp.log1p(4 * jnp.where(order < 0, -order, order))
+        shape = jnp.log1p(10 * jnp.where(order < 0, -order, order))
         # Near x = 0 the table's rounding, divided by x^2, would swamp second derivatives. The
         # series lacks a term in x^(2v), so the smaller the order, the shorter its reach.
         v, v1, v2 = (jnp.where(order > least, order, 3.0) for least in (0.75, 1.05, 2.2))

@@ -36,6 +36,8 @@ def legendre(size: int) -> Rule:
 def real_line(cut: Array | None = None) -> tuple[Array, Array]:
     """Nodes and weights on the real line, for an integrand that is rough at 0 and at ``cut``."""
     far, far_weights = half_line()
+    usable = far < float(jnp.finfo(jnp.result_type(float)).max) ** 0.4  # all, in float64
+    far, far_weights = far[usable], far_weights[usable]
     if cut is None:
         return jnp.asarray(np.r_[-far, far]), jnp.asarray(np.r_[far_weights, far_weights])
     near, near_weights = unit_interval()
