@@ -133,7 +133,7 @@ def warn_of_jumps(series: Observations) -> None:
     # The median ignores the jumps themselves; zeros are left out for thinly traded shares.
     large = np.abs(moves) > max(0.25, 12 * np.median(np.abs(moves[moves != 0])))
     found, undone = [], -1
-    for i in np.flatnonzero(large):
+    for i in np.flatnonzero(large).tolist():
         size = abs(moves[i])
         if i == undone:
             continue

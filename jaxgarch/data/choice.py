@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from jaxgarch.data.headings import Role
+from jaxgarch.data.headings import Role, meaning
 from jaxgarch.data.numbers import find_decimal, parse_numbers
 from jaxgarch.data.options import listing, matches, not_found, option, position
 from jaxgarch.data.table import Column, Table
@@ -75,7 +75,9 @@ def value_columns(table: Table, taken: list[Column]) -> list[Column]:
 
 def _is_label(column: Column) -> bool:
     heading = column.heading
-    if heading.role in (Role.DATE, Role.TIME) and not heading.rest:
+    if heading.role in (Role.DATE, Role.TIME) and (
+        not heading.rest or meaning(heading.rest)[0] != Role.UNKNOWN
+    ):
         return not _may_be_ticker(column) or column.position == 0
     if heading.role < Role.UNKNOWN or column.position > 1:
         return False
@@ -85,6 +87,7 @@ def _is_label(column: Column) -> bool:
     unnamed = re.fullmatch(r"Unnamed: \d+|index|X|\.\.\.1|", heading.name) is not None
     distinct = len(set(column.cells)) == len(column.cells) and column.position == 0
     counts = len(steps) > 1 and abs(steps[0]) == 1 and bool((steps == steps[0]).all())
+    counts = counts and (column.position == 0 or unnamed or int(column.cells[0]) < 2)
     return counts or (unnamed and distinct and min(map(int, column.cells)) < 10)
 
 

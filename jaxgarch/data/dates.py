@@ -16,7 +16,7 @@ _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _SETTLE = "dayfirst=True (--dayfirst) or dayfirst=False (--monthfirst)"
 _ISO = re.compile(r"[12][0-9]{3}-[0-9]{2}-[0-9]{2}(?:[T ][0-9]{2}:[0-9]{2}(?::[0-9]{2})?)?")
 _NUMERIC = re.compile(r"-?[0-9]{1,19}(?:[.,][0-9]+)?(?:[eE]\+?[0-9]{1,2})?")
-_COMPACT = re.compile(r"((?:18|19|20)\d\d)(0\d|1[0-2])([0-3]\d)(?:[ T]?(\d\d)(\d\d)(\d\d)?Z?)?")
+_COMPACT = re.compile(r"((?:18|19|20)\d\d)(0\d|1[0-2])([0-3]\d)(?:(\d\d)(\d\d)(\d\d)?)?")
 
 
 def parse_dates(
@@ -92,7 +92,7 @@ def _not_a_date(cell: str, row: int) -> InputError:
 
 def _days(forms: np.ndarray, parts: np.ndarray, order: str) -> np.ndarray:
     """The dates if doubtful ones are in `order`; NaT where there is no such day."""
-    a, b, c = parts.T
+    a, b, c = parts[:, 0], parts[:, 1], parts[:, 2]
     year_first = (forms == "ymd") | (np.isin(forms, ("xxx", "xmx")) & (order == "ymd"))
     month_first = np.isin(forms, ("xxx", "xxy")) & (order == "mdy")
     year, month = np.where(year_first, a, c), np.where(month_first, a, b)

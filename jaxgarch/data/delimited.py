@@ -94,7 +94,12 @@ def _find_separator(lines: list[str]) -> str:
         # Spaces also stand inside dates and names, so they must win clearly.
         return understood * {"  ": 0.8, " ": 0.7}.get(separator, 1)
 
-    best = max((_WHOLE_LINE, "\t", ";", "|", ",", "  ", " "), key=score)
+    candidates = [_WHOLE_LINE, *"\t;|,"]
+    # A mark that stands in the header and in every row is not a decimal comma among spaces.
+    marked = any(all(mark in line for line in sample) for mark in ";|,")
+    if not marked or any(char.isdigit() for char in "".join(sample[:1])):
+        candidates += ["  ", " "]
+    best = max(candidates, key=score)
     if best == _WHOLE_LINE:
         return next((mark for mark in ", " if _two_columns(filled, mark)), best)
     return best

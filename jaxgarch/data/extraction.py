@@ -54,6 +54,8 @@ class Contents:
             if symbols or not owned:
                 raise choice.no_such_symbol(symbol, symbols, columns)
             columns, rows = [columns[i] for i in owned], self.every_row
+            if wanted is None and len(columns) == 1:
+                return (columns[0].name, columns[0], rows), f"column {quoted(columns[0].name)}"
         if symbols and len(shares := list(dict.fromkeys(symbols.cells[i] for i in rows))) > 1:
             raise InputError(
                 f"The file has rows for {len(shares):,} shares under {quoted(symbols.name)} "

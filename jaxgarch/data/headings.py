@@ -63,16 +63,19 @@ _PHRASES = {
         instrument asset name company id symbole símbolo código wkn тикер 代码 股票代码 銘柄
         コード 종목코드""",
 }
+SPELLINGS = frozenset(" ".join(_PHRASES.values()).split())
 ROLES = {"".join(words(p)): role for role, text in _PHRASES.items() for p in text.split()}
 _PRECEDENCE = (Role.ASIDE, *list(Role)[: Role.UNKNOWN], Role.DATE, Role.TIME, Role.SYMBOL)
 
 
 def meaning(heading: str) -> tuple[Role, str]:
     """A heading's role, and the words left over: "AAPL.Close" is the close of "aapl"."""
-    heading = heading[:200]
+    heading = re.sub(r"^\d[a-z]?\. ", "", heading[:200])  # "4. close"
     parts = words(re.sub(r"\(.*?\)|\[.*?\]", " ", heading)) or words(heading)
     if "".join(parts) in ROLES:
         return ROLES["".join(parts)], ""
+    if parts and parts[-1] in ("date", "time"):  # "Close time" is no price
+        return ROLES[parts[-1]], " ".join(parts[:-1])
     found, rest = set(), []
     while parts:
         size = 2 if "".join(parts[:2]) in ROLES else 1

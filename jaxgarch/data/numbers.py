@@ -33,6 +33,7 @@ _DRESSED = re.compile(
     r"(?P<digits>[0-9]+(?:[.,' ][0-9]+)*[.,]?|[.,][0-9]+)(?P<power>[eE][-+]?[0-9]{1,3})?"
     rf"(?P<size>[kKMB])? ?(?:%|{_CURRENCY})?(?P<c>-)?(?P<close>\))?%?"
 )
+_USUAL = {",": ".", ";": ","}  # the decimal mark that goes with a separator
 _SIZES = {None: 1.0, "k": 1e3, "K": 1e3, "M": 1e6, "B": 1e9}
 _SIGNS = str.maketrans("\u2212\u2013\u2010\u2012\u2019\u2018", "----''")
 # Groups of two before the last are Indian lakhs and crores.
@@ -86,18 +87,16 @@ def find_decimal(
                 doubtful = cell
     if doubtful is None:
         return ".", None
-    seen, other = ".," if "." in doubtful else ",."
+    seen = "." if "." in doubtful else ","
     proven = _proven_marks(neighbours)
     # A whole number of hundreds beside "1.002" hints that the mark parts thousands.
     hundreds = any(len(cell) == 3 and cell.isdecimal() for cell in cells)
     if len(proven) == 1 and not (hundreds and seen in proven and _leaps(cells, seen)):
         mark = proven.pop()
-    elif (seen == "." and separator != ";" and not (hundreds and _leaps(cells, "."))) or (
-        seen == "," and separator == "," and not _leaps(cells, other)
-    ):
+    elif seen == "," and separator in _USUAL and not _leaps(cells, _USUAL[separator]):
+        mark = _USUAL[separator]
+    elif seen == "." and separator != ";" and not (hundreds and _leaps(cells, ".")):
         mark = "."
-    elif seen == "," and separator == ";" and not _leaps(cells, seen):
-        mark = ","
     else:
         raise InputError(
             f"The mark in {quoted(doubtful)} may part decimals or thousands; name the decimal "

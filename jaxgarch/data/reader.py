@@ -121,7 +121,9 @@ def read_panel(
         except InputError as error:
             problems[name] = str(error)
     kind = _common_kind(kinds)
-    spread = np.median([found[name].values.std() for name in kinds if kinds[name] == kind] or [0])
+    spread = np.median(
+        [np.abs(found[name].values).mean() for name in kinds if kinds[name] == kind] or [0]
+    )
     returns = {}
     for name, series in found.items():
         try:

@@ -23,7 +23,7 @@ from jaxgarch.text import printable, quoted
 
 Source: TypeAlias = str | os.PathLike[str] | IO[Any]
 
-_COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh9": bz2, b"\xfd7zXZ": lzma}
+_COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
 _FOREIGN = {b"\xd0\xcf\x11\xe0": "an old (.xls) or encrypted workbook", b"%PDF": "a PDF document"}
 
 

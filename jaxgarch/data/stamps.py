@@ -10,6 +10,7 @@ _CLOCK = re.compile(
     r"(?:^|(?<=[\s,_T]))(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*(?:([AaPp])\.?[Mm]\.?)?\s*"
     r"(Z|Uhr|[A-Z]{2,4})?\s*(?:([-+])(\d\d?):?(\d\d)?)?(?:\s[A-Z]{3,4}|\s?\[?\w+/\w+\]?)?(?=$|\s)"
 )
+_PACKED = re.compile(r"((?:19|20)\d{6}|\d+[-/.]\d+[-/.]\d+)[ T](\d\d)\.?(\d\d)\.?(\d\dZ?)")
 _TRIPLE = re.compile(r"(\d{1,4})([-/.])(\d\d?)\2(\d{1,4})")
 _PERIOD = re.compile(r"(\d{4})[- :]?([MQmq])(\d\d?)|[Qq]([1-4])[- /]?(\d{4})")
 _ALLOWED = re.compile(r"[\w\s\-/.,'()]+")
@@ -36,10 +37,14 @@ def is_clock(cell: str) -> bool:
 
 def split_stamp(cell: str) -> Stamp | None:
     """The parts of a written date, or None. Bare numbers are not dates here."""
-    if not 5 < len(cell) < 70:
+    if not 5 < len(cell) < 90:
         return None
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell).replace("\u2013", "-")
+    if cell.endswith(" Time)"):  # JavaScript names the zone after its offset
+        cell = cell.partition(" (")[0]
+    if packed := _PACKED.fullmatch(cell):
+        cell = "{} {}:{}:{}".format(*packed.groups())
     clock = _CLOCK.search(cell) if ":" in cell else None
     if clock is None:
         return _split_day(cell)
@@ -75,7 +80,7 @@ def _split_day(text: str) -> Stamp | None:
     if None in named:
         return None
     # The last name counts: "mar. 5 janv." is a Tuesday in January.
-    if month := next((number for number in reversed(named) if number), None):
+    if month := next((number for number in reversed(named) if number), 0):
         return _from_name(month, digits, tokens[0] == digits[0])
     if len(digits) == 3 and not re.search(r"\d,\d", text):
         return _from_digits(*digits)

@@ -1,6 +1,5 @@
 """Finding the table among titles, headers and notes."""
 
-import re
 import warnings
 from collections import Counter
 from dataclasses import dataclass
@@ -56,6 +55,15 @@ class _Layout:
             return not self.is_header(row) and any(is_number(_at(row, i)) for i in self.numbers)
         return is_number(first)
 
+    def is_damaged(self, row: list[str]) -> bool:
+        """Whether a row at the table's edge begins like data and has numbers, unlike a note."""
+        key = _at(row, (self.dates or self.numbers)[0])
+        return key[:1].isdigit() and any(is_number(_at(row, i)) for i in self.numbers)
+
+    def may_hold_values(self, row: list[str]) -> bool:
+        undated = not self.dates and (len(self.numbers) == 1 or all(map(is_missing, row)))
+        return undated or any(is_number(_at(row, i)) for i in self.numbers)
+
     def is_header(self, row: list[str]) -> bool:
         cells = [_at(row, i) for i in self.numbers]
         labels = sum(_content_of(cell) == "text" for cell in cells if not is_missing(cell))
@@ -96,7 +104,7 @@ def _layout(rows: list[list[str]]) -> _Layout:
     if dates and not numbers:
         numbers = [i for i in range(max(map(len, rows))) if i not in dates]
     if not numbers:
-        raise InputError("The file holds no column of numbers.")
+        raise InputError("The file has no rows of numbers, only headings or text.")
     return _Layout(dates, numbers)
 
 
@@ -117,6 +125,11 @@ def find_table(grid: Grid) -> Table:
     headings, width = name_columns(above, contents, cells[0])
     lines = np.array(grid.lines)[body]
     _check_widths([rows[i] for i in body], lines, width, grid.separator)
+    short = [grid.lines[i] for i in body if 2 < len(rows[i]) < (width or 0)]
+    if grid.separator and 0 < len(short) < len(body) / 2:
+        notes.append(
+            f"cells absent from row {short[0]}{' and others' * (len(short) > 1)} taken as its last"
+        )
     columns = [
         Column(i, *parts) for i, parts in enumerate(zip(headings, cells, contents, strict=True))
     ]
@@ -148,8 +161,10 @@ def _first_row(rows: list[list[str]], layout: _Layout) -> int:
     # pandas heads unnamed columns with 0, 1, ...
     if start == 0 and len(rows) > 1 and rows[0] == ["", *map(str, range(len(rows[0]) - 1))]:
         return 1
-    # Rows that hold only marks for missing values belong to the table, not to the header.
-    while start > 1 and all(map(is_missing, rows[start - 1])):
+    # Missing values and mistyped dates belong to the table, not to the header.
+    while start > 1 and (
+        all(map(is_missing, rows[start - 1])) or layout.is_damaged(rows[start - 1])
+    ):
         start -= 1
     return start
 
@@ -161,8 +176,7 @@ def _body(grid: Grid, start: int, layout: _Layout) -> tuple[list[int], int]:
     """
     rows, key = grid.rows, (layout.dates or layout.numbers)[0]
     end = next((i for i in range(len(rows), start, -1) if layout.is_data(rows[i - 1])), len(rows))
-    # A last row that begins with a digit and has numbers is damaged data, not a note.
-    while end < len(rows) and _at(rows[end], key)[:1].isdigit() and any(map(is_number, rows[end])):
+    while end < len(rows) and (layout.is_damaged(rows[end]) or all(map(is_missing, rows[end]))):
         end += 1
     header = rows[max(start - 40, 0) : start]
     body: list[int] = []
@@ -171,31 +185,19 @@ def _body(grid: Grid, start: int, layout: _Layout) -> tuple[list[int], int]:
         cell = _at(row, key)
         if (cell[:1].isdigit() and len(row) > 1) or layout.is_data(row):
             body.append(i)
-        elif body and len(row) > 1 and layout.is_header(row) and cell not in row[key + 1 :]:
+        elif row[0].startswith("#") and not is_missing(row[0]):
+            continue
+        elif body and len(row) > 1 and layout.is_header(row):
             after = next((_at(r, key) for r in rows[i : i + 10] if layout.is_data(r)), "")
-            if _is_another_table(
-                row, header, after, [_at(rows[j], key) for j in (body[0], body[-1])]
-            ):
+            ends = [_at(rows[j], key) for j in (body[0], body[-1])]
+            if _is_another_table(row, header, after, ends):
                 warnings.warn(
                     f"Another table begins at row {grid.lines[i]}; only the first is read.",
                     DataWarning,
                     stacklevel=2,
                 )
                 return body, 0
-            if (
-                row not in header
-                and not cell.startswith("#")
-                and re.search(r"\d", "".join(row[key + 1 :]))
-            ):
-                body.append(i)
-        elif (
-            row not in header
-            and (
-                any(is_number(_at(row, j)) for j in layout.numbers)
-                or (not layout.dates and (len(layout.numbers) == 1 or all(map(is_missing, row))))
-            )
-            and not row[0].startswith("#")
-        ):
+        elif row not in header and layout.may_hold_values(row):
             body.append(i)
     if not body:
         raise InputError("The file holds no rows of numbers.")

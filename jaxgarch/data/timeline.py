@@ -12,6 +12,7 @@ from jaxgarch.data.options import Options, listing, option, position
 from jaxgarch.data.table import Column, Table
 from jaxgarch.errors import InputError
 
+_EIGHT_DIGITS = re.compile(r"(19|20)\d\d[01]\d[0-3]\d|[0-3]?\d[0-3]\d(19|20)\d\d")
 _PARTS = (
     ("year", "yr", "annee", "jahr", "ano"),
     ("month", "mon", "mois", "monat", "mes"),
@@ -48,7 +49,7 @@ def find_timelines(table: Table, options: Options) -> list[Timeline]:
     found = written or [column for column in columns if _holds_dates(column)]
     if not found:
         for column in columns:
-            if column.content == "text" and _headed(column) and not column.heading.rest:
+            if _unreadable_dates(column):
                 return [_with_clock(column, table)]  # reading it names the first bad date
         return []
     named = [column for column in found if _headed(column)]
@@ -72,6 +73,21 @@ def find_timelines(table: Table, options: Options) -> list[Timeline]:
     return [_with_clock(max(varied, key=lambda column: len(set(column.cells))), table)]
 
 
+def _unreadable_dates(column: Column) -> bool:
+    """Whether a column seems to hold dates. To ignore it could reverse the series unseen."""
+    cells = column.cells[:200]
+    headed = _headed(column) and not column.heading.rest
+    if column.content == "text":
+        yearly = all(re.search(r"(?<!\d)(19|20)\d\d(?!\d)", cell) for cell in cells)
+        return headed or (yearly and 2 * len(set(cells)) > len(cells))
+    if column.content != "number" or not headed or column.position > 0:
+        return False
+    try:  # a count or a fractional year that rises says that the rows are in order
+        return bool((np.diff([float(c.replace(",", ".")) for c in column.cells]) < 0).any())
+    except ValueError:
+        return True
+
+
 def _starts_block(column: Column, columns: list[Column]) -> bool:
     return any(other.content == "number" for other in columns[column.position + 1 :][:1])
 
@@ -91,7 +107,7 @@ def _holds_dates(column: Column) -> bool:
         return False
     if _headed(column):
         return True
-    if all(re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d", cell) for cell in cells[:200]):
+    if all(_EIGHT_DIGITS.fullmatch(cell) for cell in cells[:200]):
         return True
     try:
         values = np.array(cells, dtype=float)
