@@ -39,7 +39,8 @@ class Parameter:
 
     With ``size`` it is a vector labelled ``name[1]``, ``name[2]``, ...; without, a scalar.
     Multiplying the returns by c multiplies it by ``c ** unit``. With ``reciprocal`` the optimizer
-    moves its inverse, in which a tail parameter's likelihood is far closer to a parabola.
+    moves its inverse, in which a tail parameter's likelihood is far closer to a parabola. A
+    ``derived`` parameter (or the last entry of one) is set by the others and is not estimated.
     """
 
     name: str
@@ -49,6 +50,7 @@ class Parameter:
     size: int | None = None
     unit: float = 0
     reciprocal: bool = False
+    derived: bool = False
 
     @property
     def labels(self) -> tuple[str, ...]:
@@ -70,6 +72,11 @@ class Part:
     def starts(self) -> list[dict[str, Any]]:
         """Starting points, most usual first, as changes to each parameter's own ``start``."""
         return [{}]
+
+    @property
+    def multimodal(self) -> bool:
+        """Whether every start deserves a solve, even when the first one looks sound."""
+        return False
 
     def rescale(self, params: Params, factor: Array) -> Params:
         """The same model for returns multiplied by ``factor``."""

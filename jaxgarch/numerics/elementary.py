@@ -32,3 +32,9 @@ def log(x: Array) -> Array:
 
 
 log.defjvps(lambda tangent, _, x: tangent / x)
+
+
+def power(x: Array, exponent: Array) -> Array:
+    """``x ** exponent`` for x >= 0, with finite derivatives at 0."""
+    zero = x == 0
+    return jnp.where(zero, 0.0, jnp.exp(exponent * log(jnp.where(zero, 1.0, x))))

@@ -1,0 +1,172 @@
+"""From starting points to checked local maxima, for many attempts at once."""
+
+from __future__ import annotations
+
+import threading
+from contextlib import suppress
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from jaxgarch.estimation import compiler, foreign, programs
+from jaxgarch.estimation.jobs import job
+from jaxgarch.estimation.optimality import Verdict, diagonal, judge, metric_root
+from jaxgarch.estimation.problem import Problem, take
+from jaxgarch.estimation.programs import Curvature, Descent
+from jaxgarch.estimation.runner import Runner
+from jaxgarch.models.process import Process
+
+# Evaluations per descent. One that runs out rejoins the queue, so a vmap never waits long for it.
+BUDGET = 60
+_ROUNDS = 8
+_PROBES = np.outer([1, -1], [0.004, 0.02, 0.08, 0.3, 1.0]).ravel()  # in standard errors
+_PROBE_GAIN = 2e-5
+
+
+class Summit(NamedTuple):
+    """Where attempts ended."""
+
+    x: np.ndarray
+    at: Curvature
+    verdict: Verdict
+    converged: np.ndarray
+    rough: np.ndarray  # the location's curvature came from the scores
+
+
+def put(tree: Any, rows: np.ndarray, new: Any) -> Any:
+    def one(old: np.ndarray, values: np.ndarray) -> np.ndarray:
+        old = old.copy()
+        old[rows] = values
+        return old
+
+    return jax.tree.map(one, tree, new)
+
+
+class Climber:
+    """Each method takes attempts: ``rows`` says which series, ``x`` where it stands."""
+
+    def __init__(self, process: Process, problem: Problem, runner: Runner, optimizer: Any) -> None:
+        self.process, self.problem, self.runner = process, problem, runner
+        days = problem.sample.returns.shape[1]
+        self.descent = job(process, programs.descend, days)
+        self.curvature = job(process, programs.curvature, days)
+        self.foreign = None
+        if optimizer is not None:
+            function = partial(foreign.descend_with, optimizer, process)
+            self.foreign = self.descent._replace(function=function, native=False, private=optimizer)
+        self.held = ~np.isnan(problem.fixed) | process.layout.derived
+        self.kinked = (process.law.kinked or process.volatility.kinked) and process.location.any()
+        if not compiler.is_loaded(runner.key(self.curvature)):
+            self._compile_both()
+
+    def _compile_both(self) -> None:
+        """Side by side, since XLA compiles without the GIL."""
+
+        def background() -> None:
+            with suppress(Exception):  # the same error is raised again where the program is used
+                self.runner.program(self.curvature, (self.problem.fixed, self.problem))
+
+        helper = threading.Thread(target=background)
+        helper.start()
+        try:
+            count, size = self.held.shape
+            shapes = self.problem.fixed, np.empty((count, size, size)), np.zeros(count, int)
+            self.runner.program(self.descent, (*shapes, self.problem))
+        finally:
+            helper.join()
+
+    def score(self, rows: np.ndarray, points: np.ndarray) -> np.ndarray:
+        """The value of several points per attempt, given as [attempt, point, parameter]."""
+        count, each, size = points.shape
+        metric, budget = np.zeros((count * each, size, size)), np.ones(count * each, int)
+        tasks = points.reshape(-1, size), metric, budget
+        return self._run(self.descent, rows.repeat(each), *tasks).value.reshape(count, each)
+
+    def _run(self, work: Any, rows: np.ndarray, *tasks: np.ndarray) -> Any:
+        return self.runner.map(work, *tasks, shared=self.problem, rows=rows)
+
+    def _descend(self, rows: np.ndarray, x: np.ndarray, root: np.ndarray) -> Descent:
+        budget = np.full(len(rows), BUDGET)
+        if self.foreign is not None:
+            return self._run(self.foreign, rows, x, root, budget)
+        return self._run(self.descent, rows, x, root @ root.mT, budget)
+
+    def _look(self, rows: np.ndarray, x: np.ndarray) -> Summit:
+        at = self._run(self.curvature, rows, x)
+        rough = np.zeros(len(rows), bool)
+        if self.process.law.kinked:
+            # Near a cusp the Hessian in the location reflects the closest residual, not the sample.
+            location = self.process.location
+            exact, scores = diagonal(at.hessian)[:, location], diagonal(at.outer)[:, location]
+            rough = ~((exact > scores / 2) & (exact < scores * 2)).all(1)
+            swap = rough[:, None, None] & (location[:, None] | location)
+            at = at._replace(hessian=np.where(swap, at.outer, at.hessian))
+        verdict = judge(x, at, self.process.layout.box, self.held[rows])
+        return Summit(x, at, verdict, verdict.optimal, rough)
+
+    def explore(self, rows: np.ndarray, x: np.ndarray, rounds: int = 2) -> Descent:
+        """Descend from rough starts, without checking where that ends."""
+        found = self._descend(rows, x, metric_root(self._look(rows, x).verdict, far=True))
+        for _ in range(rounds - 1):
+            going = np.flatnonzero(~found.done)
+            if len(going):
+                root = metric_root(self._look(rows[going], found.x[going]).verdict, far=False)
+                found = put(found, going, self._descend(rows[going], found.x[going], root))
+        return found
+
+    def _probe(self, rows: np.ndarray, summit: Summit) -> tuple[np.ndarray, np.ndarray]:
+        """Try both ways along each axis of the location: the best point, and whether it gains."""
+        location, verdict = self.process.location, summit.verdict
+        values, vectors = np.linalg.eigh(verdict.outer[:, location][:, :, location])
+        axes = np.zeros((len(rows), location.sum(), len(location)))
+        axes[:, :, location] = (vectors / np.sqrt(np.maximum(values, 1e-4))[:, None]).mT
+        moves = (axes * verdict.scale[:, None])[:, :, None] * _PROBES[:, None]
+        points = summit.x[:, None] + moves.reshape(len(rows), -1, len(location))
+        points = np.clip(points, *self.process.layout.box)
+        scores = self.score(rows, points)
+        gains = scores.min(1) < summit.at.value - _PROBE_GAIN
+        best = points[np.arange(len(rows)), scores.argmin(1)]
+        return np.where(gains[:, None], best, summit.x), gains
+
+    def _past_kinks(self, rows: np.ndarray, summit: Summit) -> tuple[np.ndarray, np.ndarray]:
+        """Where the gradient jumps: the next point, and whether this one is a maximum after all.
+
+        Kinks lie where a residual is 0, so the likelihood is smooth in all but the location. The
+        others must meet the usual conditions, and no probe of the location may gain.
+        """
+        held = self.held[rows] | self.process.location
+        verdict = judge(summit.x, summit.at, self.process.layout.box, held)
+        x, gains = self._probe(rows, summit)
+        settled = verdict.optimal & ~gains
+        going = np.flatnonzero(~settled)
+        if len(going):
+            again = np.flatnonzero(gains)
+            if len(again):
+                root = metric_root(take(summit.verdict, again), far=False)
+                x[again] = self._descend(rows[again], x[again], root).x
+            root = metric_root(take(verdict, going), far=False)
+            x[going] = self._descend(rows[going], x[going], root).x
+        return x, settled
+
+    def settle(self, rows: np.ndarray, x: np.ndarray) -> Summit:
+        """Check each point, and descend again from those that are not yet maxima."""
+        summit = self._look(rows, x)
+        going = np.flatnonzero(~summit.converged & summit.verdict.finite)
+        for remaining in range(_ROUNDS, -1, -1):
+            if not len(going):
+                break
+            now = take(summit, going)
+            if self.kinked:
+                x, settled = self._past_kinks(rows[going], now)
+                summit = summit._replace(converged=put(summit.converged, going, settled))
+                going, x = going[~settled], x[~settled]
+            else:
+                x = self._descend(rows[going], now.x, metric_root(now.verdict, far=False)).x
+            if len(going) and remaining:
+                new = self._look(rows[going], x)
+                moved = (x != summit.x[going]).any(1) & new.verdict.finite
+                summit = put(summit, going[moved], take(new, moved))
+                going = going[moved & ~new.converged]
+        return summit

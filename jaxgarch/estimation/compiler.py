@@ -1,0 +1,94 @@
+"""Compile each program once: look in memory, then on disk, then trace and compile."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+import sys
+import threading
+from collections import OrderedDict
+from collections.abc import Callable, Hashable
+from typing import Any, NamedTuple
+
+import jax
+from jax.sharding import Sharding
+
+from jaxgarch.estimation import cache
+
+_KEPT = 192  # each loaded program holds memory maps, of which a process has a limited number
+_PATIENCE = 0.5  # seconds of waiting before the user is told why
+_CPU_OPTIONS = {"xla_cpu_prefer_vector_width": 512, "xla_cpu_experimental_ynn_fusion_type": ""}
+
+_programs: OrderedDict[Hashable, Any] = OrderedDict()
+_building: dict[Hashable, threading.Lock] = {}
+_announced: set[str] = set()
+# Tracing holds the GIL anyway. Taking turns lets one program compile while the next is traced.
+_tracing = threading.RLock()
+
+
+class Key(NamedTuple):
+    """All that tells one program from another."""
+
+    text: str
+    # A user's object that no text can describe, such as an optimizer. Such a program stays off disk.
+    private: Hashable = None
+
+
+def fingerprint(function: Callable[..., Any], *arguments: Any) -> str:
+    """A hash of what a function computes now, with every constant it has captured."""
+    with _tracing, jax.enable_x64():
+        text = jax.jit(lambda *inputs: function(*inputs)).lower(*arguments).as_text()
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+def is_loaded(key: Key) -> bool:
+    return key in _programs
+
+
+def is_stored(key: Key) -> bool:
+    return key.private is None and cache.contains(key.text)
+
+
+def _announce(label: str) -> None:
+    if label not in _announced and not os.environ.get("JAXGARCH_QUIET"):
+        _announced.add(label)
+        print(f"jaxgarch: compiling {label}; later runs reuse it", file=sys.stderr, flush=True)
+
+
+def _compile(function: Callable[..., Any], arguments: Any, label: str, platform: str) -> Any:
+    notice = threading.Timer(_PATIENCE, _announce, [label])
+    notice.daemon = True
+    notice.start()
+    try:
+        with _tracing, jax.enable_x64():
+            lowered = jax.jit(function).lower(*arguments)
+        if platform == "cpu":
+            try:
+                return lowered.compile(compiler_options=dict(_CPU_OPTIONS))
+            except jax.errors.JaxRuntimeError:  # an XLA that no longer knows these options
+                pass
+        return lowered.compile()
+    finally:
+        notice.cancel()
+
+
+def program(
+    key: Key, label: str, build: Callable[[], tuple[Callable[..., Any], Any]], sharding: Sharding
+) -> Any:
+    """The compiled program. ``build`` gives the function and its arguments' shapes, if needed."""
+    found = _programs.get(key)
+    if found is not None:
+        return found
+    with _building.setdefault(key, threading.Lock()):
+        devices = sorted(sharding.device_set, key=lambda device: device.id)
+        found = _programs.get(key)
+        if found is None and key.private is None:
+            found = cache.load(key.text, devices)
+        if found is None:
+            found = _compile(*build(), label, devices[0].platform)
+            if key.private is None:
+                cache.store(key.text, found)
+        _programs[key] = found
+        while len(_programs) > _KEPT:
+            _building.pop(_programs.popitem(last=False)[0], None)
+    return found

@@ -1,0 +1,119 @@
+"""The Karush-Kuhn-Tucker conditions, checked with the exact Hessian for many points at once."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import jax
+import numpy as np
+
+from jaxgarch.estimation.programs import Curvature
+
+# Lengths are in standard errors and gains in log-likelihood, so none depends on the data's unit.
+GAIN = 1e-6
+FLAT = 1e-9
+_TOUCHING = 1e-6
+_SADDLE = -1e-4
+
+
+class Verdict(NamedTuple):
+    """Matrices are in coordinates divided by ``scale``."""
+
+    optimal: np.ndarray
+    finite: np.ndarray
+    violation: np.ndarray
+    scale: np.ndarray
+    active: np.ndarray  # lower bounds, upper bounds, then the other constraints
+    free: np.ndarray  # projects on the directions that no active constraint blocks
+    curvatures: np.ndarray  # eigenvalues and eigenvectors of the Hessian along those
+    axes: np.ndarray
+    hessian: np.ndarray
+    outer: np.ndarray
+
+
+def diagonal(matrices: np.ndarray) -> np.ndarray:
+    return matrices.diagonal(axis1=1, axis2=2)
+
+
+def inverse(values: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    return (vectors / values[:, None]) @ vectors.mT
+
+
+def restrict(matrices: np.ndarray, free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Eigenvalues and vectors along the free directions; the blocked ones get eigenvalue 1."""
+    return np.linalg.eigh(free @ matrices @ free + np.eye(free.shape[1]) - free)
+
+
+def _free_directions(
+    rows: np.ndarray, active: np.ndarray, gradient: np.ndarray, held: np.ndarray
+) -> np.ndarray:
+    """The projector, once the constraints that the gradient pulls away from are released."""
+    eye = np.eye(held.shape[1])
+    binding = active.copy()
+    while binding.any():
+        normals = rows * binding[:, :, None]
+        values, vectors = np.linalg.eigh(normals.mT @ normals + eye * held[:, None])
+        blocked = values > 1e-12
+        solved = inverse(np.where(blocked, values, np.inf), vectors) @ gradient[:, :, None]
+        forces = (normals @ solved)[:, :, 0]
+        wrong = np.flatnonzero(forces.min(1) < -1e-5)
+        if not len(wrong):
+            return (vectors * ~blocked[:, None]) @ vectors.mT
+        binding[wrong, forces[wrong].argmin(1)] = False
+    return eye * ~held[:, None]
+
+
+def judge(
+    x: np.ndarray, at: Curvature, box: tuple[np.ndarray, np.ndarray], held: np.ndarray
+) -> Verdict:
+    """Optimal means: feasible, no negative curvature, and a Newton step gains under ``GAIN``."""
+    count, size = x.shape
+    total = at.value + at.gradient.sum(1) + (at.hessian + at.outer).sum((1, 2))
+    finite = np.isfinite(total + at.slack_jacobian.sum((1, 2)))
+    gradient, hessian, outer, jacobian = at.gradient, at.hessian, at.outer, at.slack_jacobian
+    if not finite.all():
+        gradient, hessian, outer, jacobian = (
+            np.nan_to_num(a, posinf=0, neginf=0) for a in (gradient, hessian, outer, jacobian)
+        )
+    # Coordinates are of order 1, which bounds the scale of one that the data say nothing about.
+    scale = ~held / np.sqrt(1 + np.maximum(diagonal(outer), np.abs(diagonal(hessian))))
+    square = scale[:, :, None] * scale[:, None]
+    gradient, hessian, outer = (
+        gradient * scale,
+        (hessian + hessian.mT) * (square / 2),
+        outer * square,
+    )
+
+    slack = [leaf.reshape(count, -1) for leaf in jax.tree.leaves(at.slack)]
+    room = np.concatenate([x - box[0], box[1] - x, *slack], axis=1)
+    sides = np.eye(size) * scale[:, None]
+    rows = np.concatenate([sides, -sides, jacobian * scale[:, None]], axis=1)
+    norms = np.sqrt((rows * rows).sum(2))
+    active = (room <= _TOUCHING * norms + 1e-11) & (norms > 0)
+    free = _free_directions(rows / np.maximum(norms, 1e-300)[:, :, None], active, gradient, held)
+
+    curvatures, axes = restrict(hessian, free)
+    slopes = (gradient[:, None] @ free @ axes)[:, 0]
+    gain = (slopes**2 / np.maximum(np.abs(curvatures), 1e-6)).sum(1) / 2
+    violation = -room[:, 2 * size :].min(1, initial=0.0)
+    feasible = (room + np.where(norms > 0, 1e-8, 1e-4) >= 0)[:, 2 * size :].all(1)
+    optimal = finite & feasible & (gain < GAIN) & (curvatures[:, 0] > _SADDLE)
+    violation = np.where(feasible, 0.0, violation)
+    return Verdict(
+        optimal, finite, violation, scale, active, free, curvatures, axes, hessian, outer
+    )
+
+
+def metric_root(verdict: Verdict, far: bool) -> np.ndarray:
+    """R such that R R' is a positive definite first inverse Hessian for a descent.
+
+    Far from a maximum the scores' outer product, which is never indefinite, guides better.
+    """
+    if far:
+        values, vectors = np.linalg.eigh(verdict.outer)
+        values = np.maximum(values, 1e-4)
+    else:
+        blocked = np.eye(verdict.free.shape[1]) - verdict.free
+        values, vectors = np.linalg.eigh(verdict.free @ verdict.hessian @ verdict.free + blocked)
+        values = np.maximum(np.abs(values), 1e-7)
+    return verdict.scale[:, :, None] * vectors / np.sqrt(values)[:, None]

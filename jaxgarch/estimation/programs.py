@@ -1,0 +1,139 @@
+"""The two compiled programs behind every fit: a descent, and the exact curvature at a point."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxgarch.estimation.problem import Problem, parameters_at
+from jaxgarch.models.process import Evaluation, Process
+from jaxgarch.parts import Params
+
+# Stay a hair inside each constraint, so that rounding never leaves a persistence above 1.
+_MARGIN = 1e-12
+_INFEASIBLE = 1e6
+
+
+class Descent(NamedTuple):
+    x: Any
+    value: Any  # the negative log-likelihood, plus a heavy price for broken constraints
+    done: Any
+    evaluations: Any
+
+
+class Health(NamedTuple):
+    """What shows a likelihood that is running away, or a regime without days."""
+
+    highest: Any  # the largest daily log-likelihood
+    at_zeros: Any  # its mean over the zero returns
+    days: Any  # the expected number in each regime
+    variances: Any  # each regime's mean variance over its own days
+
+
+class Curvature(NamedTuple):
+    """The negative log-likelihood and its exact derivatives in ``x``."""
+
+    value: Any
+    gradient: Any
+    hessian: Any
+    outer: Any  # the sum of the daily scores' outer products
+    theta: Any
+    theta_jacobian: Any
+    slack: Any  # by name
+    slack_jacobian: Any
+    persistence: Any
+    health: Health
+
+
+def flatten(slack: dict[str, Array]) -> Array:
+    return jnp.concatenate([jnp.zeros(0), *map(jnp.ravel, jax.tree.leaves(slack))])
+
+
+def slack_at(process: Process, x: Array, problem: Problem) -> tuple[Array, Array]:
+    """The constraints' values and their Jacobian."""
+
+    def slack(x: Array) -> tuple[Array, Array]:
+        params = parameters_at(process, x, problem)
+        return (flatten(process.constraints(params, problem.limit)) - _MARGIN,) * 2
+
+    return jax.jacfwd(slack, has_aux=True)(x)[::-1]
+
+
+def objective(process: Process, x: Array, problem: Problem) -> Array:
+    return -process.evaluate(parameters_at(process, x, problem), problem.sample).terms.sum()
+
+
+def descend(process: Process, x: Array, metric: Array, budget: Array, problem: Problem) -> Descent:
+    """BFGS from ``x``, with ``metric`` as its first inverse Hessian. A budget of 1 only scores x."""
+    from jaxgarch.numerics.bfgs import bfgs  # a cached program has no need to import Optax
+
+    constraints = jax.jit(lambda x: slack_at(process, x, problem))
+    optimizer = bfgs(metric, *process.layout.box, len(constraints.eval_shape(x)[0]))
+
+    def step(carry: tuple[Array, Any, Array]) -> tuple[Array, Any, Array]:
+        x, state, used = carry
+        value, gradient = jax.value_and_grad(objective, 1)(process, x, problem)
+        slack, jacobian = constraints(x)
+        move, state = optimizer.update(
+            gradient, state, x, value=value, slack=slack, jacobian=jacobian
+        )
+        return jnp.clip(x + move, *process.layout.box), state, used + 1
+
+    start = x, optimizer.init(x), jnp.zeros_like(budget)
+    _, state, used = lax.while_loop(lambda c: ~c[1].done & (c[2] < budget), step, start)
+    best = state.anchor
+    price = _INFEASIBLE * jnp.maximum(best.violation - 1e-9, 0)
+    return Descent(best.x, best.value + price, state.done, used)
+
+
+def _health(evaluation: Evaluation, problem: Problem) -> Health:
+    sample, terms = problem.sample, evaluation.terms
+    zero = sample.observed & (sample.returns == 0)
+    shares = jnp.where(sample.observed[:, None], evaluation.filtered, 0.0)
+    return Health(
+        jnp.where(sample.observed, terms, -jnp.inf).max(),
+        jnp.where(zero, terms, 0.0).sum() / zero.sum(),
+        shares.sum(0),
+        (shares * evaluation.days.variances).sum(0) / shares.sum(0),
+    )
+
+
+def curvature(process: Process, x: Array, problem: Problem) -> Curvature:
+    """One forward sweep over the gradient gives the Hessian and the daily scores together."""
+
+    def value(x: Array) -> tuple[Array, tuple[Params, Evaluation]]:
+        params = parameters_at(process, x, problem)
+        evaluation = process.evaluate(params, problem.sample)
+        return -evaluation.terms.sum(), (params, evaluation)
+
+    def first_order(x: Array) -> tuple[tuple[Array, ...], Any]:
+        gradient, (params, evaluation) = jax.grad(value, has_aux=True)(x)
+        slack = process.constraints(params, problem.limit)
+        rest = evaluation, slack, process.persistences(params).max()
+        return (gradient, evaluation.terms, params.theta, flatten(slack)), rest
+
+    (gradient, terms, theta, _), linear, (evaluation, slack, persistence) = jax.linearize(
+        first_order, x, has_aux=True
+    )
+    hessian, scores, d_theta, d_slack = lax.map(linear, jnp.eye(len(x)))
+    if process.law.kinked:
+        # A residual on the density's cusp has no score in the location.
+        days = evaluation.days
+        on_cusp = (problem.sample.returns[:, None] - days.means) ** 2 < 1e-10 * days.variances
+        scores = jnp.where(process.location[:, None] & on_cusp.any(1), 0.0, scores)
+    health = _health(evaluation, problem)
+    return Curvature(
+        -terms.sum(),
+        gradient,
+        hessian,
+        scores @ scores.T,
+        theta,
+        d_theta.T,
+        slack,
+        d_slack.T,
+        persistence,
+        health,
+    )

@@ -1,0 +1,168 @@
+"""The one estimator: which starts to try for each series, and which result to keep."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from jaxgarch.estimation.climber import Climber, Summit, put
+from jaxgarch.estimation.covariance import covariance
+from jaxgarch.estimation.optimality import diagonal
+from jaxgarch.estimation.problem import (
+    Observations,
+    Settings,
+    stack_problems,
+    starting_points,
+    take,
+    users_start,
+)
+from jaxgarch.estimation.runner import Runner
+from jaxgarch.estimation.status import Solution, Status, classify, explain, zero_shares
+from jaxgarch.models.process import Process
+
+_SAME = 1e-3  # log-likelihoods this close count as one maximum
+_TRIES = 4  # distinct maxima to check, in order, in search of a sound one
+
+
+class Search:
+    def __init__(
+        self,
+        process: Process,
+        series: Sequence[Observations],
+        settings: Settings,
+        runner: Runner,
+        days: int,
+    ) -> None:
+        self.process, self.settings = process, settings
+        self.problem = stack_problems(process, series, settings, days)
+        self.climber = Climber(process, self.problem, runner, settings.optimizer)
+        self.everyone = np.arange(len(series))
+
+    def _settle(self, rows: np.ndarray, x: np.ndarray) -> tuple[Summit, np.ndarray]:
+        summit = self.climber.settle(rows, x)
+        return summit, classify(self.process, self.problem, rows, summit)
+
+    def _first_start(self) -> np.ndarray:
+        points = starting_points(self.process, self.problem, self.process.starts.ranked)
+        if self.settings.start:
+            return users_start(self.process, self.problem, points[:, 0], self.settings.start)
+        return points[self.everyone, self.climber.score(self.everyone, points).argmin(1)]
+
+    def _doubtful(self, summit: Summit, status: np.ndarray) -> np.ndarray:
+        """Second maxima go with weak dynamics, wild outliers and a solution in a corner."""
+        verdict = summit.verdict
+        spread = np.sqrt(diagonal(covariance(verdict, self._identity(), "robust")[0]))
+        loose = np.nan_to_num(spread[:, self.process.dynamics]).max(1, initial=0) > 0.03
+        sample = self.problem.sample
+        wild = np.abs(sample.returns).max(1) > 12 * np.sqrt(sample.variance)
+        flat = verdict.curvatures[:, 0] < 1e-4
+        return (status != Status.CONVERGED) | loose | wild | flat | (verdict.active.sum(1) > 1)
+
+    def _identity(self) -> np.ndarray:
+        return np.eye(len(self.process.layout))[None]
+
+    def run(self) -> list[Solution]:
+        rows, starts = self.everyone, self.process.starts
+        first = self._first_start()
+        best, status = self._settle(rows, self.climber.explore(rows, first).x)
+        wanted = starts.always | self._doubtful(best, status)[:, None]
+        wanted &= ~self.climber.held.all(1)[:, None]
+        values = np.full(wanted.shape, np.inf)
+        initial = best.at.value
+        if wanted.any():
+            patches = starting_points(self.process, self.problem, starts.patches)
+            base = np.where((status == Status.CONVERGED)[:, None], best.x, first)
+            points = np.where(np.isnan(patches), base[:, None], patches)
+            found = self.climber.explore(np.nonzero(wanted)[0], points[wanted])
+            points[wanted], values[wanted] = found.x, found.value
+            best, status = self._improve(best, status, points, values)
+        values = np.column_stack([initial, values])
+        agreed = (np.abs(values - best.at.value[:, None]) < 10 * _SAME).sum(1)
+        passed_over = values.min(1) < best.at.value - 0.1
+        return self._report(best, status, 1 + wanted.sum(1), np.maximum(agreed, 1), passed_over)
+
+    def _improve(
+        self, best: Summit, status: np.ndarray, points: np.ndarray, values: np.ndarray
+    ) -> tuple[Summit, np.ndarray]:
+        """Check the other starts' ends, best first. A sound maximum beats any unsound one."""
+        values = values.copy()
+        for _ in range(_TRIES if self.process.regimes == 1 else values.shape[1]):
+            pick, top = values.argmin(1), values.min(1)
+            promising = (top < best.at.value - 1e-5) | (status != Status.CONVERGED)
+            rows = np.flatnonzero(promising & np.isfinite(top))
+            if not len(rows):
+                break
+            new, verdicts = self._settle(rows, points[rows, pick[rows]])
+            values[values <= top[:, None] + _SAME] = np.inf
+            sound, was_sound = verdicts == Status.CONVERGED, status[rows] == Status.CONVERGED
+            higher = (new.at.value < best.at.value[rows]) & (verdicts < Status.NOT_FINITE)
+            better = np.where(sound == was_sound, higher, sound)
+            better |= (status[rows] >= Status.NOT_FINITE) & (verdicts < Status.NOT_FINITE)
+            best = put(best, rows[better], take(new, better))
+            status[rows[better]] = verdicts[better]
+        return best, status
+
+    def _report(self, best: Summit, status: np.ndarray, *counts: np.ndarray) -> list[Solution]:
+        process, verdict, size = self.process, best.verdict, len(self.process.layout)
+        covariances, unidentified = covariance(
+            verdict, best.at.theta_jacobian, self.settings.covariance
+        )
+        on_bound = verdict.active[:, :size] | verdict.active[:, size : 2 * size]
+        on_bound |= (diagonal(verdict.free) < 1e-12) & ~self.climber.held
+        names = [name for name in sorted(best.at.slack) for _ in best.at.slack[name][0].flat]
+        labels, zeros = np.array(process.layout.labels), zero_shares(self.problem)
+        solutions = []
+        for i, (starts, agreed, passed_over) in enumerate(zip(*counts, strict=True)):
+            index: Any = slice(None)
+            if process.regimes > 1 and not self._names_a_regime():
+                index = process.relabelling(np.argsort(best.at.health.variances[i], kind="stable"))
+            bounds, ended = on_bound[i, index], Status(status[i])
+            notes = [explain(ended, zeros[i]) if ended else _success(best, i)]
+            if ended == Status.INFEASIBLE:
+                slack = np.concatenate([best.at.slack[n][i].ravel() for n in sorted(best.at.slack)])
+                notes.append(f"These go past the point where {names[slack.argmin()]}.")
+            elif starts > 1:
+                notes.append(f"{agreed} of {starts} starts agreed.")
+            if passed_over and not ended:
+                notes.append("A higher but degenerate or unverified point was set aside.")
+            if bounds.any():
+                notes.append(f"On a bound, so without standard error: {', '.join(labels[bounds])}.")
+            held = dict.fromkeys(np.compress(verdict.active[i, 2 * size :], names))
+            if held:
+                notes.append(f"Standard errors take as given that {' and '.join(held)}.")
+            if best.rough[i]:
+                notes.append(
+                    "The density has a sharp peak, so the mean's curvature is the scores'."
+                )
+            if unidentified[i].any():
+                which = ", ".join(labels[unidentified[i, index]])
+                notes.append(f"The likelihood is flat, so there is no standard error, in: {which}.")
+            solutions.append(
+                Solution(
+                    best.at.theta[i, index],
+                    covariances[i][index][:, index],
+                    -float(best.at.value[i]),
+                    not ended,
+                    " ".join(notes),
+                    tuple(np.flatnonzero(bounds).tolist()),
+                    ended,
+                    float(best.at.persistence[i]),
+                )
+            )
+        return solutions
+
+    def _names_a_regime(self) -> bool:
+        """A value fixed for one regime must stay under its label, so nothing is renumbered."""
+        moved = self.process.relabelling(np.roll(np.arange(self.process.regimes), 1))
+        fixed = self.problem.fixed[0]
+        return not np.array_equal(fixed, fixed[moved], equal_nan=True)
+
+
+def _success(best: Summit, i: int) -> str:
+    if not best.verdict.scale[i].any():
+        return "Every parameter was given, so nothing was estimated."
+    if best.verdict.optimal[i]:
+        return "Converged: the optimality conditions hold."
+    return "Converged: the optimality conditions hold, with the mean on a kink of the likelihood."

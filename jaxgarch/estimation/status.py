@@ -1,0 +1,99 @@
+"""How a fit ended, as a value and in words."""
+
+from __future__ import annotations
+
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxgarch.estimation.climber import Summit
+from jaxgarch.estimation.problem import Problem
+from jaxgarch.models.process import Process
+
+# Daily log densities, for returns whose typical size is that of a standard normal's. A normal's
+# peak is -0.9; a calm spell and a peaked law add about 1 each.
+_SPIKE_AT_ZEROS = 2.0
+_SPIKE = 8.0
+_FEWEST_DAYS = 3.0
+_THIN = 0.02  # the share of zero returns from which they can be the cause
+
+
+class Status(IntEnum):
+    """From best to worst."""
+
+    CONVERGED = 0
+    STALLED = 1
+    EMPTY_REGIME = 2
+    DEGENERATE = 3
+    NOT_FINITE = 4
+    INFEASIBLE = 5
+
+
+class Solution(NamedTuple):
+    """One series' fit, in the data's unit."""
+
+    theta: np.ndarray
+    covariance: np.ndarray
+    loglikelihood: float
+    converged: bool
+    message: str
+    at_bounds: tuple[int, ...] = ()
+    status: Status = Status.CONVERGED
+    persistence: float | None = None  # if the fit already worked it out
+
+    @property
+    def std_err(self) -> np.ndarray:
+        return np.sqrt(np.maximum(self.covariance.diagonal(), 0.0))
+
+
+def zero_shares(problem: Problem) -> np.ndarray:
+    sample = problem.sample
+    return 1 - np.count_nonzero(sample.returns, axis=1) / sample.count
+
+
+def _runs_away(process: Process, returns: np.ndarray, summit: Summit, i: int) -> bool:
+    """Whether the likelihood is being earned by a spike of density on a few repeated values."""
+    health, moving = summit.at.health, returns[returns != 0]
+    middle = len(moving) // 2  # a quantile, since outliers inflate the standard deviation
+    log_unit = np.log(np.partition(np.abs(moving), middle)[middle] / 0.6745)
+    if health.highest[i] + log_unit > _SPIKE:
+        return True
+    if len(moving) > (1 - _THIN) * len(returns):
+        return False
+    unbounded = any(map(process.law.unbounded, process.shapes(summit.at.theta[i])))
+    return unbounded or bool(health.at_zeros[i] + log_unit > _SPIKE_AT_ZEROS)
+
+
+def classify(process: Process, problem: Problem, rows: np.ndarray, summit: Summit) -> np.ndarray:
+    status = np.where(summit.converged, Status.CONVERGED, Status.STALLED)
+    if process.regimes > 1:
+        status[~(summit.at.health.days.min(1) >= _FEWEST_DAYS)] = Status.EMPTY_REGIME
+    sample = problem.sample
+    for i, row in enumerate(rows):
+        estimated = summit.verdict.scale[i].any()
+        if estimated and _runs_away(process, sample.returns[row, : sample.count[row]], summit, i):
+            status[i] = Status.DEGENERATE
+    status[~summit.verdict.finite] = Status.NOT_FINITE
+    status[summit.verdict.violation > 0] = Status.INFEASIBLE
+    return status
+
+
+def explain(status: Status, zero_share: float) -> str:
+    """The cause of a failure, and what to try."""
+    thin = zero_share >= _THIN
+    remedy = (
+        f'{zero_share:.0%} of the returns are exactly 0; if those are days without trade, use zeros="skip" '
+        "(--zeros skip)."
+        if thin
+        else "Try a simpler model, other starting values or a longer sample."
+    )
+    cause = {
+        Status.STALLED: "no start reached a point that meets the optimality conditions",
+        Status.EMPTY_REGIME: "a regime has almost no days, so the data support fewer regimes",
+        Status.DEGENERATE: "the fit is degenerate, as its density collapses on "
+        + ("repeated prices" if thin else "a few repeated or nearly equal returns"),
+        Status.NOT_FINITE: "the likelihood or its derivatives are not finite at any start",
+        Status.INFEASIBLE: "no parameters meet the model's constraints",
+    }[status]
+    return f"Not converged: {cause}." + f" {remedy}" * (status != Status.INFEASIBLE)

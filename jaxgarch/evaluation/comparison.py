@@ -1,0 +1,162 @@
+"""Many models on one series, in one table."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxgarch.errors import InputError
+from jaxgarch.estimation.runner import cores
+from jaxgarch.evaluation.forecast_tests import diebold_mariano, model_confidence_set
+from jaxgarch.evaluation.losses import LOSSES, daily_losses, losses
+from jaxgarch.models.model import Model
+from jaxgarch.results.fit import Fit
+from jaxgarch.results.fitting import fit_data, shown
+from jaxgarch.results.inputs import Data, as_data, attach, check_estimable
+from jaxgarch.results.options import Request, one_of, request
+
+DEFAULT_MODELS = ("garch-normal", "garch-t", "gjr-t", "egarch-t", "gjr-skewt", "gjr-nig")
+_CRITERIA = ("loglikelihood", "aic", "bic")
+_FEWEST_DAYS = 10
+
+
+@dataclass(frozen=True, repr=False)
+class Comparison:
+    """``table`` has a row per model, in the order given; ``fits`` has those that could be fitted."""
+
+    table: pd.DataFrame
+    fits: dict[str, Fit]
+    notes: tuple[str, ...] = ()
+
+    @property
+    def best(self) -> Fit:
+        """The converged fit with the lowest BIC."""
+        sound = [fit for fit in self.fits.values() if fit.converged]
+        if not sound:
+            raise InputError(f"No model converged. {self.table['message'].iloc[0]}")
+        return min(sound, key=lambda fit: fit.bic)
+
+    def __repr__(self) -> str:
+        names = [*_CRITERIA, "persistence", "QLIKE", "RMSE", "rank_total", "dm_pvalue", "in_mcs"]
+        text = self.table[["converged", *names]].to_string(float_format="{:.6g}".format)
+        failed = self.table.loc[~self.table["converged"], "message"]
+        return "\n".join([text, *self.notes, *(f"{name}: {why}" for name, why in failed.items())])
+
+
+def _split(data: Data, holdout: Any) -> int:
+    """The position of the first day held out."""
+    days = np.flatnonzero(data.present)
+    if isinstance(holdout, float):
+        count = round(holdout * len(days)) if 0 < holdout < 1 else 0
+    elif isinstance(holdout, Integral):
+        count = int(holdout)
+    else:
+        try:
+            count = int((data.index[days] >= holdout).sum())
+        except (TypeError, ValueError):
+            count = 0
+    if not _FEWEST_DAYS <= count < len(days):
+        raise InputError(
+            f"holdout is a number of days, a share or a first date that holds out at least "
+            f"{_FEWEST_DAYS} of the {len(days)} returns and leaves some to fit, not {holdout!r}."
+        )
+    return int(days[-count])
+
+
+def _realized(data: Data, realized: Any) -> np.ndarray:
+    if realized is None:
+        return data.values**2
+    if isinstance(realized, pd.Series) and not realized.index.equals(data.index):
+        realized = realized.reindex(data.index)
+    values = np.asarray(realized, float)
+    if values.shape != data.values.shape or (values < 0).any() or np.isinf(values).any():
+        raise InputError("realized needs one variance, 0 or more, for each return.")
+    return values
+
+
+def _try(asked: Request, data: Data, split: int) -> tuple[Fit | str, np.ndarray | None]:
+    """A fit or the reason for none, and each day's variance forecast."""
+    try:
+        fit = fit_data(asked, data.part(slice(split)) if split else data)
+        if not fit.converged:
+            return fit, None
+        variance = (fit._filter(data) if split else fit).conditional_volatility.to_numpy() ** 2
+        return fit, variance * (1 - fit._data.idle)
+    except InputError as error:
+        return f"Not fitted: {error}", None
+
+
+def _differences(table: pd.DataFrame, daily: pd.DataFrame, seed: int) -> None:
+    table["dm_pvalue"] = table["mcs_pvalue"] = np.nan
+    table["in_mcs"] = False
+    if len(daily) >= _FEWEST_DAYS:
+        best = daily.mean().idxmin()
+        for name in daily.columns.drop(best):
+            table.loc[name, "dm_pvalue"] = diebold_mariano(daily[name], daily[best]).pvalue
+        found = model_confidence_set(daily, seed=seed)
+        table.loc[found.index, "mcs_pvalue"] = found["pvalue"]
+        table.loc[found.index, "in_mcs"] = found["included"]
+
+
+def compare(
+    returns: Any,
+    models: Sequence[Model | str] = DEFAULT_MODELS,
+    *,
+    holdout: Any = None,
+    realized: Any = None,
+    loss: str = "QLIKE",
+    seed: int = 0,
+    progress: bool = False,
+    **options: Any,
+) -> Comparison:
+    """Fit each model, and rank them by likelihood and by one-day losses. Takes ``fit``'s options.
+
+    Args:
+        holdout: the days to forecast and not to fit: a number, a share, or the first date.
+        realized: each day's realized variance, in the returns' unit squared; by default the
+            squared return.
+        loss: the one on which Diebold-Mariano tests, each against the lowest, and the 90% model
+            confidence set are run.
+    """
+    one_of("loss", loss, tuple(daily_losses(np.ones(2), np.ones(2))))
+    models = [models] if isinstance(models, str | Model) else list(models)
+    asked = {str(model): request(model, **options) for model in models}
+    if not asked or len(asked) < len(models):
+        raise InputError("Give at least one model, and no two of the same name.")
+    first = next(iter(asked.values()))
+    regressors = options.get("x"), options.get("x_variance")
+    data = attach(as_data(returns, first.zeros), first.process.model, *regressors)
+    check_estimable(data.observations.returns, 1)
+    split = 0 if holdout is None else _split(data, holdout)
+    truth = np.where(data.present, _realized(data, realized), np.nan)[split:]
+    if np.isfinite(truth).sum() < _FEWEST_DAYS:
+        raise InputError("realized has almost no dates in common with the returns.")
+    with ThreadPoolExecutor(cores()) as pool:
+        attempts = pool.map(lambda one: _try(one, data, split), asked.values())
+        results = dict(zip(asked, shown(attempts, len(asked), "models", progress), strict=True))
+
+    rows, daily = {}, {}
+    for name, (fit, variance) in results.items():
+        row = rows[name] = {"converged": variance is not None, "num_params": asked[name].free}
+        if variance is not None:
+            row |= {figure: getattr(fit, figure) for figure in (*_CRITERIA, "persistence")}
+            row |= losses(truth, variance[split:])
+            daily[name] = daily_losses(truth, variance[split:])[loss]
+    names = ["converged", "num_params", *_CRITERIA, "persistence", *LOSSES]
+    table = pd.DataFrame.from_dict(rows, orient="index").reindex(columns=names).rename_axis("model")
+    for name in (*_CRITERIA, *LOSSES):
+        table[f"rank_{name}"] = table[name].rank(method="min", ascending=name != "loglikelihood")
+    table["rank_total"] = table.filter(like="rank_").sum(axis=1, skipna=False)
+    _differences(table, pd.DataFrame(daily).dropna(), seed)
+    table["message"] = [fit if isinstance(fit, str) else fit.message for fit, _ in results.values()]
+    notes = [f"Losses are {'on the hold-out' if split else 'in sample'}; the tests use {loss}."]
+    if zeros := int((truth == 0).sum()):
+        notes.append(f"R2LOG and MAPE leave out {zeros} days whose realized variance is 0.")
+    fits = {name: fit for name, (fit, _) in results.items() if isinstance(fit, Fit)}
+    return Comparison(table, fits, tuple(notes))

@@ -1,0 +1,212 @@
+"""Forecasts as they would have been made at the time, and their backtests."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxgarch.errors import ConvergenceWarning, InputError
+from jaxgarch.estimation.batch import failure
+from jaxgarch.estimation.problem import Observations
+from jaxgarch.estimation.status import Solution
+from jaxgarch.evaluation.risk_tests import risk_tests
+from jaxgarch.forecasting import risk
+from jaxgarch.forecasting.forecaster import NO_VARIANCE, Fitted, Forecaster
+from jaxgarch.models.model import Model
+from jaxgarch.results.estimate import estimate
+from jaxgarch.results.fit import MAX_HORIZON
+from jaxgarch.results.fitting import check, shown
+from jaxgarch.results.inputs import Data, as_data, attach, check_estimable
+from jaxgarch.results.options import Request, request, whole
+from jaxgarch.results.simulation import check_draws
+
+_DAYS_AT_A_TIME = 2_000_000  # of the windows held in memory together
+
+
+@dataclass(frozen=True, repr=False)
+class Backtest:
+    """``forecasts`` by the date forecast, ``tests`` by position and level, ``refits`` by date made."""
+
+    model: Model
+    forecasts: pd.DataFrame
+    tests: pd.DataFrame
+    refits: pd.DataFrame
+
+    @property
+    def failed_refits(self) -> int:
+        return int((~self.refits["converged"]).sum())
+
+    def __repr__(self) -> str:
+        counts = f"{len(self.forecasts)} forecasts, {len(self.refits)} refits"
+        title = f"Backtest of {self.model}: {counts}, {self.failed_refits} failed"
+        return f"{title}\n{self.tests.to_string(float_format='{:.4g}'.format)}"
+
+
+def column(measure: str, p: float, position: str) -> str:
+    return f"{measure}_{position}_{p:g}"
+
+
+class _Windows:
+    """Stretches of a series without gaps, as views of the days that enter the likelihood."""
+
+    def __init__(self, data: Data, window: int, expanding: bool) -> None:
+        self.data, self.window, self.expanding = data, window, expanding
+        self.before = np.append(0, data.used.cumsum())  # days used before each position
+
+    def first(self, end: int) -> int:
+        return 0 if self.expanding else end - self.window
+
+    def between(self, first: int, end: int) -> Observations:
+        rows = slice(self.before[first], self.before[end])
+        return Observations(*(array[rows] for array in self.data.observations))
+
+
+def _refit(
+    asked: Request, windows: _Windows, ends: np.ndarray, progress: bool, where: dict[str, Any]
+) -> list[Solution]:
+    solutions, series, places = {}, [], []
+    for i, end in enumerate(ends):
+        data = windows.between(windows.first(end), end)
+        try:
+            check_estimable(data.returns, asked.free)
+            series.append(data)
+            places.append(i)
+        except InputError as error:
+            solutions[i] = failure(asked.process, f"Not fitted: {error}")
+    for i, solution in shown(estimate(asked, series, **where), len(series), "refits", progress):
+        solutions[places[i]] = solution
+    return [solutions[i] for i in range(len(ends))]
+
+
+def _source(
+    asked: Request, windows: _Windows, fits: dict[int, Solution], ends: np.ndarray, days: np.ndarray
+) -> Forecaster:
+    """A forecaster for each of ``days``, from the fit whose window stopped at its ``ends``."""
+    distinct, rows = np.unique(ends, return_inverse=True)
+    last = days[np.searchsorted(ends, distinct, "right") - 1]
+    fitted = []
+    for end, stop in zip(distinct, last, strict=True):
+        first = windows.first(end)
+        origin = windows.between(first, end)
+        data = origin if stop == end else windows.between(first, stop)
+        fitted.append(
+            Fitted(fits[end].theta, origin, data, 1 - len(origin.returns) / (end - first))
+        )
+    counts = windows.before[days] - windows.before[[windows.first(end) for end in ends]]
+    return Forecaster(asked.process, fitted, asked.settings.initial_variance, rows, counts)
+
+
+def _tests(forecasts: pd.DataFrame, tails: risk.Tails, horizon: int) -> pd.DataFrame:
+    rows = forecasts.iloc[::horizon]  # the tests need periods that do not overlap
+    tables = {
+        (position, p): risk_tests(
+            rows["realized"].to_numpy(),
+            rows[column("var", p, position)].to_numpy(),
+            p,
+            expected_shortfall=rows[column("es", p, position)].to_numpy(),
+            volatility=np.sqrt(rows["variance"].to_numpy()),
+            position=position,
+        )
+        for p, position in tails
+    }
+    return pd.concat(tables, names=["position", "p"])
+
+
+def backtest(
+    returns: Any,
+    model: Model | str = "garch",
+    *,
+    window: int = 1000,
+    refit_every: int | None = 1,
+    expanding: bool = False,
+    horizon: int = 1,
+    p: float | Sequence[float] = (0.01, 0.05),
+    position: str = "long",
+    risk_method: str = "model",
+    paths: int = 10_000,
+    seed: int = 0,
+    progress: bool = False,
+    device: Any = None,
+    strategy: str | None = None,
+    executor: Executor | None = None,
+    **options: Any,
+) -> Backtest:
+    """Forecast each day from the days before it, and test the risk figures. Takes ``fit``'s options.
+
+    Args:
+        window: the returns in each fit; with ``expanding``, in the first.
+        refit_every: days between fits, or None for one fit and a hold-out. In between, and after
+            a refit that fails, the last good parameters run on over the new returns.
+        horizon: each row is about the sum of this many returns, ending on the row's date.
+        p: tail probabilities.
+        position: ``"long"``, ``"short"`` or ``"both"``.
+        risk_method: as ``method`` in ``Fit.value_at_risk``.
+    """
+    asked = request(model, **options)
+    model = asked.process.model
+    data = attach(as_data(returns, asked.zeros), model, options.get("x"), options.get("x_variance"))
+    data = data.part(data.present)
+    check(asked, data)
+    sides = risk.POSITIONS if position == "both" else (position,)
+    tails = [(level, side) for side in sides for level in dict.fromkeys(np.ravel(p).tolist())]
+    risk.check_request(tails, risk_method)
+    total, horizon = len(data.values), whole("horizon", horizon, 1, MAX_HORIZON)
+    if whole("window", window) + 2 * horizon > total:
+        raise InputError(
+            f"A window of {window} leaves too few of the {total} returns to test; use a shorter one."
+        )
+    # Day t is the first one forecast, so only the returns before position t are known.
+    days = np.arange(window, total - horizon + 1)
+    ends = days[:: total if refit_every is None else whole("refit_every", refit_every)]
+    windows = _Windows(data, window, expanding)
+    where = {"device": device, "strategy": strategy, "executor": executor}
+    solutions = _refit(asked, windows, ends, progress, where)
+    good = {int(end): fit for end, fit in zip(ends, solutions, strict=True) if fit.converged}
+    if not good:
+        raise InputError(f"No window could be fitted. {solutions[-1].message}")
+    if len(good) < len(ends):
+        failed = f"{len(ends) - len(good)} of {len(ends)} refits failed; see .refits."
+        warnings.warn(failed, ConvergenceWarning, stacklevel=2)
+
+    latest = np.maximum.accumulate(np.where(np.isin(days, list(good)), days, 0))
+    moments, risks = np.full((2, len(days)), np.nan), np.full((len(days), 2, len(tails)), np.nan)
+    covered, exists = np.flatnonzero(latest), True
+    span = total if expanding else window + (days - latest)[covered].max()
+    size = max(1, _DAYS_AT_A_TIME * max(1, len(days) // len(ends)) // span)
+    for rows in np.split(covered, range(size, len(covered), size)):
+        source = _source(asked, windows, good, latest[rows], days[rows])
+        future = data.regressors[days[rows, None] + np.arange(horizon)]
+        found = source.moments(future, "auto", check_draws(paths, horizon), seed)
+        moments[:, rows], exists = (
+            (found.mean.sum(1), found.total_variance),
+            exists & found.exists.all(),
+        )
+        if risk_method == "historical":
+            past = (data.values[windows.first(day) : day] for day in days[rows])
+            risks[rows] = [risk.historical(values, horizon, tails) for values in past]
+        else:
+            risks[rows] = risk.model_risk(source, future, tails, risk_method, paths, seed)
+
+    columns = {
+        "made": data.index[days - 1],
+        "mean": moments[0],
+        "variance": moments[1],
+        "realized": np.convolve(data.values[window:], np.ones(horizon), "valid"),
+    }
+    for i, tail in enumerate(tails):
+        columns |= {column("var", *tail): risks[:, 0, i], column("es", *tail): risks[:, 1, i]}
+    forecasts = pd.DataFrame(columns | {"refit": latest == days}, data.index[days + horizon - 1])
+    forecasts.attrs.update(horizon=horizon, note="" if exists else NO_VARIANCE)
+    made = (
+        data.index[ends - 1].set_names("made") if data.index.nlevels == 1 else data.index[ends - 1]
+    )
+    refits = pd.DataFrame([fit.theta for fit in solutions], made, asked.labels)
+    for name in ("loglikelihood", "converged", "message"):
+        refits[name] = [getattr(fit, name) for fit in solutions]
+    return Backtest(model, forecasts, _tests(forecasts, tails, horizon), refits)

@@ -1,0 +1,121 @@
+"""Value at risk and expected shortfall. A loss is positive, and p is the tail probability."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from jaxgarch.errors import InputError
+from jaxgarch.estimation.batch import solve_many
+from jaxgarch.estimation.jobs import job
+from jaxgarch.estimation.problem import Observations, Settings, take
+from jaxgarch.forecasting.forecaster import Forecaster
+from jaxgarch.forecasting.law import regime_laws
+from jaxgarch.forecasting.tail import tail
+from jaxgarch.models.model import Model, process_of
+from jaxgarch.models.process import Mixture, Process
+from jaxgarch.models.volatility import IID
+
+METHODS = ("model", "two-step", "filtered", "historical")
+POSITIONS = ("long", "short")
+Tails = Sequence[tuple[float, str]]  # each a probability and a position
+
+
+def check_request(tails: Tails, method: str) -> None:
+    if method not in METHODS:
+        raise InputError(f"The risk method is one of {', '.join(METHODS)}, not {method!r}.")
+    for p, position in tails:
+        if not isinstance(p, Real) or not 0 < p <= 0.5:
+            raise InputError(f"p is a tail probability up to 0.5, such as 0.01 for 99%, not {p!r}.")
+        if position not in POSITIONS:
+            raise InputError(f"position is 'long' or 'short', not {position!r}.")
+
+
+def empirical(outcomes: np.ndarray, tails: Tails, idle: float = 0.0) -> np.ndarray:
+    """[2, tails]: the quantile of the losses, and the mean of the worst share p of them."""
+    outcomes = np.sort(np.append(outcomes, np.zeros(round(len(outcomes) * idle / (1 - idle)))))
+    count, found = len(outcomes), []
+    for p, position in tails:
+        gains = outcomes if position == "long" else -outcomes[::-1]
+        shares = np.clip(p * count - np.arange(count), 0, 1)
+        quantile = np.interp(p * (count - 1), np.arange(count), gains)
+        found.append((-quantile, -(shares * gains).sum() / shares.sum()))
+    return np.array(found).T
+
+
+def historical(returns: np.ndarray, horizon: int, tails: Tails) -> np.ndarray:
+    """From the overlapping sums of ``horizon`` past returns."""
+    if len(returns) < 2 * horizon:
+        raise InputError(f"{len(returns)} returns are too few for {horizon}-day historical risk.")
+    return empirical(np.convolve(returns, np.ones(horizon), "valid"), tails)
+
+
+def _exact(
+    process: Process, source: Forecaster, theta: np.ndarray, today: Mixture, tails: Tails
+) -> np.ndarray:
+    p, short = np.array([p for p, _ in tails]), np.array([side == "short" for _, side in tails])
+    levels = np.tile(np.where(short, 1 - p, p), (len(theta), 1))
+    work = job(process, tail, 1, len(p))
+    quantile, integral = source.runner.map(work, theta, today, source.idle, levels)
+    mean = ((1 - source.idle) * today.moments()[0])[:, None]
+    losses = np.where(short, quantile, -quantile), np.where(short, mean - integral, -integral) / p
+    return np.stack(losses, 1) + 0.0  # no negative zero
+
+
+def residual_laws(source: Forecaster) -> tuple[Process, np.ndarray]:
+    """Each fit's law refitted to its residuals: rows of location, scale and shapes."""
+    process = process_of(Model(volatility=IID(), distribution=source.process.law))
+    residuals = [source.residuals(row) for row in range(len(source.fitted))]
+    series = [Observations(z, np.zeros((len(z), 0))) for z in residuals]
+    theta = np.full((len(series), len(process.layout)), np.nan)
+    for row, solution in solve_many(process, series, Settings()):
+        if solution.converged:
+            theta[row] = solution.theta
+        elif len(series) == 1:
+            raise InputError(f"The law could not be fitted to the residuals. {solution.message}")
+    return process, theta
+
+
+def _shocks(process: Process, theta: np.ndarray) -> Any:
+    law = regime_laws(process, theta)[0]
+    return lambda rng, size: theta[0] + theta[1] * law.sample(size, rng)
+
+
+def model_risk(
+    source: Forecaster, future: np.ndarray, tails: Tails, method: str, paths: int, seed: int
+) -> np.ndarray:
+    """[origins, 2, tails]: value at risk and expected shortfall of the sum over the horizon."""
+    found = np.full((len(source.rows), 2, len(tails)), np.nan)
+    if method == "two-step":
+        second, shapes = residual_laws(source)
+        shapes = shapes[source.rows]
+    if future.shape[1] > 1:
+        for i in range(len(found)):
+            shocks = source.bootstrap(i) if method == "filtered" else None
+            if method == "two-step":
+                if np.isnan(shapes[i, 0]):
+                    continue
+                shocks = _shocks(second, shapes[i])
+            drawn = source.with_idle_days(
+                i, source.simulate(i, future[i], paths, seed, shocks), seed
+            )
+            found[i] = empirical(drawn.returns.sum(1), tails)
+        return found
+    today = take(source.outlook(future).days, np.s_[:, 0])
+    if method == "model":
+        return _exact(source.process, source, source.cases.theta[source.rows], today, tails)
+    mean, variance = today.moments()
+    if method == "two-step":
+        moments = (
+            np.ones_like(mean),
+            mean + shapes[:, 0] * variance**0.5,
+            variance * shapes[:, 1] ** 2,
+        )
+        return _exact(second, source, shapes, Mixture(*(m[:, None] for m in moments)), tails)
+    for i, row in enumerate(source.rows):
+        outcomes = mean[i] + np.sqrt(variance[i]) * source.residuals(row)
+        found[i] = empirical(outcomes, tails, source.idle[i])
+    return found

@@ -1,0 +1,69 @@
+"""The parameters of a whole model as one flat vector."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxgarch.errors import InputError
+from jaxgarch.parts import Parameter, Params
+
+
+class Layout:
+    """Labels, bounds and positions. ``labels`` replaces the parameters' own."""
+
+    def __init__(self, parameters: Sequence[Parameter], labels: Sequence[str] = ()) -> None:
+        self.parameters = tuple(parameters)
+        entries = [p for p in parameters for _ in p.labels]
+        self.labels = tuple(labels or (label for p in parameters for label in p.labels))
+        if len({p.name for p in parameters}) < len(parameters):
+            raise InputError(f"Two parts use the same parameter name: {', '.join(self.labels)}.")
+        self.lower = np.array([p.lower for p in entries], float)
+        self.upper = np.array([p.upper for p in entries], float)
+        self.reciprocal = np.array([p.reciprocal for p in entries], bool)
+        self.has_unit = np.array([p.unit != 0 for p in entries], bool)
+        self.derived = np.array(
+            [p.derived and label == p.labels[-1] for p in parameters for label in p.labels], bool
+        )
+        ends = np.cumsum([len(p.labels) for p in parameters])
+        self.slices = {
+            p.name: slice(int(end) - len(p.labels), int(end))
+            for p, end in zip(parameters, ends, strict=True)
+        }
+        # The optimizer's box: an inverse swaps the bounds.
+        low, high = self.flip(self.lower), self.flip(self.upper)
+        self.box = np.minimum(low, high), np.maximum(low, high)
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    def flip(self, values: np.ndarray) -> np.ndarray:
+        """To or from the optimizer's coordinates."""
+        with np.errstate(divide="ignore", over="ignore"):
+            return np.where(self.reciprocal, 1 / values, values)
+
+    def unpack(self, theta: Any) -> Params:
+        where = self.slices
+        return Params(
+            {
+                p.name: theta[where[p.name].start if p.size is None else where[p.name]]
+                for p in self.parameters
+            }
+        )
+
+    def pack(self, params: Mapping[str, Any]) -> Array:
+        return jnp.concatenate([jnp.ravel(params[p.name]) for p in self.parameters])
+
+    def vector(self, values: Mapping[str, Any]) -> np.ndarray:
+        """The named values in their places, and NaN elsewhere."""
+        found = np.full(len(self), np.nan)
+        for name in values.keys() & self.slices.keys():
+            found[self.slices[name]] = values[name]
+        return found
+
+    def mask(self, *names: str) -> np.ndarray:
+        return np.isfinite(self.vector(dict.fromkeys(names, 0.0)))

@@ -1,0 +1,92 @@
+"""The conditional mean."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxgarch.models.lags import check_order, push, weigh
+from jaxgarch.parts import Parameter, Params, Part
+
+_ROOT_LIMIT = 0.9999
+
+
+@dataclass(frozen=True)
+class Mean(Part):
+    """r[t] - mu = sum ar[i] (r[t-i] - mu) + sum ma[j] e[t-j] + e[t], with zeros before the sample.
+
+    Without ``constant``, mu is 0.
+    """
+
+    p: int = 0
+    q: int = 0
+    constant: bool = True
+
+    def __post_init__(self) -> None:
+        check_order("an ARMA mean", self.p, 0)
+        check_order("an ARMA mean", self.q, 0)
+
+    def __str__(self) -> str:
+        if not (self.p or self.q):
+            return "constant" if self.constant else "zero"
+        name = "arma" if self.p and self.q else "ar" if self.p else "ma"
+        orders = ",".join(str(order) for order in (self.p, self.q) if order)
+        return f"{name}({orders})" if self.constant else f"zero-{name}({orders})"
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        found = [Parameter("mu", 0.0, unit=1)] if self.constant else []
+        for name, order in (("ar", self.p), ("ma", self.q)):
+            if order:
+                limit = math.comb(order, order // 2) * _ROOT_LIMIT
+                found.append(Parameter(name, 0.0, -limit, limit, size=order))
+        return tuple(found)
+
+    @property
+    def multimodal(self) -> bool:
+        return bool(self.p and self.q)
+
+    def starts(self) -> list[dict[str, Any]]:
+        if not self.multimodal:
+            return [{}]
+        # Returns are near white noise, so the maxima lie along the line where the roots cancel.
+        return [
+            {"ar": root * np.eye(self.p)[0], "ma": -root * np.eye(self.q)[0]}
+            for root in (0.1, 0.7, -0.7, 0.97, -0.97, 0.997)
+        ]
+
+    def constraints(self, params: Params) -> dict[str, Array]:
+        """Roots outside the unit circle: exact to order 2, a necessary condition above."""
+        found = {}
+        for name, order, sign in (("ar", self.p, -1), ("ma", self.q, 1)):
+            if order > 1:
+                terms = sign * params[name]
+                alternating = terms * (-1.0) ** np.arange(1, order + 1)
+                edges = jnp.stack([terms.sum(), alternating.sum(), -terms[-1]])
+                found[f"the {name.upper()} part has a unit root"] = _ROOT_LIMIT + edges
+        return found
+
+    def initial(self) -> Params:
+        return Params(deviation=jnp.zeros(self.p), shock=jnp.zeros(self.q))
+
+    def predict(self, params: Params, past: Params) -> Array:
+        """The expected deviation from mu."""
+        return weigh(params.get("ar"), past.deviation) + weigh(params.get("ma"), past.shock)
+
+    def advance(self, past: Params, deviation: Array, shock: Array) -> Params:
+        return Params(deviation=push(past.deviation, deviation), shock=push(past.shock, shock))
+
+    def shocks(self, params: Params, deviations: Array) -> Array:
+        if not (self.p or self.q):
+            return deviations
+
+        def day(past: Params, deviation: Array) -> tuple[Params, Array]:
+            shock = deviation - self.predict(params, past)
+            return self.advance(past, deviation, shock), shock
+
+        return lax.scan(day, self.initial(), deviations)[1]

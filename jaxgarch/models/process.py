@@ -1,0 +1,165 @@
+"""What estimation and forecasting need of a model, with or without regimes."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxgarch.models.layout import Layout
+from jaxgarch.parts import Params
+
+if TYPE_CHECKING:
+    from jaxgarch.models.model import Model
+
+
+class Sample(NamedTuple):
+    """Returns, padded with zeros after the first ``count``."""
+
+    returns: Any
+    regressors: Any  # a row per day: the mean's columns, then the variance's
+    count: Any
+    start: Any  # the start-up variance, or NaN to take it from the residuals
+    variance: Any  # of the returns, for variance targeting and as the unit of starting values
+
+    @property
+    def observed(self) -> Array:
+        return jnp.arange(len(self.returns)) < self.count
+
+    def average(self, values: Array) -> Array:
+        return jnp.where(self.observed, values, 0.0).sum() / self.count
+
+
+class Mixture(NamedTuple):
+    """One day's law given the days before it: a weight, mean and variance per regime."""
+
+    weights: Any
+    means: Any
+    variances: Any
+
+    def moments(self) -> tuple[Any, Any]:
+        mean = (self.weights * self.means).sum(-1)
+        spread = (self.means - mean[..., None]) ** 2
+        return mean, (self.weights * (self.variances + spread)).sum(-1)
+
+
+class Evaluation(NamedTuple):
+    terms: Array  # each day's log-likelihood; 0 in the padding
+    days: Mixture
+    filtered: Array
+
+
+class Starts(NamedTuple):
+    """Starting points for returns of unit variance."""
+
+    ranked: np.ndarray  # the likeliest is solved first
+    patches: np.ndarray  # further starts: NaN keeps the best solution's own value
+    always: np.ndarray  # the patches to try even when the first solve looks sound
+
+
+class Process(ABC):
+    """A model's arithmetic, on arrays only. ``theta`` is the flat vector in the data's unit."""
+
+    layout: Layout
+    starts: Starts
+    location: np.ndarray  # which parameters move the residuals
+    regimes = 1
+
+    @cached_property
+    def dynamics(self) -> np.ndarray:
+        """Which parameters shape the volatility's memory."""
+        return self.layout.mask(*(p.name for p in self.volatility.parameters if not p.unit))
+
+    def __init__(self, model: Model, rule: str) -> None:
+        self.model, self.rule = model, rule
+        self.mean, self.volatility, self.law = model.mean, model.volatility, model.distribution
+        self.uncounted = int(rule == "msgarch")  # it uses the first day only to start up
+
+    @abstractmethod
+    def rescale(self, theta: Array, factor: Array) -> Array:
+        """The same model for returns multiplied by ``factor``."""
+
+    @abstractmethod
+    def prepare(self, theta: Array, target: Array | None = None) -> Params:
+        """Named parameters with all that follows from them; ``.theta`` has the derived ones."""
+
+    @abstractmethod
+    def constraints(self, params: Params, limit: Array) -> dict[str, Array]:
+        """Values that must not be negative, each named by what holds when it is 0."""
+
+    @abstractmethod
+    def begin(self, params: Params, sample: Sample) -> Any:
+        """The state on the first day."""
+
+    @abstractmethod
+    def predict(self, params: Params, state: Any, regressors: Array) -> Mixture:
+        """Today's law."""
+
+    @abstractmethod
+    def advance(
+        self, params: Params, state: Any, regressors: Array, value: Array, counted: Any = True
+    ) -> Any:
+        """The state after today's return. One not ``counted`` says nothing about the regime."""
+
+    @abstractmethod
+    def expect(self, params: Params, state: Any, regressors: Array) -> Any:
+        """The state after an average day."""
+
+    @abstractmethod
+    def evaluate(self, params: Params, sample: Sample) -> Evaluation:
+        """The whole sample at once."""
+
+    @abstractmethod
+    def each(self, function: Any, params: Params, *per_regime: Any) -> Any:
+        """``function(one regime's params, ...)``, stacked over the regimes."""
+
+    def responses(self, params: Params, horizon: int) -> Array:
+        """The effect of a unit shock on the return 0, 1, ... days later."""
+
+        def day(past: Params, shock: Array) -> tuple[Params, Array]:
+            deviation = self.mean.predict(params, past) + shock
+            return self.mean.advance(past, deviation, shock), deviation
+
+        return lax.scan(day, self.mean.initial(), jnp.eye(1, horizon)[0])[1]
+
+    def persistences(self, params: Params) -> Array:
+        return self.each(lambda own: self.volatility.persistence(own, self.law), params)
+
+    def shapes(self, theta: np.ndarray) -> list[Params]:
+        """Each regime's parameters of the law, as plain numbers by label."""
+        values = dict(zip(self.layout.labels, theta, strict=True))
+        labels = [label for p in self.law.parameters for label in p.labels]
+        return [
+            Params({label: values.get(f"{label}_{k + 1}", values.get(label)) for label in labels})
+            for k in range(self.regimes)
+        ]
+
+    def relabelling(self, order: np.ndarray) -> np.ndarray:
+        """The index into the vector that renumbers the regimes ``order`` as 1, 2, ..."""
+        return np.arange(len(self.layout))
+
+    def first_state(self, params: Params, shocks: Array, sample: Sample) -> Any:
+        """One volatility recursion's first state, under the start-up rule."""
+        volatility, average = self.volatility, sample.average
+        if self.rule == "sample":
+            return volatility.begin(params, volatility.sample_record(params, shocks, average))
+        if self.rule == "given":
+            level = volatility.level(params, sample.start)
+        elif self.rule == "msgarch":
+            level = volatility.level(params, volatility.long_run(params, self.law))
+        else:
+            level = volatility.level(params, average(shocks**2))
+        if self.rule == "mean-shock":
+            return volatility.begin(params, volatility.record(params, average(shocks), level))
+        state = volatility.begin(params, volatility.expected(params, level, 0.5))
+        if self.rule == "rugarch":
+            return state._replace(level=volatility.rugarch_level(params, shocks, average))
+        return state._replace(level=level) if self.rule == "msgarch" else state
+
+    def counted(self, sample: Sample) -> Array:
+        """The days in the likelihood."""
+        return sample.observed & (jnp.arange(len(sample.returns)) >= self.uncounted)

@@ -1,0 +1,1 @@
+"""Markov regime switching: the chain, the three variance recursions and their likelihood."""

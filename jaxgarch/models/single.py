@@ -1,0 +1,167 @@
+"""The likelihood that joins a mean, a volatility model and a law."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxgarch.models.layout import Layout
+from jaxgarch.models.process import Evaluation, Mixture, Process, Sample, Starts
+from jaxgarch.models.volatility.base import State
+from jaxgarch.numerics.elementary import log
+from jaxgarch.parts import Parameter, Params, Part
+
+if TYPE_CHECKING:
+    from jaxgarch.models.model import Model
+
+IN_MEAN = {"volatility": 1, "variance": 2}  # the power of sigma that kappa multiplies
+
+
+def part_starts(layout: Layout, part: Part) -> np.ndarray:
+    """A part's starting points as rows, NaN in the other parts' places."""
+    own = {p.name: p.start for p in part.parameters}
+    return np.array([layout.vector(own | start) for start in part.starts()])
+
+
+class Single(Process):
+    """One regime. The state is the mean's past and the volatility model's state."""
+
+    def __init__(self, model: Model, rule: str) -> None:
+        super().__init__(model, rule)
+        self.split = len(model.x)
+        location = list(self.mean.parameters)
+        if model.x:
+            location.append(Parameter("x", 0.0, size=len(model.x)))
+        if model.in_mean:
+            location.append(Parameter("kappa", 0.0, unit=1 - IN_MEAN[model.in_mean]))
+        spread = [
+            replace(p, derived=True) if model.targeting and p.name == "omega" else p
+            for p in self.volatility.parameters
+        ]
+        if model.x_variance:
+            spread.append(Parameter("x_variance", 0.0, size=len(model.x_variance)))
+        parameters = [*location, *spread, *self.law.parameters]
+        named = {
+            name: [f"{name}[{column}]" for column in getattr(model, name)]
+            for name in ("x", "x_variance")
+        }
+        labels = [label for p in parameters for label in named.get(p.name, p.labels)]
+        self.layout = Layout(parameters, labels)
+        self.location = self.layout.mask(*(p.name for p in location))
+        self.starts = self._starts()
+
+    def _starts(self) -> Starts:
+        parts = (self.volatility, self.mean, self.law)
+        own = [part_starts(self.layout, part) for part in parts]
+        usual = np.nan_to_num(np.fmax.reduce([rows[0] for rows in own]))
+        further = [own[0], own[1][1:], own[2][1:]]
+        always = np.repeat([part.multimodal for part in parts], [len(rows) for rows in further])
+        ranked = np.concatenate([own[0], own[2][1:]])
+        return Starts(np.where(np.isnan(ranked), usual, ranked), np.concatenate(further), always)
+
+    def rescale(self, theta: Array, factor: Array) -> Array:
+        old = self.layout.unpack(theta)
+        params = self.volatility.rescale(self.mean.rescale(old, factor), factor)
+        if self.model.x:
+            params["x"] = old.x * factor
+        if self.model.in_mean:
+            params["kappa"] = old.kappa * factor ** (1 - IN_MEAN[self.model.in_mean])
+        if self.model.x_variance:  # these have the unit of a change in the level
+            low, high = (self.volatility.level(old, v) for v in (jnp.ones(()), jnp.ones(()) * 2))
+            new = [self.volatility.level(params, v * factor**2) for v in (1, 2)]
+            ratio = jax.tree.map(lambda a, b, c, d: (a - b) / (c - d), *new, low, high)
+            params["x_variance"] = old.x_variance * jax.tree.leaves(ratio)[0]
+        return self.layout.pack(params)
+
+    def prepare(self, theta: Array, target: Array | None = None) -> Params:
+        params = self.volatility.derive(self.layout.unpack(theta))
+        params = self.volatility.prepare(self.law.prepare(params))
+        if self.model.targeting and target is not None:
+            params = params.replace(omega=self.volatility.target(params, self.law, target))
+        return params.replace(theta=self.layout.pack(params), transition=jnp.ones((1, 1)))
+
+    def constraints(self, params: Params, limit: Array) -> dict[str, Array]:
+        return self.mean.constraints(params) | self.volatility.constraints(params, self.law, limit)
+
+    def each(self, function: Any, params: Params, *per_regime: Any) -> Any:
+        result = function(params, *(values[0] for values in per_regime))
+        return jax.tree.map(lambda leaf: jnp.asarray(leaf)[None], result)
+
+    def _centre(self, params: Params, regressors: Array) -> Array:
+        """What the ARMA terms are deviations from, before any volatility term."""
+        centre = params.get("mu", 0.0)
+        return centre + (regressors[..., : self.split] * params.x).sum(-1) if self.split else centre
+
+    def _shift(self, params: Params, regressors: Array) -> Array | None:
+        if not self.model.x_variance:
+            return None
+        return (regressors[..., self.split :] * params.x_variance).sum(-1)
+
+    def _today(self, params: Params, state: Any, regressors: Array) -> tuple[Array, Array, State]:
+        """The centre, the expected deviation from it, and the volatility state."""
+        past, spread = state
+        shift = self._shift(params, regressors)
+        if shift is not None:
+            spread = spread._replace(level=self.volatility.shifted(params, spread.level, shift))
+        centre = self._centre(params, regressors)
+        if self.model.in_mean:
+            variance = self.volatility.variance(params, spread.level)
+            centre += params.kappa * variance ** (IN_MEAN[self.model.in_mean] / 2)
+        return centre, self.mean.predict(params, past), spread
+
+    def _shocks(self, params: Params, sample: Sample) -> Array:
+        deviations = sample.returns - self._centre(params, sample.regressors)
+        return jnp.where(sample.observed, self.mean.shocks(params, deviations), 0.0)
+
+    def begin(self, params: Params, sample: Sample) -> Any:
+        return self.mean.initial(), self.first_state(params, self._shocks(params, sample), sample)
+
+    def predict(self, params: Params, state: Any, regressors: Array) -> Mixture:
+        centre, deviation, spread = self._today(params, state, regressors)
+        variance = self.volatility.variance(params, spread.level)
+        return Mixture(jnp.ones(1), (centre + deviation)[None], variance[None])
+
+    def advance(
+        self, params: Params, state: Any, regressors: Array, value: Array, counted: Any = True
+    ) -> Any:
+        centre, deviation, spread = self._today(params, state, regressors)
+        shock = value - centre - deviation
+        past = self.mean.advance(state[0], value - centre, shock)
+        return past, self.volatility.advance(params, spread, shock)
+
+    def expect(self, params: Params, state: Any, regressors: Array) -> Any:
+        _, deviation, spread = self._today(params, state, regressors)
+        record = self.volatility.expected(params, spread.level, self.law.negative_share(params))
+        past = self.mean.advance(state[0], deviation, jnp.zeros(()))
+        return past, self.volatility.follow(params, spread.past, record)
+
+    def _joint_path(self, params: Params, sample: Sample) -> tuple[Array, Array]:
+        """Shocks and variances in one loop, as needed when the mean depends on the variance."""
+
+        def day(state: Any, row: tuple[Array, Array, Array]) -> tuple[Any, tuple[Array, Array]]:
+            value, regressors, observed = row
+            mean, variance = self.predict(params, state, regressors).moments()
+            value = jnp.where(observed, value, mean)
+            return self.advance(params, state, regressors, value), (value - mean, variance)
+
+        rows = sample.returns, sample.regressors, sample.observed
+        return lax.scan(day, self.begin(params, sample), rows)[1]
+
+    def evaluate(self, params: Params, sample: Sample) -> Evaluation:
+        if self.model.in_mean:
+            shocks, variances = self._joint_path(params, sample)
+        else:
+            shocks = self._shocks(params, sample)
+            first = self.first_state(params, shocks, sample)
+            shifts = self._shift(params, sample.regressors)
+            variances = self.volatility.path(params, first, shocks, shifts)
+        variances = jnp.where(sample.observed, variances, 1.0)
+        terms = self.law.logpdf(params, shocks * lax.rsqrt(variances)) - 0.5 * log(variances)
+        ones = jnp.ones((len(shocks), 1))
+        days = Mixture(ones, (sample.returns - shocks)[:, None], variances[:, None])
+        return Evaluation(jnp.where(self.counted(sample), terms, 0.0), days, ones)

@@ -1,0 +1,174 @@
+"""What a volatility model provides, and the one loop that runs them all."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxgarch.distributions import Distribution
+from jaxgarch.errors import InputError
+from jaxgarch.models.lags import check_order
+from jaxgarch.parts import Params, Part
+
+Average = Callable[[Array], Array]
+
+
+class State(NamedTuple):
+    """Today's level, and the older records that later steps still need."""
+
+    level: Any
+    past: Params
+
+
+@dataclass(frozen=True)
+class Volatility(Part):
+    """A recursion for a *level*: the variance, or a function of it such as its log.
+
+    A subclass needs only ``parameters`` and ``step``. Each day leaves a ``record``; ``step`` sees
+    the last ``lags`` records, newest first, and gives the next level.
+    """
+
+    # "linear": the expected variance obeys `step` on `expected` records. "log": its log does.
+    expectation: ClassVar[str] = "none"
+    # Whether the step bends sharply at a shock of 0.
+    kinked: ClassVar[bool] = False
+    # Whether `path` is a scan, and not a convolution.
+    sequential: ClassVar[bool] = True
+    # The regime recursions that may use this step.
+    switches: ClassVar[tuple[str, ...]] = ()
+    # The models that are this one with some parameters held.
+    nests: ClassVar[tuple[str, ...]] = ()
+    # Those of them that lie on a boundary of its parameters.
+    edges: ClassVar[tuple[str, ...]] = ("igarch", "ewma")
+
+    @property
+    def lags(self) -> int:
+        return 1
+
+    def depth(self, entry: str) -> int:
+        """How many days of one entry of the record to keep."""
+        return self.lags
+
+    def step(self, params: Params, past: Params) -> Any:
+        raise NotImplementedError
+
+    def record(self, params: Params, shock: Array, level: Any) -> Params:
+        return Params(shock=shock, variance=level)
+
+    def variance(self, params: Params, level: Any) -> Array:
+        return level
+
+    def level(self, params: Params, variance: Array) -> Any:
+        return variance
+
+    def prepare(self, params: Params) -> Params:
+        """Add what depends on the parameters alone, so that the loop need not repeat it."""
+        return params
+
+    def derive(self, params: Params) -> Params:
+        """Set the parameters that were declared ``derived``."""
+        return params
+
+    def expected(self, params: Params, level: Any, negative_share: Array | float) -> Params:
+        """The record of an average day, given E[z^2 1(z < 0)]."""
+        return self.record(params, jnp.sqrt(self.variance(params, level)), level)
+
+    def sample_record(self, params: Params, shocks: Array, average: Average) -> Params:
+        """The record before the sample under the ``"sample"`` rule."""
+        return self.expected(params, self.level(params, average(shocks**2)), 0.5)
+
+    def rugarch_level(self, params: Params, shocks: Array, average: Average) -> Any:
+        """The first day's level as rugarch sets it."""
+        return self.level(params, average(shocks**2))
+
+    def persistence(self, params: Params, law: Distribution) -> Array:
+        return jnp.asarray(jnp.nan)
+
+    def constraints(self, params: Params, law: Distribution, limit: Array) -> dict[str, Array]:
+        """Values that must not be negative, each named by what holds when it is 0."""
+        return {}
+
+    def long_run(self, params: Params, law: Distribution) -> Array:
+        """The variance at the level that the recursion reverts to."""
+        gap = jnp.maximum(1 - self.persistence(params, law), 0.0)
+        return self.variance(params, params.get("omega", jnp.nan) / gap)
+
+    def target(self, params: Params, law: Distribution, variance: Array) -> Array:
+        """The omega at which ``long_run`` equals ``variance``."""
+        raise InputError(f"{self} has no long-run variance to target; leave out '+target'.")
+
+    def shifted(self, params: Params, level: Any, shift: Array) -> Any:
+        """The level had omega been higher by ``shift`` today, which is how regressors act."""
+        return jax.tree.map(lambda part: part + shift, level)
+
+    def begin(self, params: Params, record: Params) -> State:
+        """The first day's state, when every earlier day left ``record``."""
+        past = Params({n: jnp.full(self.depth(n) - 1, v, float) for n, v in record.items()})
+        return self.follow(params, past, record)
+
+    def follow(self, params: Params, past: Params, record: Params) -> State:
+        """The state after a day that left ``record``."""
+        lags = Params({n: jnp.concatenate([jnp.reshape(record[n], 1), past[n]]) for n in past})
+        return State(self.step(params, lags), Params({n: v[:-1] for n, v in lags.items()}))
+
+    def advance(self, params: Params, state: State, shock: Array) -> State:
+        return self.follow(params, state.past, self.record(params, shock, state.level))
+
+    def path(self, params: Params, first: State, shocks: Array, shifts: Array | None) -> Array:
+        """Each day's variance."""
+
+        def day(state: State, news: tuple[Array, Array | None]) -> tuple[State, Any]:
+            shock, shift = news
+            if shift is not None:
+                state = state._replace(level=self.shifted(params, state.level, shift))
+            return self.advance(params, state, shock), state.level
+
+        return self.variance(params, lax.scan(day, first, (shocks, shifts))[1])
+
+
+@dataclass(frozen=True)
+class Ordered(Volatility):
+    """A mean-reverting model with p lags of the shock and q of the level."""
+
+    p: int = 1
+    q: int = 1
+
+    def __post_init__(self) -> None:
+        check_order(self.name, self.p, 1)
+        check_order(self.name, self.q, 0)
+
+    def __str__(self) -> str:
+        name = super().__str__()
+        return name if (self.p, self.q) == (1, 1) else f"{name}({self.p},{self.q})"
+
+    @property
+    def lags(self) -> int:
+        return max(self.p, self.q)
+
+    @property
+    def multimodal(self) -> bool:
+        return self.q > 1
+
+    def spread(self, starts: list[dict[str, Any]]) -> list[dict[str, Any]]:
+        """Share each start's totals over the lags: evenly, then all on the first or last beta."""
+
+        def share(start: dict[str, Any], beta: list[float]) -> dict[str, Any]:
+            shocks = {n: (start[n] / self.p,) * self.p for n in ("alpha", "gamma") if n in start}
+            return start | shocks | {"beta": tuple(start["beta"] * b for b in beta)}
+
+        found = [share(start, [1 / max(self.q, 1)] * self.q) for start in starts]
+        if self.q > 1:
+            rest = [0.0] * (self.q - 1)
+            found += [share(starts[0], beta) for beta in ([1.0, *rest], [*rest, 1.0])]
+        return found
+
+    def constraints(self, params: Params, law: Distribution, limit: Array) -> dict[str, Array]:
+        return {"persistence is at its limit": limit - self.persistence(params, law)}
+
+    def target(self, params: Params, law: Distribution, variance: Array) -> Array:
+        return self.level(params, variance) * (1 - self.persistence(params, law))

@@ -1,0 +1,36 @@
+"""No dynamics: the model behind ``fit_distribution``."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxgarch.distributions import Distribution
+from jaxgarch.models.volatility.base import State, Volatility
+from jaxgarch.parts import Parameter, Params
+
+
+@dataclass(frozen=True)
+class IID(Volatility):
+    """h[t] = scale^2."""
+
+    name = "iid"
+    expectation = "linear"
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return (Parameter("scale", 1.0, lower=1e-5, unit=1),)
+
+    def step(self, params: Params, past: Params) -> Array:
+        return params.scale**2
+
+    def path(self, params: Params, first: State, shocks: Array, shifts: Array | None) -> Array:
+        return first.level + (jnp.zeros_like(shocks) if shifts is None else shifts)
+
+    def persistence(self, params: Params, law: Distribution) -> Array:
+        return jnp.zeros(())
+
+    def long_run(self, params: Params, law: Distribution) -> Array:
+        return params.scale**2

@@ -1,0 +1,136 @@
+"""Fractionally integrated GARCH and APARCH, in their ARCH(infinity) form."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxgarch.distributions import Distribution
+from jaxgarch.errors import InputError
+from jaxgarch.models.lags import weigh
+from jaxgarch.models.volatility.aparch import DELTA, GAMMA_LIMIT, Power
+from jaxgarch.models.volatility.base import Ordered, State, Volatility
+from jaxgarch.models.volatility.garch import OMEGA
+from jaxgarch.numerics.convolution import convolve
+from jaxgarch.numerics.elementary import power
+from jaxgarch.parts import Parameter, Params
+
+TRUNCATION = 1000
+
+
+def fractional_weights(d: Array, count: int) -> Array:
+    """The first ``count`` coefficients of (1 - L)^d, starting at 1."""
+    lag = np.arange(1.0, count + 1)
+    return lax.scan(lambda w, ratio: (w * ratio, w), jnp.ones_like(d), (lag - 1 - d) / lag)[1]
+
+
+@dataclass(frozen=True)
+class FIGARCH(Ordered):
+    """h[t] = omega / (1 - beta) + [1 - (1 - phi L)(1 - L)^d / (1 - beta L)] e[t]^2.
+
+    Baillie, Bollerslev and Mikkelsen (1996), cut after 1,000 lags. p and q are 0 or 1.
+    """
+
+    name = "figarch"
+    expectation: ClassVar[str] = "linear"
+    sequential = False
+
+    def __post_init__(self) -> None:
+        if not {self.p, self.q} <= {0, 1}:
+            raise InputError(f"The orders of {self.name} must be 0 or 1, not {self.p}, {self.q}.")
+
+    @property
+    def lags(self) -> int:
+        return TRUNCATION
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        phi = (Parameter("phi", 0.2, 0.0, 0.9999),) * self.p
+        beta = (Parameter("beta", 0.5, 0.0, 0.9999),) * self.q
+        return OMEGA, *phi, Parameter("d", 0.4, 0.0, 1.0), *beta
+
+    @property
+    def multimodal(self) -> bool:
+        return bool(self.p and self.q)
+
+    def starts(self) -> list[dict[str, Any]]:
+        rows = [(0.04, 0.2, 0.4, 0.5), (0.01, 0.1, 0.85, 0.88), (0.003, 0.96, 0.15, 0.93)]
+        return [
+            {"omega": omega, "phi": phi, "d": d, "beta": beta if self.p else min(beta, d / 2)}
+            for omega, phi, d, beta in rows
+        ]
+
+    def prepare(self, params: Params) -> Params:
+        beta = params.get("beta", 0.0)
+        w = fractional_weights(params.d, TRUNCATION + 1)
+
+        def divide(previous: Array, term: Array) -> tuple[Array, Array]:
+            return (term + beta * previous,) * 2
+
+        quotient = lax.scan(divide, w[0], w[1:] - params.get("phi", 0.0) * w[:-1])[1]
+        return params.replace(weights=-quotient, gain=1 / (1 - beta))
+
+    def news(self, params: Params, shock: Array) -> Array:
+        return shock**2
+
+    def record(self, params: Params, shock: Array, level: Array) -> Params:
+        return Params(news=self.news(params, shock))
+
+    def expected(self, params: Params, level: Array, negative_share: Array | float) -> Params:
+        return Params(news=level)
+
+    def step(self, params: Params, past: Params) -> Array:
+        return params.omega * params.gain + weigh(params.weights, past.news)
+
+    def path(self, params: Params, first: State, shocks: Array, shifts: Array | None) -> Array:
+        """The same sums as ``step``, for all days at once."""
+        news = jnp.concatenate([first.past.news[::-1], self.news(params, shocks)[:-1]])
+        later = params.omega * params.gain + convolve(news, params.weights)
+        levels = jnp.concatenate([first.level[None], later])
+        if shifts is not None:
+            levels = self.shifted(params, levels, shifts)
+        return self.variance(params, levels)
+
+    def shifted(self, params: Params, level: Array, shift: Array) -> Array:
+        return level + shift * params.gain
+
+    def persistence(self, params: Params, law: Distribution) -> Array:
+        """The sum of the weights that are kept; without truncation it would be 1."""
+        return params.weights.sum()
+
+    def constraints(self, params: Params, law: Distribution, limit: Array) -> dict[str, Array]:
+        # No negative weight: exact, and wider than the usual sufficient conditions.
+        later = (params.weights * np.arange(1, TRUNCATION + 1))[2:].min()
+        return {"an ARCH weight is 0": jnp.append(params.weights[:2], later)}
+
+    def long_run(self, params: Params, law: Distribution) -> Array:
+        return jnp.asarray(jnp.inf)
+
+    target = Volatility.target
+
+
+@dataclass(frozen=True)
+class FIAPARCH(Power, FIGARCH):
+    """FIGARCH for sigma^delta, driven by (|e| - gamma e)^delta  (Tse, 1998)."""
+
+    name = "fiaparch"
+    expectation = "none"
+    nests = ("figarch",)
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return *super().parameters, Parameter("gamma", 0.2, -GAMMA_LIMIT, GAMMA_LIMIT), DELTA
+
+    def starts(self) -> list[dict[str, Any]]:
+        own = super().starts()
+        return own + [start | {"gamma": 0.0, "delta": 2.0} for start in own]
+
+    def news(self, params: Params, shock: Array) -> Array:
+        return power(jnp.abs(shock) - params.gamma * shock, params.delta)
+
+    def persistence(self, params: Params, law: Distribution) -> Array:
+        return params.weights.sum() * law.expect(params, lambda z: self.news(params, z))

@@ -1,0 +1,66 @@
+"""ARCH and GARCH."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+from jax import Array
+
+from jaxgarch.distributions import Distribution
+from jaxgarch.models.lags import weigh
+from jaxgarch.models.volatility.base import Ordered
+from jaxgarch.parts import Parameter, Params
+
+OMEGA = Parameter("omega", 0.02, lower=1e-9, unit=2)
+
+
+@dataclass(frozen=True)
+class GARCH(Ordered):
+    """h[t] = omega + alpha e[t-1]^2 + beta h[t-1]  (Bollerslev, 1986)."""
+
+    name = "garch"
+    expectation = "linear"
+    switches: ClassVar[tuple[str, ...]] = ("mrs", "gray", "haas")
+    nests: ClassVar[tuple[str, ...]] = ("arch", "igarch", "ewma")
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return (
+            OMEGA,
+            Parameter("alpha", 0.08, lower=0, size=self.p),
+            Parameter("beta", 0.9, lower=0, size=self.q),
+        )
+
+    def starts(self) -> list[dict[str, Any]]:
+        pairs = [(0.08, 0.9), (0.12, 0.78), (0.03, 0.965), (0.2, 0.3), (0.004, 0.995)]
+        if not self.q:
+            pairs = [(0.3, 0.0), (0.7, 0.0), (0.05, 0.0)]
+        return self.spread([{"omega": 1 - a - b, "alpha": a, "beta": b} for a, b in pairs])
+
+    def record(self, params: Params, shock: Array, level: Array) -> Params:
+        return Params(square=shock**2, variance=level)
+
+    def expected(self, params: Params, level: Array, negative_share: Array | float) -> Params:
+        return Params(square=level, variance=level)
+
+    def step(self, params: Params, past: Params) -> Array:
+        return params.omega + self.news(params, past) + weigh(params.beta, past.variance)
+
+    def news(self, params: Params, past: Params) -> Array:
+        return weigh(params.alpha, past.square)
+
+    def persistence(self, params: Params, law: Distribution) -> Array:
+        return params.alpha.sum() + params.beta.sum()
+
+
+@dataclass(frozen=True)
+class ARCH(GARCH):
+    """h[t] = omega + alpha e[t-1]^2  (Engle, 1982)."""
+
+    name = "arch"
+    nests = ()
+    q: int = field(default=0, init=False, repr=False)
+
+    def __str__(self) -> str:
+        return "arch" if self.p == 1 else f"arch({self.p})"

@@ -1,0 +1,55 @@
+"""GJR-GARCH."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxgarch.distributions import Distribution
+from jaxgarch.models.lags import weigh
+from jaxgarch.models.volatility.garch import GARCH
+from jaxgarch.parts import Parameter, Params
+
+
+@dataclass(frozen=True)
+class GJR(GARCH):
+    """h[t] = omega + (alpha + gamma 1[e[t-1] < 0]) e[t-1]^2 + beta h[t-1].
+
+    Glosten, Jagannathan and Runkle (1993).
+    """
+
+    name = "gjr"
+    nests = ("garch", *GARCH.nests)
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        omega, alpha, beta = super().parameters
+        return omega, alpha, Parameter("gamma", 0.0, size=self.p), beta
+
+    def starts(self) -> list[dict[str, Any]]:
+        return [
+            start | {"alpha": np.divide(start["alpha"], 2), "gamma": start["alpha"]}
+            for start in super().starts()
+        ]
+
+    def record(self, params: Params, shock: Array, level: Array) -> Params:
+        negative = jnp.where(shock < 0, shock**2, 0.0)
+        return super().record(params, shock, level).replace(negative=negative)
+
+    def expected(self, params: Params, level: Array, negative_share: Array | float) -> Params:
+        average = super().expected(params, level, negative_share)
+        return average.replace(negative=negative_share * level)
+
+    def news(self, params: Params, past: Params) -> Array:
+        return super().news(params, past) + weigh(params.gamma, past.negative)
+
+    def persistence(self, params: Params, law: Distribution) -> Array:
+        return super().persistence(params, law) + params.gamma.sum() * law.negative_share(params)
+
+    def constraints(self, params: Params, law: Distribution, limit: Array) -> dict[str, Array]:
+        positive = {"alpha + gamma is 0": params.alpha + params.gamma}
+        return super().constraints(params, law, limit) | positive

@@ -1,0 +1,52 @@
+"""A law fitted with free location and scale."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from jaxgarch.results.fit import Fit
+
+if TYPE_CHECKING:
+    from jaxgarch.evaluation.hypothesis import TestResult
+
+
+class DistributionFit:
+    """``location`` and ``scale`` are the mean and standard deviation.
+
+    ``distribution`` is the standardized law; ``logpdf``, ``cdf`` and ``ppf`` are in the values' unit.
+    """
+
+    def __init__(self, fit: Fit) -> None:
+        self._fit = fit
+        self.params: pd.Series = fit.params.rename({"mu": "location"})
+        self.std_err: pd.Series = fit.std_err.set_axis(self.params.index)
+        self.location, self.scale = map(float, self.params.iloc[:2])
+        self.loglikelihood, self.aic, self.bic = fit.loglikelihood, fit.aic, fit.bic
+        self.nobs, self.converged, self.message = fit.nobs, fit.converged, fit.message
+        self.at_bounds, self.distribution = fit.at_bounds, fit.distribution
+
+    def __repr__(self) -> str:
+        table = pd.concat([self.params, self.std_err], axis=1).to_string()
+        title = f"{self._fit.model.distribution}: log-likelihood {self.loglikelihood:.3f}"
+        return f"{title}\n{table}\n{self.message}"
+
+    def logpdf(self, values: Any) -> Any:
+        return self.distribution.logpdf(self._standardized(values)) - np.log(self.scale)
+
+    def cdf(self, values: Any) -> Any:
+        return self.distribution.cdf(self._standardized(values))
+
+    def ppf(self, p: Any) -> Any:
+        return self.location + self.scale * self.distribution.ppf(p)
+
+    def _standardized(self, values: Any) -> Any:
+        return (np.asarray(values, float) - self.location) / self.scale
+
+    @property
+    def anderson_darling(self) -> TestResult:
+        from jaxgarch.evaluation.series_tests import anderson_darling
+
+        return anderson_darling(self.cdf(self._fit.returns.dropna()))
