@@ -1,0 +1,147 @@
+"""Tables as CSV and LaTeX, in which users' text stays text."""
+
+from __future__ import annotations
+
+import csv
+import io
+import math
+import re
+import unicodedata
+from numbers import Integral, Real
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxgarch.errors import InputError
+from jaxgarch.output import write_atomically
+from jaxgarch.text import printable
+
+_NUMERAL = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
+# A spreadsheet set to split on semicolons starts a new cell, and so a formula, after each.
+_AFTER_SEMICOLON = re.compile(r';(?=[\s"]*[=+\-@])')
+_LATEX = str.maketrans(
+    {char: "\\" + char for char in "&%$#_{}"}
+    | {
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+        "`": r"\textasciigrave{}",
+    }
+)
+
+
+def to_csv(table: Any, path: str | PathLike[str] | None = None) -> str:
+    """A table as CSV, also written to ``path`` if there is one.
+
+    ``table`` is a DataFrame or Series, or a result that has a main table: a summary, a comparison,
+    ``Fits``, or a backtest (its tests). Numbers keep every digit. Text that a spreadsheet would
+    run as a formula gets a leading apostrophe.
+    """
+    header, body = _grid(_frame(table))
+    buffer = io.StringIO()
+    csv.writer(buffer, lineterminator="\n").writerows(map(_csv, row) for row in header + body)
+    return _deliver(buffer.getvalue(), path)
+
+
+def to_latex(table: Any, path: str | PathLike[str] | None = None) -> str:
+    """A table as a LaTeX ``tabular`` with booktabs rules. Arguments as for ``to_csv``."""
+    frame = _frame(table)
+    header, body = _grid(frame)
+    sides = "".join("r" if dtype.kind in "iuf" else "l" for dtype in frame.dtypes)
+    lines = [
+        rf"\begin{{tabular}}{{{'l' * frame.index.nlevels}{sides}}}",
+        r"\toprule",
+        *map(_latex_row, header),
+        r"\midrule",
+        *map(_latex_row, body),
+        r"\bottomrule",
+        r"\end{tabular}",
+    ]
+    return _deliver("\n".join(lines) + "\n", path)
+
+
+def _frame(table: Any) -> pd.DataFrame:
+    if isinstance(table, pd.Series):
+        return table.to_frame("value" if table.name is None else table.name)
+    if isinstance(table, pd.DataFrame):
+        return table
+    for name in ("table", "tests"):
+        if isinstance(found := getattr(table, name, None), pd.DataFrame):
+            return found
+    raise InputError(
+        f"A {type(table).__name__} is not a table; pass a DataFrame, a Series or fit.summary()."
+    )
+
+
+def _values(values: pd.Index | pd.Series) -> list[Any]:
+    """Python values, with dates as ISO text that has a time only if one of them needs it."""
+    if values.dtype.kind == "M":
+        return values.astype(str).where(values.notna(), "").tolist()
+    return values.tolist()
+
+
+def _levels(index: pd.Index) -> list[list[Any]]:
+    return [_values(index.get_level_values(level)) for level in range(index.nlevels)]
+
+
+def _grid(frame: pd.DataFrame) -> tuple[list[list[Any]], list[list[Any]]]:
+    """The header rows and the body rows, laid out as ``pandas.read_csv`` expects them."""
+    names, levels = list(frame.index.names), _levels(frame.columns)
+    if len(levels) == 1:
+        header = [names + levels[0]]
+    else:
+        gap = [None] * (len(names) - 1)
+        header = [[name, *gap, *row] for name, row in zip(frame.columns.names, levels, strict=True)]
+        if any(name is not None for name in names):
+            header.append(names + [None] * frame.shape[1])
+    columns = _levels(frame.index) + [_values(column) for _, column in frame.items()]
+    return header, [list(row) for row in zip(*columns, strict=True)]
+
+
+def _missing(value: Any) -> bool:
+    return pd.api.types.is_scalar(value) and pd.isna(value)
+
+
+def _csv(value: Any) -> str:
+    if isinstance(value, float):
+        return "" if math.isnan(value) else repr(float(value))
+    if _missing(value):
+        return ""
+    text = _AFTER_SEMICOLON.sub(";'", printable(value))
+    # Some spreadsheets trim spaces first, and read full-width signs as plain ones.
+    start = unicodedata.normalize("NFKC", text).lstrip()
+    is_formula = start.startswith(("=", "+", "-", "@")) and not _NUMERAL.fullmatch(text)
+    return "'" + text if is_formula else text
+
+
+def _latex(value: Any) -> str:
+    if _missing(value):
+        return ""
+    if isinstance(value, bool | np.bool_) or not isinstance(value, Real):
+        return re.sub("-(?=-)", "-{}", printable(value).translate(_LATEX))
+    if isinstance(value, Integral):
+        return f"${value}$"
+    number = float(value)
+    if math.isinf(number):
+        return r"$\infty$" if number > 0 else r"$-\infty$"
+    # Likelihoods and criteria are compared by their differences, so they keep their decimals.
+    text = f"{number:.2f}" if 1e3 <= abs(number) < 1e9 else f"{number:.5g}"
+    digits, _, power = text.partition("e")
+    return rf"${digits} \times 10^{{{int(power)}}}$" if power else f"${digits}$"
+
+
+def _latex_row(row: list[Any]) -> str:
+    line = " & ".join(map(_latex, row))
+    # The line break or rule before it would take a leading [ or * as its own argument.
+    return "{}" * line.lstrip().startswith(("[", "*")) + line + r" \\"
+
+
+def _deliver(text: str, path: str | PathLike[str] | None) -> str:
+    if path is not None:
+        write_atomically(path, text)
+    return text
