@@ -1,0 +1,237 @@
+"""The commands and their flags. Nothing here may import JAX or pandas."""
+
+from __future__ import annotations
+
+from argparse import SUPPRESS, ArgumentParser, Namespace, RawDescriptionHelpFormatter
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from jaxgarch import __version__
+from jaxgarch.cli import values
+from jaxgarch.errors import InputError
+
+# These flags are absent unless given, so the library's defaults are the only ones.
+READING = (
+    *("column", "symbol", "kind", "date_column", "dayfirst"),
+    *("decimal", "duplicates", "sheet", "encoding"),
+)
+FITTING = ("zeros", "covariance", "initial_variance", "method", "fixed")
+HARDWARE = ("device", "strategy")
+
+_MODELS = """\
+A model is named [mean-][regimes-]volatility[-distribution], as in gjr-t:
+  mean          constant, zero, ar(p), ma(q), arma(p,q)
+  regimes       mrs, gray, haas
+  volatility    arch, garch, garch(p,q), gjr, egarch, aparch, igarch, ewma,
+                cgarch, figarch, fiegarch, fiaparch
+  distribution  normal, t, ged, skewt, nig, vg, ghskewt, gh, pearson4, betaskewt"""
+_CODES = """\
+Exit codes: 0 done, 1 internal error, 2 bad input, 3 a fit did not converge,
+130 interrupted, 141 output closed."""
+_EXAMPLES = {
+    "demo": ["--model egarch-nig"],
+    "describe": ["prices.csv", "prices.csv --model gjr-t"],
+    "fit": ["prices.csv --model gjr-t --save model.json", "panel.csv --all --output results.csv"],
+    "compare": ["prices.csv --model 'garch(2,1)-t,gjr-t,egarch-nig' --holdout 250"],
+    "forecast": ["prices.csv --model gjr-t --horizon 5", "--from model.json prices.csv"],
+    "backtest": ["prices.csv --model gjr-t --window 1000 --refit-every 20 -p 0.01"],
+    "report": ["prices.csv -o report.html"],
+}
+
+
+class _Parser(ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # An abbreviation that works today would break when a flag is added.
+        super().__init__(allow_abbrev=False, formatter_class=RawDescriptionHelpFormatter, **options)
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}; see {self.prog} --help.")
+
+
+def _epilog(examples: dict[str, list[str]]) -> str:
+    lines = [f"  jaxgarch {name} {rest}" for name in examples for rest in examples[name]]
+    return "\n\n".join(["\n".join(["examples:", *lines]), _MODELS, _CODES])
+
+
+def _add_reading(parser: ArgumentParser) -> None:
+    group = parser.add_argument_group("reading the file", argument_default=SUPPRESS)
+    add = group.add_argument
+    add("--column", metavar="NAME", help="the column to use, by name or by position from 0")
+    add("--symbol", metavar="NAME", help="the share to take from a long table")
+    add("--kind", choices=("prices", "returns"), help="what the values are")
+    add("--date-column", metavar="NAME", help="the column of dates")
+    order = group.add_mutually_exclusive_group().add_argument
+    order("--dayfirst", action="store_true", default=SUPPRESS, help="01/02 is 1 February")
+    order(
+        "--monthfirst",
+        action="store_false",
+        dest="dayfirst",
+        default=SUPPRESS,
+        help="01/02 is January 2",
+    )
+    add("--decimal", choices=(".", ","), metavar="MARK", help='the decimal mark, "." or ","')
+    add("--duplicates", choices=("first", "last", "keep"), help="the rows kept of a repeated date")
+    add("--sheet", metavar="NAME", help="the sheet of a workbook")
+    add("--encoding", metavar="NAME", help="the text encoding, such as cp1251")
+
+
+def _add_fitting(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("fitting", argument_default=SUPPRESS).add_argument
+    add("--zeros", choices=("keep", "skip"), help="skip: a zero return is a day without trade")
+    add("--covariance", choices=("robust", "hessian", "opg"), help="the kind of standard errors")
+    add(
+        "--initial-variance",
+        type=values.number_or_name,
+        metavar="RULE",
+        help="sample (default), backcast, rugarch, msgarch or a number",
+    )
+    add("--method", choices=("joint", "two-step"), help="two-step: fit the law to the residuals")
+    add(
+        "--fixed",
+        type=values.assignments,
+        action="extend",
+        metavar="LABEL=VALUE",
+        help="hold a parameter at a value; may be repeated",
+    )
+
+
+def _add_hardware(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("many fits", argument_default=SUPPRESS).add_argument
+    add("--device", metavar="NAME", help="cpu or gpu (default: a GPU if JAX finds one)")
+    add("--strategy", choices=("loop", "vmap"), help="default: loop on a CPU, vmap elsewhere")
+
+
+def _add_risk(parser: ArgumentParser, horizon: int) -> None:
+    add = parser.add_argument
+    add("--horizon", type=values.count, default=horizon, metavar="DAYS", help=f"default: {horizon}")
+    add(
+        "-p",
+        type=values.probabilities,
+        action="extend",
+        help="tail probabilities of the risk figures (default: 0.01,0.05)",
+    )
+    add("--position", choices=("long", "short", "both"), default="long", help="default: long")
+
+
+def _command(commands: Any, name: str, purpose: str, model: str, output: str) -> ArgumentParser:
+    epilog = _epilog({name: _EXAMPLES[name]})
+    usage = f"%(prog)s {'[FILE]' if name in ('demo', 'forecast') else 'FILE'} [options]"
+    parser = commands.add_parser(
+        name, help=purpose, description=f"{purpose[0].upper()}{purpose[1:]}.", epilog=epilog
+    )
+    parser.usage, add = usage, parser.add_argument
+    add(
+        "file",
+        type=values.path,
+        nargs="?" if "[FILE]" in usage else None,
+        metavar="FILE",
+        help="prices or returns as CSV, xlsx or Parquet; - is standard input",
+    )
+    add("--model", type=values.items, action="extend", dest="models", metavar="NAME", help=model)
+    add("--json", action="store_true", help="print one JSON object in place of the text")
+    if name != "report":
+        output = f"write {output} as .csv, .tex or .json; - prints CSV"
+    add("-o", "--output", type=values.path, metavar="PATH", required=name == "report", help=output)
+    _add_reading(parser)
+    _add_fitting(parser)
+    return parser
+
+
+def build() -> ArgumentParser:
+    parser = _Parser(
+        prog="jaxgarch",
+        description="Fit GARCH models to a file of prices, forecast, and backtest risk.",
+        epilog=_epilog({name: _EXAMPLES[name][:1] for name in ("demo", "fit", "report")}),
+    )
+    parser.add_argument("--version", action="version", version=f"jaxgarch {__version__}")
+    commands = parser.add_subparsers(dest="command", title="commands", metavar="COMMAND")
+    one, several = "default: garch", "comma-separated or repeated (default: six usual ones)"
+
+    purpose = "fit and forecast the bundled EUR/ZAR rates"
+    _command(commands, "demo", purpose, "default: gjr-t", "the estimates")
+
+    purpose = "show moments, autocorrelations and tests"
+    residuals = "describe this model's standardized residuals, not the returns"
+    _command(commands, "describe", purpose, residuals, "the figures")
+
+    fit = _command(commands, "fit", "estimate a model", one, "the estimates")
+    fit.add_argument("--all", action="store_true", help="fit every series in the file")
+    fit.add_argument("--save", type=values.path, metavar="PATH", help="save for forecast --from")
+    _add_hardware(fit)
+
+    compare = _command(commands, "compare", "rank several models", several, "the whole table")
+    compare.add_argument(
+        "--holdout",
+        type=values.holdout,
+        metavar="DAYS",
+        help="judge forecasts of the last days: a number, a share or a first date",
+    )
+
+    purpose = "forecast variance, value at risk and expected shortfall"
+    forecast = _command(commands, "forecast", purpose, one, "the forecasts")
+    forecast.add_argument(
+        "--from",
+        type=values.path,
+        dest="saved",
+        metavar="PATH",
+        help="use a saved fit, brought up to date on FILE if that is given",
+    )
+    _add_risk(forecast, horizon=10)
+
+    purpose = "test risk forecasts as they would have been made"
+    backtest = _command(commands, "backtest", purpose, one, "each day's forecasts")
+    add = backtest.add_argument
+    add("--window", type=values.count, default=1000, metavar="DAYS", help="default: 1000")
+    add(
+        "--refit-every",
+        type=values.interval,
+        default=1,
+        metavar="DAYS",
+        help="or never (default: 1)",
+    )
+    add("--expanding", action="store_true", help="keep all earlier days in the window")
+    _add_risk(backtest, horizon=1)
+    _add_hardware(backtest)
+
+    _command(commands, "report", "write a whole study as one HTML page", several, "the page")
+    return parser
+
+
+def given(args: Namespace, names: Sequence[str]) -> dict[str, Any]:
+    """Those of the named flags that were given, as the library's keyword arguments."""
+    found = {name: getattr(args, name) for name in names if hasattr(args, name)}
+    return found | {"fixed": dict(found["fixed"])} if "fixed" in found else found
+
+
+def _refuse(args: Namespace, names: Sequence[str], reason: str) -> None:
+    for name, value in given(args, names).items():
+        flag = "monthfirst" if value is False else name.replace("_", "-")
+        raise InputError(f"--{flag} {reason}.")
+
+
+def parse(argv: Sequence[str]) -> Namespace:
+    """The arguments. A flag that would have no effect is an error."""
+    parser = build()
+    args = parser.parse_args(argv or ["--help"])
+    if args.command is None:
+        parser.error("name a command")
+    if args.command not in ("compare", "report") and len(args.models or ()) > 1:
+        raise InputError(f"{args.command} takes one model; use compare for several.")
+    if len(given(args, ["fixed"]).get("fixed", ())) < len(getattr(args, "fixed", ())):
+        raise InputError("--fixed names a parameter twice.")
+    if args.file is None:
+        if args.command == "forecast" and args.saved is None:
+            raise InputError("forecast needs a FILE of prices, a saved fit (--from), or both.")
+        _refuse(args, READING, "needs a FILE to read")
+    if args.command == "describe" and not args.models:
+        _refuse(args, FITTING, "needs a --model to fit")
+    if args.command == "fit":
+        if args.all:
+            _refuse(args, ["symbol"], "picks one series, so leave out --all")
+        else:
+            _refuse(args, HARDWARE, "is for many series, with --all")
+    if args.command == "forecast" and args.saved is not None:
+        if args.models:
+            raise InputError("--model has no effect on a saved fit; leave it or --from out.")
+        _refuse(args, FITTING, "has no effect on a saved fit; leave it or --from out")
+    return args

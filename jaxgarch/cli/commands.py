@@ -1,0 +1,136 @@
+"""One function per command. Each imports what it alone needs, since imports are most of a run."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+import jaxgarch as jg
+from jaxgarch.cli.arguments import FITTING, HARDWARE, READING, given
+from jaxgarch.cli.outputs import Exit, Result
+from jaxgarch.cli.views import fit_record, records
+from jaxgarch.data import CREDIT
+
+LEVELS = (0.01, 0.05)
+
+
+def _returns(args: Namespace) -> pd.Series:
+    return jg.read_returns(args.file, **given(args, READING))
+
+
+def _fit(returns: pd.Series, args: Namespace, default: str = "garch") -> jg.Fit:
+    return jg.fit(returns, *(args.models or [default]), **given(args, FITTING))
+
+
+def _code(converged: bool) -> Exit:
+    return Exit.OK if converged else Exit.NOT_CONVERGED
+
+
+def _estimates(found: jg.Fit) -> Result:
+    summary = found.summary()
+    table = summary.table.rename_axis("parameter")
+    return Result(str(summary), fit_record(found), table, code=_code(found.converged))
+
+
+def demo(args: Namespace) -> Result:
+    from jaxgarch.cli.outlook import outlook
+
+    bundled = args.file is None
+    found = _fit(jg.sample_returns() if bundled else _returns(args), args, "gjr-t")
+    result = _estimates(found)
+    ahead = outlook(found, 5, LEVELS, "long", risk_horizons=[1])
+    text = "\n\n".join(filter(None, [CREDIT * bundled, result.text, ahead.text]))
+    source = {"source": CREDIT} if bundled else {}
+    return replace(result, text=text, record=source | result.record | ahead.record)
+
+
+def describe(args: Namespace) -> Result:
+    returns = _returns(args)
+    record, code, title = {"series": returns.name}, Exit.OK, ""
+    if args.models:
+        model = _fit(returns, args)
+        record |= {"model": str(model.model), "converged": model.converged}
+        if not model.converged:
+            return Result("", record | {"message": model.message}, code=Exit.NOT_CONVERGED)
+        found, title = model.diagnostics(), f"Standardized residuals of {model.model}\n\n"
+    else:
+        found = jg.describe(returns)
+        found.moments["missing"] += returns.attrs["missing"]  # the reader has dropped them
+    record |= {
+        "moments": found.moments.to_dict(),
+        "correlations": records(found.correlations),
+        "tests": records(found.tests),
+    }
+    correlations = found.correlations.unstack()
+    correlations.index = [f"{name}[{lag}]" for name, lag in correlations.index]
+    parts = found.moments, found.tests.rename(columns={"statistic": "value"}), correlations
+    table = pd.concat([p.to_frame("value") if p.ndim == 1 else p for p in parts])
+    return Result(f"{title}{found}", record, table.rename_axis("statistic"), code=code)
+
+
+def fit(args: Namespace) -> Result:
+    found = _fit(_returns(args), args)
+    return replace(_estimates(found), fitted=found)
+
+
+def compare(args: Namespace) -> Result:
+    returns = _returns(args)
+    models = {"models": args.models} if args.models else {}
+    found = jg.compare(
+        returns, **models, holdout=args.holdout, progress=True, **given(args, FITTING)
+    )
+    best = next(
+        (name for name, fit in found.fits.items() if fit.converged and fit is found.best), None
+    )
+    record = {"series": returns.name, "best": best, "models": records(found.table)}
+    record["notes"] = found.notes
+    if best is None:
+        remark = "No model converged."
+        return Result(str(found), record, found.table, code=Exit.NOT_CONVERGED, remark=remark)
+    return Result(f"{found}\nLowest BIC: {best}", record, found.table)
+
+
+def forecast(args: Namespace) -> Result:
+    from jaxgarch.cli.outlook import outlook, outlooks
+    from jaxgarch.cli.saved import load_and_update
+
+    found = _fit(_returns(args), args) if args.saved is None else load_and_update(args)
+    request = args.horizon, args.p or LEVELS, args.position, sorted({1, args.horizon})
+    if isinstance(found, dict):
+        return outlooks(found, *request)
+    result = outlook(found, *request)
+    if found.converged:
+        return result
+    cause = "" if args.saved is None else f" {found.message}"  # a new fit has warned of it
+    return replace(result, remark=f"No forecast is made from a fit that did not converge.{cause}")
+
+
+def backtest(args: Namespace) -> Result:
+    returns = _returns(args)
+    design = given(args, ("window", "refit_every", "expanding", "horizon"))
+    found = jg.backtest(
+        returns,
+        *(args.models or ()),
+        p=args.p or LEVELS,
+        position=args.position,
+        progress=True,
+        **design,
+        **given(args, (*FITTING, *HARDWARE)),
+    )
+    note = found.forecasts.attrs["note"]
+    table = found.forecasts.rename_axis("date")
+    record = {"model": str(found.model), "series": returns.name, **design, "note": note}
+    record |= {"refits": len(found.refits), "failed_refits": found.failed_refits}
+    record |= {"tests": records(found.tests), "forecasts": records(table)}
+    return Result(str(found), record, table, remark=note)
+
+
+def report(args: Namespace) -> Result:
+    returns = _returns(args)
+    title = None if args.file == "-" else f"Volatility of {Path(args.file).name}: {returns.name}"
+    jg.write_report(returns, args.output, args.models, title=title, **given(args, FITTING))
+    record = {"series": returns.name, "output": args.output}
+    return Result("", record, remark=f"wrote {args.output}")

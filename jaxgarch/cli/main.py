@@ -1,0 +1,113 @@
+"""Run one command, and turn every way in which it can end into a sentence and an exit code."""
+
+from __future__ import annotations
+
+import gc
+import os
+import signal
+import sys
+import threading
+import warnings
+from argparse import Namespace
+from collections.abc import Sequence
+from contextlib import suppress
+from queue import Empty, SimpleQueue
+
+from jaxgarch.cli import arguments
+from jaxgarch.cli.outputs import Exit, Result, check_destinations, deliver, say, show
+from jaxgarch.errors import InputError
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """The exit code of the command. Without ``argv``, the process is taken to be ours."""
+    _prepare_streams()
+    if argv is not None:
+        return _guarded(argv)
+    # Importing JAX and pandas makes many objects and no garbage. Searching them, during the
+    # imports and again at exit, would be a large part of a short run.
+    gc.set_threshold(200_000)
+    code = _guarded(sys.argv[1:])
+    if code == Exit.INTERRUPTED:
+        os._exit(code)  # a normal exit would wait for the threads that are still computing
+    gc.freeze()
+    return code
+
+
+def _prepare_streams() -> None:
+    for name in ("stdout", "stderr"):
+        stream = getattr(sys, name)
+        if stream is None:  # closed by the caller
+            setattr(sys, name, open(os.devnull, "w", errors="replace"))  # noqa: SIM115
+        elif hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+
+
+def _guarded(argv: Sequence[str]) -> int:
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+            return int(_run(argv))
+    except InputError as error:
+        say(f"error: {error}")
+        return Exit.BAD_INPUT
+    except BrokenPipeError:  # the reader has seen enough, as `head` does
+        return Exit.BROKEN_PIPE
+    except KeyboardInterrupt:
+        say("interrupted")
+        return Exit.INTERRUPTED
+    except MemoryError:
+        say("error: Out of memory; try a shorter series or horizon, or fewer series.")
+        return Exit.FAULT
+    except Exception as error:
+        if sys.flags.dev_mode:
+            raise
+        say(f"internal error: {error!r:.300}; set PYTHONDEVMODE=1 to see where.")
+        return Exit.FAULT
+
+
+def _run(argv: Sequence[str]) -> Exit:
+    try:
+        args = arguments.parse(argv)
+    except SystemExit:  # argparse has printed the help or the version
+        show("")
+        return Exit.OK
+    check_destinations(args)
+    result = _await(args)
+    deliver(result, args)
+    return result.code
+
+
+def _await(args: Namespace) -> Result:
+    """Compute on another thread, since one that is inside XLA hears no Ctrl-C until it returns."""
+    outcome: SimpleQueue[Result | BaseException] = SimpleQueue()
+    finished: dict[object, object] = {}
+
+    def work() -> None:
+        try:
+            if getattr(args, "all", False):
+                from jaxgarch.cli.panel import fit_all
+
+                outcome.put(fit_all(args, finished))
+            else:
+                from jaxgarch.cli import commands
+
+                outcome.put(getattr(commands, args.command)(args))
+        except BaseException as error:
+            outcome.put(error)
+
+    found = None
+    try:
+        threading.Thread(target=work, daemon=True).start()
+        while found is None:
+            with suppress(Empty):
+                found = outcome.get(timeout=0.1)  # on Windows, an endless wait is deaf too
+    except KeyboardInterrupt:
+        if not finished:
+            raise
+        signal.signal(signal.SIGINT, signal.SIG_IGN)  # a second Ctrl-C must not lose the rows
+        from jaxgarch.cli.panel import rows
+
+        return rows(args, finished.copy(), interrupted=True)
+    if isinstance(found, BaseException):
+        raise found
+    return found

@@ -1,0 +1,50 @@
+"""``fit --all``: every series in a file."""
+
+from __future__ import annotations
+
+import sys
+from argparse import Namespace
+from typing import Any
+
+from jaxgarch.cli.arguments import FITTING, HARDWARE, READING, given
+from jaxgarch.cli.outputs import Exit, Result
+from jaxgarch.cli.views import as_text, fit_record
+from jaxgarch.data import read_panel
+from jaxgarch.results.fits import Fits
+from jaxgarch.results.fitting import fit_each
+from jaxgarch.results.options import request
+from jaxgarch.text import printable
+
+_FAILURES_SHOWN = 10
+
+
+def fit_all(args: Namespace, finished: dict[Any, Any]) -> Result:
+    """Each fit enters ``finished`` with its place in the file, so that Ctrl-C can keep it."""
+    asked = request(*(args.models or ["garch"]), **given(args, FITTING))
+    panel = read_panel(args.file, **given(args, READING))
+    places = {name: place for place, name in enumerate(panel.columns)}
+    for name, fit in fit_each(panel, asked, None, None, progress=True, **given(args, HARDWARE)):
+        _ = fit.persistence  # may compile, which must not be left for after a Ctrl-C
+        finished[name] = places[name], fit
+    return rows(args, finished)
+
+
+def rows(args: Namespace, finished: dict[Any, Any], interrupted: bool = False) -> Result:
+    fits = Fits(
+        {name: finished[name][1] for name in sorted(finished, key=lambda n: finished[n][0])}
+    )
+    table = fits.table.rename_axis("series")
+    failed = table.loc[~table["converged"], "message"]
+    record: dict[str, Any] = {"model": str(fits.model), "interrupted": interrupted}
+    if args.json or str(args.output).lower().endswith(".json"):
+        record["fits"] = [fit_record(fit) for fit in fits.values()]
+    lines = []
+    if args.output is None:  # thousands of rows that went to a file would bury the last line
+        lines = [as_text(table[["converged", "nobs", "loglikelihood", *fits.params]])]
+        lines += [printable(f"{name}: {why}") for name, why in failed[:_FAILURES_SHOWN].items()]
+    remark = f"{len(fits) - len(failed):,} of {len(fits):,} series converged"
+    code = Exit.NOT_CONVERGED if len(failed) else Exit.OK
+    if interrupted:
+        print(file=sys.stderr)  # off the progress bar's line
+        code, remark = Exit.INTERRUPTED, f"interrupted; kept the {len(fits):,} rows that were done"
+    return Result("\n".join(lines), record, table, fits, code, remark)
