@@ -201,7 +201,7 @@ def forecast(
 def value_at_risk(
     backtest: Backtest, p: float | None = None, position: str = "long", ax: Axes | None = None
 ) -> Axes:
-    """Returns against their value at risk, with exceptions marked; by default at the lowest ``p``."""
+    """Returns, value at risk and its exceptions; by default at the lowest ``p`` tested."""
     if not isinstance(backtest, Backtest):
         raise InputError(f"Pass the result of backtest, not a {type(backtest).__name__}.")
     tested = backtest.tests.index.droplevel("test").unique().tolist()

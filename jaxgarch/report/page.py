@@ -1,0 +1,291 @@
+"""A study of one series, as one HTML page that needs nothing else."""
+
+from __future__ import annotations
+
+import math
+import re
+import warnings
+from collections.abc import Sequence
+from os import PathLike
+from typing import Any
+
+import pandas as pd
+
+from jaxgarch import __version__
+from jaxgarch.errors import ConvergenceWarning
+from jaxgarch.evaluation.describe import Description
+from jaxgarch.forecasting.forecaster import NO_VARIANCE
+from jaxgarch.models.model import Model
+from jaxgarch.output import write_atomically
+from jaxgarch.report import markup, plots, verdicts
+from jaxgarch.report.markup import bullets, element, group, note
+from jaxgarch.report.pictures import FULL, HALF, png
+from jaxgarch.report.study import LEVELS, RISK_PATHS, Outlook, Sample, Study, Trial, conduct
+from jaxgarch.report.verdicts import SIGNIFICANCE, figure
+from jaxgarch.results.fit import Fit
+from jaxgarch.results.inputs import label
+
+# Each test's name and null hypothesis.
+_RETURN_TESTS = {
+    "jarque_bera": ("Jarque-Bera", "normal distribution"),
+    "ljung_box": ("Ljung-Box", "no autocorrelation"),
+    "ljung_box_squares": ("Ljung-Box, squares", "no clustering"),
+    "arch_lm": ("ARCH-LM", "no clustering"),
+    "adf": ("Dickey-Fuller", "unit root"),
+}
+_RESIDUAL_TESTS = {
+    **{name: _RETURN_TESTS[name] for name in ("ljung_box", "ljung_box_squares", "arch_lm")},
+    "joint_bias": ("Engle-Ng", "no sign or size bias"),
+    "anderson_darling": ("Anderson-Darling", "the fitted distribution"),
+}
+_RISK_TESTS = {
+    "kupiec": "Right count (Kupiec)",
+    "independence": "Independence (Christoffersen)",
+    "conditional_coverage": "Both (conditional coverage)",
+    "dynamic_quantile": "Unpredictable (dynamic quantile)",
+    "expected_shortfall": "Shortfall (McNeil-Frey)",
+}
+_STEPS_SHOWN = (1, 2, 3, 5, 10)
+
+
+def write_report(
+    returns: Any,
+    path: str | PathLike[str],
+    models: Sequence[Model | str] | None = None,
+    *,
+    title: str | None = None,
+    progress: bool = False,
+    **fit_options: Any,
+) -> None:
+    """Describe the returns, compare models, and forecast and backtest the best, in one HTML file.
+
+    Args:
+        models: those to compare by BIC. By default ``compare``'s, each with an AR(1) mean if the
+            returns are plainly autocorrelated.
+        title: the page's heading.
+        progress: show progress bars.
+        fit_options: ``fit``'s options, for every model.
+
+    If no model converges, the page says why, and a ``ConvergenceWarning`` is raised.
+    """
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", re.escape(NO_VARIANCE))  # the page says it
+        study = conduct(returns, models, progress, fit_options)
+        page = _page(study, title)
+    write_atomically(path, page)
+    if study.best is None:
+        message = f"No model converged. {study.comparison.table['message'].iloc[0]}"
+        warnings.warn(message, ConvergenceWarning, stacklevel=2)
+
+
+def _page(study: Study, title: str | None) -> str:
+    sample, fit = study.sample, study.best
+    # Each is a heading, the verdicts, and the evidence for them.
+    sections = [_data(study), _comparison(study)]
+    if fit is not None:
+        sections += [
+            _estimates(fit, sample),
+            _diagnostics(fit, study.diagnostics),
+            _forecast(fit, study.outlook, sample),
+            _backtest(study.trial, sample, chosen=len(study.comparison.table) > 1),
+        ]
+    findings = [sentence for _, said, _ in sections for sentence in said[:1]]
+    if isinstance(study.trial, Trial) and len(study.comparison.table) > 1:
+        findings[-1] += " The model was chosen on the same data."
+    thin = "" if study.skips_zeros else verdicts.thin_trading(sample, False)
+    if title is None:
+        name = sample.returns.name
+        title = "Volatility report" if name is None else f"Volatility report: {name}"
+    parts = [
+        group("header", [element("h1", title), element("p", _span(sample))]),
+        group("section", [element("h2", "Findings"), bullets(findings)], "findings"),
+        element("p", thin, "warning") if thin else "",
+        *(group("section", [element("h2", h), bullets(said), *rest]) for h, said, rest in sections),
+        group("footer", [note(f"Made with jaxgarch {__version__}. Tests are at the 5% level.")]),
+    ]
+    return markup.document(title, parts)
+
+
+Section = tuple[str, list[str], list[str]]
+
+
+def _span(sample: Sample) -> str:
+    days = sample.returns.index
+    often = {"day": "daily ", "week": "weekly ", "month": "monthly "}.get(sample.period, "")
+    when = f"{label(days[0])} to {label(days[-1])}" if sample.dated else "without dates"
+    unit = "Figures are in percent." if sample.unit else "Figures are in the unit of the returns."
+    return f"{len(days):,} {often}returns, {when}. {unit}"
+
+
+def _fixed(value: float, decimals: int) -> str:
+    return "n/a" if math.isnan(value) else f"{value:,.{decimals}f}"
+
+
+def _pvalue(value: float) -> str:
+    return "< 0.001" if value < 0.001 else _fixed(value, 3)
+
+
+def _tests(found: Description, names: dict[str, tuple[str, str]]) -> list[str]:
+    rows, notes = [], []
+    for key, (name, null) in names.items():
+        statistic, pvalue, remark = found.tests.loc[key, ["statistic", "pvalue", "note"]]
+        result = "rejected" if pvalue < SIGNIFICANCE else "not rejected"
+        result = "not tested" if math.isnan(pvalue) else result
+        rows.append([name, _fixed(statistic, 2), _pvalue(pvalue), f"{null}: {result}"])
+        notes += [f"{name}: {remark}."] * bool(remark)
+    header = ["Test", "Statistic", "p-value", "Null hypothesis"]
+    return [markup.table(header, rows, words=[3]), note(" ".join(notes))]
+
+
+def _data(study: Study) -> Section:
+    sample = study.sample
+    moments, returns = sample.description.moments, sample.returns
+    sizes = {"Mean": "mean", "Standard deviation": "std", "Lowest": "min", "Highest": "max"}
+    facts = {name: figure(moments[key], sample.unit) for name, key in sizes.items()} | {
+        "Skewness": f"{moments['skewness']:.2f}",
+        "Kurtosis": f"{moments['kurtosis']:.2f}",
+        "Zero returns": f"{moments['zero_share']:.1%}",
+        "Missing values": f"{moments['missing']:,.0f}",
+    }
+    evidence = [
+        note(sample.source),
+        markup.facts(facts),
+        markup.picture(png(FULL, plots.returns, returns), "The returns."),
+        *_tests(sample.description, _RETURN_TESTS),
+        _correlograms(returns, "returns"),
+    ]
+    return "Data", verdicts.data(sample, study.skips_zeros), evidence
+
+
+def _correlograms(series: pd.Series, name: str) -> str:
+    band = "Independent values would keep 95% of the bars in the band."
+    pictures = [markup.picture(png(HALF, plots.acf, series), f"Autocorrelation of {name}. {band}")]
+    squares = (series - series.mean()) ** 2
+    if squares.max() - squares.min() > 1e-12 * squares.max():
+        caption = f"Autocorrelation of squared {name}."
+        pictures.append(markup.picture(png(HALF, plots.acf, squares), caption))
+    return group("div", pictures, "pair")
+
+
+def _comparison(study: Study) -> Section:
+    table = study.comparison.table.sort_values("bic", kind="stable")
+    sound, failed = table[table["converged"]], table[~table["converged"]]
+    rows = [
+        [
+            row.Index,
+            _fixed(row.bic, 1),
+            _fixed(row.aic, 1),
+            _fixed(row.loglikelihood, 1),
+            row.num_params,
+            _fixed(row.persistence, 3),
+            _fixed(row.QLIKE, 4),
+        ]
+        for row in sound.itertuples()
+    ]
+    evidence = []
+    if rows:
+        header = ["Model", "BIC", "AIC", "Log-likelihood", "Parameters", "Persistence", "QLIKE"]
+        evidence += [
+            markup.table(header, rows, marked=sound.index[0]),
+            note(
+                "Lower BIC, AIC and QLIKE are better. QLIKE is the loss of the one-step variance "
+                "forecasts, on which the confidence set is based. All are measured on the returns "
+                "that the models were fitted to."
+            ),
+        ]
+    if study.added_ar:
+        evidence.append(note("Every model has an AR(1) mean, as the returns are autocorrelated."))
+    evidence += [
+        element("p", f"Failed: {', '.join(names)}. {message}", "warning")
+        for message, names in failed.groupby("message", sort=False).groups.items()
+    ]
+    return "Comparison of models", verdicts.comparison(study), evidence
+
+
+def _estimates(fit: Fit, sample: Sample) -> Section:
+    summary = fit.summary()
+    evidence = [
+        *(markup.table(["", *cells], cells.reset_index().to_numpy()) for cells in summary._tables),
+        note(f"Standard errors: {summary.facts['Standard errors']}. {fit.message}"),
+        markup.picture(
+            png(FULL, plots.volatility, fit), "The returns and their fitted volatility."
+        ),
+    ]
+    if fit.model.regimes is not None:
+        caption = "The probability of each regime, given the whole sample."
+        evidence.append(markup.picture(png(FULL, plots.regimes, fit), caption))
+    return f"Estimates of {fit.model}", verdicts.estimates(fit, sample), evidence
+
+
+def _diagnostics(fit: Fit, found: Description | str) -> Section:
+    if isinstance(found, str):
+        return "Diagnostics", [f"There are no diagnostics. {found}"], []
+    pictures = [
+        markup.picture(png(HALF, plots.histogram, fit), "The residuals and the fitted density."),
+        markup.picture(png(HALF, plots.qq, fit), "Q-Q plot. A good fit keeps to the line."),
+    ]
+    evidence = [
+        *_tests(found, _RESIDUAL_TESTS),
+        group("div", pictures, "pair"),
+        _correlograms(fit.std_resid, "standardized residuals"),
+    ]
+    return "Diagnostics", verdicts.diagnostics(found), evidence
+
+
+def _forecast(fit: Fit, outlook: Outlook | str, sample: Sample) -> Section:
+    if isinstance(outlook, str):
+        return "Forecast", [f"There is no forecast. {outlook}"], []
+    period, unit = sample.period, sample.unit
+    shown = outlook.forecast.loc[[*_STEPS_SHOWN, sample.horizon]]
+    moments = [
+        ["Mean", *(figure(mean, unit) for mean in shown["mean"])],
+        ["Volatility", *(figure(variance**0.5, unit) for variance in shown["variance"])],
+    ]
+    risks = [
+        [f"{position.capitalize()}, {horizon} {period}{'s' * (horizon > 1)}"]
+        + [figure(loss, unit) for loss in rows.to_numpy().ravel()]
+        for (horizon, position), rows in outlook.risk.groupby(level=[0, 1])
+    ]
+    names = [f"{p:.0%} {measure}" for p in LEVELS for measure in ("VaR", "ES")]
+    simulated = f" Losses over several days are from {RISK_PATHS:,} simulated paths."
+    evidence = [
+        markup.picture(png(FULL, plots.forecast, fit, sample.horizon), "The volatility forecast."),
+        markup.table([f"{period.capitalize()}s ahead", *map(str, shown.index)], moments),
+        note(outlook.forecast.attrs["note"]),
+        markup.table(["Position", *names], risks),
+        note(
+            "Value at risk (VaR) and expected shortfall (ES) are losses. They take the model and "
+            "its estimates as true." + simulated * (len(risks) > 2)
+        ),
+    ]
+    return "Forecast", verdicts.forecast(outlook, sample), evidence
+
+
+def _backtest(trial: Trial | str, sample: Sample, chosen: bool) -> Section:
+    heading = "Backtest of value at risk"
+    if isinstance(trial, str):
+        return heading, [f"There is no backtest, so the model's risk is untested. {trial}"], []
+    levels = [trial.backtest.tests.droplevel("position").loc[p] for p in LEVELS]
+    rows = [
+        ["Exceptions", *(_fixed(tests["exceptions"].iloc[0], 0) for tests in levels)],
+        ["Expected", *(_fixed(tests["expected"].iloc[0], 1) for tests in levels)],
+        ["Basel traffic light", *(tests.loc["traffic_light", "note"] for tests in levels)],
+        *(
+            [name, *(_pvalue(t.loc[key, "pvalue"]) for t in levels)]
+            for key, name in _RISK_TESTS.items()
+        ),
+    ]
+    evidence = [
+        markup.picture(
+            png(FULL, plots.value_at_risk, trial.backtest),
+            f"Value at risk of a long position. Each {sample.period} was forecast from earlier "
+            f"returns only, with the model refitted to the last {trial.window:,} of them every "
+            f"{trial.refit_every:,} {sample.period}s.",
+        ),
+        markup.table(["", *(f"{p:.0%} VaR" for p in LEVELS)], rows),
+        note(
+            "The last five rows are p-values, and a small one counts against the model. The "
+            "traffic light warns only of too many exceptions."
+        ),
+    ]
+    return heading, verdicts.backtest(trial, sample, chosen), evidence

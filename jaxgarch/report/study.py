@@ -1,0 +1,162 @@
+"""The numbers of a report. A step that cannot be taken leaves its reason, as text, in its place."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxgarch.errors import ConvergenceWarning, InputError
+from jaxgarch.evaluation.comparison import DEFAULT_MODELS, Comparison, compare
+from jaxgarch.evaluation.describe import Description, describe
+from jaxgarch.evaluation.rolling import Backtest, backtest
+from jaxgarch.models.model import Model
+from jaxgarch.results.fit import Fit
+from jaxgarch.results.inputs import as_data, check_estimable
+from jaxgarch.results.options import request
+
+LEVELS = (0.01, 0.05)
+RISK_PATHS = 50_000
+
+_SHORTEST_WINDOW, _LONGEST_WINDOW = 250, 1000
+_MOST_REFITS = 100
+_SHORTEST_REFIT = 20
+# By the usual days between two returns: the period's name, and how many of them to forecast.
+_PERIODS = {(0.9, 2): ("day", 20), (6, 8): ("week", 13), (27, 32): ("month", 12)}
+
+
+@dataclass(frozen=True)
+class Sample:
+    returns: pd.Series  # without missing values
+    description: Description
+    source: str  # what the file reader understood
+    period: str
+    horizon: int
+    unit: str  # "%" if that is known
+
+    @property
+    def dated(self) -> bool:
+        return _dates(self.returns.index) is not None
+
+
+@dataclass(frozen=True)
+class Outlook:
+    forecast: pd.DataFrame
+    risk: pd.DataFrame  # var and es, by horizon, position and p
+
+
+@dataclass(frozen=True)
+class Trial:
+    backtest: Backtest
+    window: int
+    refit_every: int
+
+
+@dataclass(frozen=True)
+class Study:
+    sample: Sample
+    comparison: Comparison
+    added_ar: bool
+    skips_zeros: bool
+    best: Fit | None = None
+    diagnostics: Description | str = ""
+    outlook: Outlook | str = ""
+    trial: Trial | str = ""
+
+
+def conduct(
+    returns: Any, models: Sequence[Model | str] | None, progress: bool, options: dict[str, Any]
+) -> Study:
+    sample = _sample(returns)
+    added_ar = models is None and _autocorrelated(sample)
+    if models is None:
+        models = [f"ar(1)-{name}" if added_ar else name for name in DEFAULT_MODELS]
+    # This refuses compare's own options: with a hold-out, the forecast would be out of date.
+    skips_zeros = request("garch", **options | {"fixed": None, "start": None}).zeros == "skip"
+    comparison = compare(returns, models, progress=progress, **options)
+    if not comparison.table["converged"].any():
+        return Study(sample, comparison, added_ar, skips_zeros)
+    best = comparison.best
+    return Study(
+        sample,
+        comparison,
+        added_ar,
+        skips_zeros,
+        best,
+        _attempt(best.diagnostics),
+        _attempt(_outlook, best, sample),
+        _attempt(_trial, returns, best, progress, options),
+    )
+
+
+def _attempt(step: Any, *arguments: Any) -> Any:
+    try:
+        return step(*arguments)
+    except InputError as error:
+        return str(error)
+
+
+def _dates(index: pd.Index) -> pd.DatetimeIndex | None:
+    if isinstance(index, pd.PeriodIndex):
+        return index.to_timestamp()
+    if index.inferred_type not in ("datetime64", "datetime", "date", "string"):
+        return None
+    dates = pd.to_datetime(index, format="ISO8601", errors="coerce", utc=True)
+    return None if dates.hasnans else dates
+
+
+def _sample(returns: Any) -> Sample:
+    data = as_data(returns)
+    check_estimable(data.observations.returns, 1)
+    series = pd.Series(data.values, data.index, name=data.name).dropna()
+    description = describe(data.values)
+    description.moments["missing"] = data.missing
+    period, horizon = "period", 20
+    if (dates := _dates(series.index)) is not None:
+        gap = np.median((dates[1:] - dates[:-1]) / pd.Timedelta(days=1))
+        known = (found for (low, high), found in _PERIODS.items() if low <= gap <= high)
+        period, horizon = next(known, (period, horizon))
+    attrs = getattr(returns, "attrs", {})
+    # attrs outlive arithmetic, so returns read from prices may have been rescaled since.
+    percent = attrs.get("kind") == "prices" and 0.15 < series.std() < 20
+    source = str(attrs.get("description", ""))
+    return Sample(series, description, source, period, horizon, "%" * bool(percent))
+
+
+def _autocorrelated(sample: Sample) -> bool:
+    """Whether a constant mean would be plainly wrong, as it is in many small markets."""
+    first = sample.description.correlations["acf"].iloc[0]
+    return bool(abs(first) > max(0.15, 3 / math.sqrt(len(sample.returns))))
+
+
+def _outlook(fit: Fit, sample: Sample) -> Outlook:
+    if fit.model.x or fit.model.x_variance:
+        raise InputError("It would need future values of the regressors.")
+    forecast = fit.forecast(sample.horizon)
+    tails = [(p, position) for position in ("long", "short") for p in LEVELS]
+    # Ten days is the regulators' horizon. Without a variance, a simulated ES never settles.
+    horizons = (1, 10) if sample.period == "day" and not forecast.attrs["note"] else (1,)
+    risks = np.vstack([fit._risk(tails, horizon, paths=RISK_PATHS).T for horizon in horizons])
+    rows = [(horizon, position, p) for horizon in horizons for p, position in tails]
+    return Outlook(forecast, pd.DataFrame(risks, pd.MultiIndex.from_tuples(rows), ["var", "es"]))
+
+
+def _trial(returns: Any, fit: Fit, progress: bool, options: dict[str, Any]) -> Trial:
+    count = int(fit.returns.count())
+    if count < 2 * _SHORTEST_WINDOW:
+        raise InputError(
+            f"It needs at least {2 * _SHORTEST_WINDOW} returns, half to estimate on and half to "
+            f"test on, and there are {count}."
+        )
+    window = min(_LONGEST_WINDOW, count // 2)
+    every = max(_SHORTEST_REFIT, math.ceil((count - window) / _MOST_REFITS))
+    plan: dict[str, Any] = {"window": window, "refit_every": every, "p": LEVELS}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)  # the page counts the failed refits
+        found = backtest(returns, fit.model, progress=progress, **plan, **options)
+    return Trial(found, window, every)

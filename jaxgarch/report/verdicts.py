@@ -1,0 +1,248 @@
+"""What a study's numbers say, in sentences. In each list, the first one is the headline."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from jaxgarch.evaluation.describe import Description
+from jaxgarch.report.study import LEVELS, Outlook, Sample, Study, Trial
+from jaxgarch.results.fit import Fit
+
+SIGNIFICANCE = 0.05
+
+_THIN = 0.1  # the share of zero returns that holidays cannot explain
+_FEW_EXCEPTIONS = 5
+_RESIDUAL_FAULTS = {
+    "ljung_box": "autocorrelation",
+    "ljung_box_squares": "volatility clustering",
+    "arch_lm": "volatility clustering",
+    "joint_bias": "an effect of the last shock's sign or size",
+    "anderson_darling": "a departure from the fitted error distribution",
+}
+
+
+def figure(value: float, unit: str = "") -> str:
+    """Three digits, whatever the unit of the returns."""
+    return (f"{value:,.0f}" if 100 <= abs(value) < 1e9 else f"{value + 0.0:#.3g}") + unit
+
+
+def _p(pvalue: float) -> str:
+    return "p < 0.001" if pvalue < 0.001 else f"p = {pvalue:.3f}"
+
+
+def _listed(items: Sequence[str], last: str = "and") -> str:
+    return f"{', '.join(items[:-1])} {last} {items[-1]}" if len(items) > 1 else items[0]
+
+
+def data(sample: Sample, skips_zeros: bool) -> list[str]:
+    moments, pvalues = sample.description.moments, sample.description.tests["pvalue"]
+    clustering, normality = pvalues["arch_lm"], pvalues["jarque_bera"]
+    if clustering < SIGNIFICANCE:
+        said = [
+            f"Volatility clusters: large moves tend to follow large moves (ARCH-LM test, "
+            f"{_p(clustering)})."
+        ]
+    elif math.isnan(clustering):
+        said = ["Volatility clustering could not be tested on these returns."]
+    elif (longer := pvalues["ljung_box_squares"]) < SIGNIFICANCE:
+        said = [
+            f"The evidence of volatility clustering is mixed: the Ljung-Box test of squares finds "
+            f"it ({_p(longer)}), and the ARCH-LM test does not ({_p(clustering)})."
+        ]
+    else:
+        said = [
+            f"The returns show no clear volatility clustering (ARCH-LM test, {_p(clustering)}), "
+            "so a GARCH model may add little to a constant variance."
+        ]
+    normal = "are not normal" if normality < SIGNIFICANCE else "could be normal"
+    said.append(
+        f"The returns {normal} (Jarque-Bera test, {_p(normality)}): their skewness is "
+        f"{moments['skewness']:.2f} and their kurtosis {moments['kurtosis']:.1f}, against 0 and 3 "
+        "for a normal distribution."
+    )
+    first, serial = sample.description.correlations["acf"].iloc[0], pvalues["ljung_box"]
+    if serial < SIGNIFICANCE:
+        caveat = " That test rejects too often when volatility clusters."
+        said.append(
+            f"The Ljung-Box test finds autocorrelation ({_p(serial)}); at lag 1 it is {first:.3f}."
+            + caveat * bool(clustering < SIGNIFICANCE and abs(first) < 0.1)
+        )
+    else:
+        said.append(f"There is no clear autocorrelation (Ljung-Box test, {_p(serial)}).")
+    if zeros := thin_trading(sample, skips_zeros):
+        said.append(zeros)
+    return said
+
+
+def thin_trading(sample: Sample, skips_zeros: bool) -> str:
+    share = sample.description.moments["zero_share"]
+    zeros = f"{share:.0%} of the returns are exactly 0"
+    if skips_zeros and share:
+        return f"{zeros}; the models read those as {sample.period}s without trade."
+    if share < _THIN:
+        return ""
+    return (
+        f"{zeros}, which none of these models expects, so read their results with caution. If "
+        f'those are {sample.period}s without trade, use zeros="skip" (--zeros skip).'
+    )
+
+
+def comparison(study: Study) -> list[str]:
+    table = study.comparison.table
+    sound = table[table["converged"]].sort_values("bic", kind="stable")
+    failed = len(table) - len(sound)
+    if sound.empty:
+        what = "The model could not" if len(table) == 1 else f"None of the {failed} models could"
+        return [f"{what} be fitted, so there are no estimates, forecasts or backtests."]
+    best = sound.index[0]
+    if len(table) == 1:
+        return [f"One model was fitted, {best}, and it was compared with no other."]
+    if len(sound) == 1:
+        return [
+            f"Only {best} converged, of the {len(table)} models tried, so it is used for want of "
+            "another and not because it fits well."
+        ]
+    margin = sound["bic"].iloc[1] - sound["bic"].iloc[0]
+    # Kass and Raftery's (1995) grades for a difference in BIC.
+    lead = "too little to tell them apart" if margin < 2 else "a clear lead"
+    lead = "a modest lead" if 2 <= margin < 6 else lead
+    tried = f"{len(sound)} models" + f" that converged ({failed} did not)" * bool(failed)
+    said = [
+        f"Of the {tried}, {best} has the lowest BIC, {margin:,.1f} below that of "
+        f"{sound.index[1]}, which is {lead}."
+    ]
+    if (by_aic := sound["aic"].idxmin()) != best:
+        said.append(f"AIC, which charges less for a parameter, prefers {by_aic}.")
+    kept = list(sound.index[sound["in_mcs"]])
+    if len(kept) == len(sound):
+        said.append("The 90% model confidence set cannot tell their variance forecasts apart.")
+    elif kept:
+        said.append(f"For variance forecasts, the 90% model confidence set keeps {_listed(kept)}.")
+    return said
+
+
+def estimates(fit: Fit, sample: Sample) -> list[str]:
+    persistence, half_life = fit.persistence, fit.half_life
+    where = " in the most persistent regime" * (fit.model.regimes is not None)
+    periods = f"{sample.period}s" + " with trade" * bool(fit._data.idle)
+    said = []
+    if math.isinf(half_life):
+        said.append(
+            f"Persistence{where} is {persistence:.3f}, so there is no long-run variance for "
+            "forecasts to return to."
+        )
+    elif half_life > fit.nobs / 4:
+        said.append(
+            f"Persistence{where} is so near 1 that this sample cannot say how fast a shock fades."
+        )
+    elif persistence > 0:
+        time = f"in about {half_life:,.0f} {periods}"
+        time = time if half_life >= 1.5 else f"within a {sample.period} or so"
+        said.append(
+            f"Persistence{where} is {persistence:.3f}: half of a shock's effect on the variance "
+            f"is gone {time}."
+        )
+    if not math.isnan(pvalue := fit.pvalues.get("gamma[1]", math.nan)):
+        said.append(_asymmetry(fit, pvalue))
+    if fit.at_bounds:
+        said.append(f"On a bound, and so without a standard error: {_listed(fit.at_bounds)}.")
+    return said
+
+
+def _asymmetry(fit: Fit, pvalue: float) -> str:
+    if pvalue >= SIGNIFICANCE:
+        return f"Falls and rises do not clearly differ in their effect (gamma[1], {_p(pvalue)})."
+    # The sign of gamma means different things in different models; the curve does not.
+    curve = np.asarray(fit.news_impact())
+    larger, smaller = ("fall", "rise") if curve[0].sum() > curve[-1].sum() else ("rise", "fall")
+    return (
+        f"A {larger} is followed by more volatility than a {smaller} of the same size "
+        f"(gamma[1], {_p(pvalue)})."
+    )
+
+
+def diagnostics(found: Description) -> list[str]:
+    pvalues = found.tests["pvalue"].reindex(list(_RESIDUAL_FAULTS)).dropna()
+    worst = pvalues.groupby(_RESIDUAL_FAULTS, sort=False).min()
+    failed = [f"{fault} ({_p(p)})" for fault, p in worst.items() if p < SIGNIFICANCE]
+    passed = [fault for fault, p in worst.items() if p >= SIGNIFICANCE]
+    said = []
+    if failed:
+        said.append(f"The model misses something: its residuals still show {_listed(failed)}.")
+    if passed:
+        said.append(f"The tests of the residuals find no sign of {_listed(passed, 'or')}.")
+    if (count := found.moments["nobs"]) < 500:
+        said.append(f"With {count:.0f} residuals, these tests can detect only large faults.")
+    return said
+
+
+def forecast(outlook: Outlook, sample: Sample) -> list[str]:
+    period, unit = sample.period, sample.unit
+    volatility = np.sqrt(outlook.forecast["variance"].to_numpy())
+    var, es = outlook.risk.loc[(1, "long", LEVELS[0])]
+    risk = (
+        f"A long position has a {LEVELS[0]:.0%} chance of losing more than {figure(var, unit)} "
+        f"(the value at risk), and if it does it loses {figure(es, unit)} on average (the "
+        "expected shortfall)."
+    )
+    if var <= 0:
+        risk = f"The model gives a long position at most a {LEVELS[0]:.0%} chance of any loss."
+    change, last = volatility[-1] / volatility[0] - 1, figure(volatility[-1], unit)
+    course = "stay near" if abs(change) < 0.02 else "rise to" if change > 0 else "fall to"
+    return [
+        f"The next {period}'s volatility is forecast at {figure(volatility[0], unit)}, against "
+        f"{figure(sample.description.moments['std'], unit)} over the whole sample. {risk}",
+        f"Volatility is expected to {course} {last} after {len(volatility)} {period}s.",
+    ]
+
+
+def backtest(trial: Trial, sample: Sample, chosen: bool) -> list[str]:
+    found = trial.backtest
+    tests = found.tests.droplevel("position")
+    said = [_coverage(tests.loc[p], p, sample.period) for p in LEVELS]
+    if found.failed_refits:
+        said.append(
+            f"{found.failed_refits} of the {len(found.refits)} refits failed. The last good "
+            f"estimates ran on in their place, and {sample.period}s before the first good fit "
+            "were not tested."
+        )
+    if chosen:
+        said.append(
+            f"The model was chosen on the whole sample, the tested {sample.period}s included, "
+            "which may flatter it here."
+        )
+    return said
+
+
+def _coverage(tests: pd.DataFrame, p: float, period: str) -> str:
+    count, expected, days = tests.loc["kupiec", ["exceptions", "expected", "nobs"]]
+    pvalues = tests["pvalue"]
+    rejects = pvalues < SIGNIFICANCE
+    if not rejects["kupiec"]:
+        judged = "which is within chance"
+    else:
+        judged = f"so it {'understated' if count > expected else 'overstated'} the risk"
+    text = (
+        f"In the backtest, losses exceeded the {p:.0%} value at risk on {count:,.0f} of "
+        f"{days:,.0f} {period}s, against {expected:,.1f} expected, {judged} (Kupiec test, "
+        f"{_p(pvalues['kupiec'])})."
+    )
+    if rejects["independence"]:
+        text += f" The exceptions were not independent ({_p(pvalues['independence'])})."
+    elif not rejects["kupiec"]:  # a wrong count alone would make the joint tests reject
+        for name in rejects.index[rejects].intersection(
+            ["conditional_coverage", "dynamic_quantile"]
+        ):
+            text += f" The {name.replace('_', ' ')} test rejects it ({_p(pvalues[name])})."
+    if rejects["expected_shortfall"]:
+        text += (
+            f" Those losses were larger than the expected shortfall "
+            f"({_p(pvalues['expected_shortfall'])})."
+        )
+    if expected < _FEW_EXCEPTIONS and not rejects["kupiec"]:
+        text += " With so few exceptions expected, that is weak evidence."
+    return text
