@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from argparse import Namespace
 from dataclasses import replace
 from pathlib import Path
@@ -10,7 +11,7 @@ import pandas as pd
 
 import jaxgarch as jg
 from jaxgarch.cli.arguments import FITTING, HARDWARE, READING, given
-from jaxgarch.cli.outputs import Exit, Result
+from jaxgarch.cli.outputs import Exit, Result, say
 from jaxgarch.cli.views import fit_record, records
 from jaxgarch.data import CREDIT
 
@@ -21,8 +22,12 @@ def _returns(args: Namespace) -> pd.Series:
     return jg.read_returns(args.file, **given(args, READING))
 
 
+def _model(args: Namespace, default: str = "garch") -> str:
+    return args.models[0] if args.models else default
+
+
 def _fit(returns: pd.Series, args: Namespace, default: str = "garch") -> jg.Fit:
-    return jg.fit(returns, *(args.models or [default]), **given(args, FITTING))
+    return jg.fit(returns, _model(args, default), **given(args, FITTING))
 
 
 def _code(converged: bool) -> Exit:
@@ -49,7 +54,7 @@ def demo(args: Namespace) -> Result:
 
 def describe(args: Namespace) -> Result:
     returns = _returns(args)
-    record, code, title = {"series": returns.name}, Exit.OK, ""
+    record, title = {"series": returns.name}, ""
     if args.models:
         model = _fit(returns, args)
         record |= {"model": str(model.model), "converged": model.converged}
@@ -68,7 +73,7 @@ def describe(args: Namespace) -> Result:
     correlations.index = [f"{name}[{lag}]" for name, lag in correlations.index]
     parts = found.moments, found.tests.rename(columns={"statistic": "value"}), correlations
     table = pd.concat([p.to_frame("value") if p.ndim == 1 else p for p in parts])
-    return Result(f"{title}{found}", record, table.rename_axis("statistic"), code=code)
+    return Result(f"{title}{found}", record, table.rename_axis("statistic"))
 
 
 def fit(args: Namespace) -> Result:
@@ -78,19 +83,15 @@ def fit(args: Namespace) -> Result:
 
 def compare(args: Namespace) -> Result:
     returns = _returns(args)
-    models = {"models": args.models} if args.models else {}
+    models = [args.models] if args.models else []
     found = jg.compare(
-        returns, **models, holdout=args.holdout, progress=True, **given(args, FITTING)
+        returns, *models, holdout=args.holdout, progress=True, **given(args, FITTING)
     )
-    best = next(
-        (name for name, fit in found.fits.items() if fit.converged and fit is found.best), None
-    )
+    best = found.table["bic"].idxmin() if found.table["converged"].any() else None
     record = {"series": returns.name, "best": best, "models": records(found.table)}
     record["notes"] = found.notes
-    if best is None:
-        remark = "No model converged."
-        return Result(str(found), record, found.table, code=Exit.NOT_CONVERGED, remark=remark)
-    return Result(f"{found}\nLowest BIC: {best}", record, found.table)
+    verdict = f"Lowest BIC: {best}" if best else "No model converged."
+    return Result(f"{found}\n{verdict}", record, found.table, code=_code(best is not None))
 
 
 def forecast(args: Namespace) -> Result:
@@ -113,7 +114,7 @@ def backtest(args: Namespace) -> Result:
     design = given(args, ("window", "refit_every", "expanding", "horizon"))
     found = jg.backtest(
         returns,
-        *(args.models or ()),
+        _model(args),
         p=args.p or LEVELS,
         position=args.position,
         progress=True,
@@ -130,7 +131,14 @@ def backtest(args: Namespace) -> Result:
 
 def report(args: Namespace) -> Result:
     returns = _returns(args)
-    title = None if args.file == "-" else f"Volatility of {Path(args.file).name}: {returns.name}"
-    jg.write_report(returns, args.output, args.models, title=title, **given(args, FITTING))
-    record = {"series": returns.name, "output": args.output}
-    return Result("", record, remark=f"wrote {args.output}")
+    name = f"{returns.name} in {Path(args.file).name}"  # "Close" alone says little
+    title = None if args.file == "-" else f"Volatility report: {name}"
+    options = given(args, FITTING)
+    with warnings.catch_warnings(record=True) as caught:
+        jg.write_report(returns, args.output, args.models, title=title, progress=True, **options)
+    for warning in caught:
+        say(f"warning: {warning.message}")
+    # A report raises this warning only if none of its models converged.
+    converged = not any(warning.category is jg.ConvergenceWarning for warning in caught)
+    record = {"series": returns.name, "output": args.output, "converged": converged}
+    return Result("", record, code=_code(converged), remark=f"wrote {args.output}")

@@ -15,7 +15,7 @@ from queue import Empty, SimpleQueue
 
 from jaxgarch.cli import arguments
 from jaxgarch.cli.outputs import Exit, Result, check_destinations, deliver, say, show
-from jaxgarch.errors import InputError
+from jaxgarch.errors import ConvergenceWarning, DataWarning, InputError
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -45,6 +45,9 @@ def _prepare_streams() -> None:
 def _guarded(argv: Sequence[str]) -> int:
     try:
         with warnings.catch_warnings():
+            # These are part of the output, whatever the environment's filters say.
+            for category in (ConvergenceWarning, DataWarning):
+                warnings.simplefilter("default", category)
             warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
             return int(_run(argv))
     except InputError as error:
