@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import matplotlib as mpl
 import numpy as np
 import pandas as pd
@@ -32,7 +34,7 @@ def prepared(ax: Axes | None, size: tuple[float, float]) -> Axes:
     return ax
 
 
-def line_style(i: int) -> dict[str, str]:
+def line_style(i: int) -> dict[str, Any]:
     """Dashes as well as colour, for print in black and white."""
     return {"color": COLOURS[i % len(COLOURS)], "linestyle": _DASHES[i % len(_DASHES)]}
 
@@ -53,7 +55,7 @@ def titled(ax: Axes, title: str, y: str, x: str | None = None) -> Axes:
     return ax
 
 
-def legend(ax: Axes, place: str = "best", columns: int = 1) -> None:
+def legend(ax: Axes, place: Any, columns: int = 1) -> None:
     box = ax.legend(loc=place, ncols=columns, frameon=False, fontsize="small")
     for text in box.get_texts():
         text.set_usetex(False)

@@ -13,6 +13,7 @@ from jaxgarch.text import printable
 # Even if markup got through, the browser would run nothing and fetch nothing.
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _LEADING_MINUS = re.compile(r"^-(?=\d)")
+_P_VALUE = re.compile(r"\bp (=|&lt;) (?=\d)")
 
 
 def text(value: object) -> str:
@@ -32,16 +33,21 @@ def _class(style: str) -> str:
     return f' class="{style}"' if style else ""
 
 
+def _signed(number: object) -> str:
+    return _LEADING_MINUS.sub("\N{MINUS SIGN}", str(number))
+
+
 def note(content: str) -> str:
     return element("p", content, "note") if content else ""
 
 
 def bullets(sentences: Sequence[str]) -> str:
-    return group("ul", (element("li", sentence) for sentence in sentences)) if sentences else ""
+    items = (_P_VALUE.sub(r"p&nbsp;\1&nbsp;", element("li", sentence)) for sentence in sentences)
+    return group("ul", items) if sentences else ""
 
 
 def facts(values: Mapping[str, str]) -> str:
-    pairs = (group("div", [element("dt", k), element("dd", v)]) for k, v in values.items())
+    pairs = (group("div", [element("dt", k), element("dd", _signed(v))]) for k, v in values.items())
     return group("dl", pairs)
 
 
@@ -56,7 +62,7 @@ def table(
     def cell(tag: str, i: int, value: object) -> str:
         if i == 0 or i in words:
             return element(tag, value, "words" if i else "")
-        return element(tag, _LEADING_MINUS.sub("\N{MINUS SIGN}", str(value)))
+        return element(tag, _signed(value))
 
     def line(row: Sequence[object], tag: str) -> str:
         cells = "".join(cell(tag if i else "th", i, value) for i, value in enumerate(row))

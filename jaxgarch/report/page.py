@@ -45,7 +45,9 @@ _RISK_TESTS = {
     "dynamic_quantile": "Unpredictable (dynamic quantile)",
     "expected_shortfall": "Shortfall (McNeil-Frey)",
 }
-_STEPS_SHOWN = (1, 2, 3, 5, 10)
+_STEPS_SHOWN = (1, 2, 5, 10)
+
+Section = tuple[str, list[str], list[str]]  # a heading, the verdicts, and the evidence as HTML
 
 
 def write_report(
@@ -80,7 +82,6 @@ def write_report(
 
 def _page(study: Study, title: str | None) -> str:
     sample, fit = study.sample, study.best
-    # Each is a heading, the verdicts, and the evidence for them.
     sections = [_data(study), _comparison(study)]
     if fit is not None:
         sections += [
@@ -101,20 +102,20 @@ def _page(study: Study, title: str | None) -> str:
         group("section", [element("h2", "Findings"), bullets(findings)], "findings"),
         element("p", thin, "warning") if thin else "",
         *(group("section", [element("h2", h), bullets(said), *rest]) for h, said, rest in sections),
-        group("footer", [note(f"Made with jaxgarch {__version__}. Tests are at the 5% level.")]),
+        group(
+            "footer",
+            [note(f"Made with jaxgarch {__version__}. Tests are at the {SIGNIFICANCE:.0%} level.")],
+        ),
     ]
     return markup.document(title, parts)
-
-
-Section = tuple[str, list[str], list[str]]
 
 
 def _span(sample: Sample) -> str:
     days = sample.returns.index
     often = {"day": "daily ", "week": "weekly ", "month": "monthly "}.get(sample.period, "")
     when = f"{label(days[0])} to {label(days[-1])}" if sample.dated else "without dates"
-    unit = "Figures are in percent." if sample.unit else "Figures are in the unit of the returns."
-    return f"{len(days):,} {often}returns, {when}. {unit}"
+    unit = "percent" if sample.unit else "the unit of the returns"
+    return f"{len(days):,} {often}returns, {when}. Volatility and losses are in {unit}."
 
 
 def _fixed(value: float, decimals: int) -> str:
@@ -133,7 +134,7 @@ def _tests(found: Description, names: dict[str, tuple[str, str]]) -> list[str]:
         result = "not tested" if math.isnan(pvalue) else result
         rows.append([name, _fixed(statistic, 2), _pvalue(pvalue), f"{null}: {result}"])
         notes += [f"{name}: {remark}."] * bool(remark)
-    header = ["Test", "Statistic", "p-value", "Null hypothesis"]
+    header = ["Test", "Statistic", "p", "Null hypothesis"]
     return [markup.table(header, rows, words=[3]), note(" ".join(notes))]
 
 
@@ -196,7 +197,7 @@ def _comparison(study: Study) -> Section:
     if study.added_ar:
         evidence.append(note("Every model has an AR(1) mean, as the returns are autocorrelated."))
     evidence += [
-        element("p", f"Failed: {', '.join(names)}. {message}", "warning")
+        element("p", f"Left out: {', '.join(names)}. {message}", "warning")
         for message, names in failed.groupby("message", sort=False).groups.items()
     ]
     return "Comparison of models", verdicts.comparison(study), evidence
@@ -225,6 +226,7 @@ def _diagnostics(fit: Fit, found: Description | str) -> Section:
         markup.picture(png(HALF, plots.qq, fit), "Q-Q plot. A good fit keeps to the line."),
     ]
     evidence = [
+        note("These tests use the same returns that the model was fitted to."),
         *_tests(found, _RESIDUAL_TESTS),
         group("div", pictures, "pair"),
         _correlograms(fit.std_resid, "standardized residuals"),
@@ -264,7 +266,7 @@ def _forecast(fit: Fit, outlook: Outlook | str, sample: Sample) -> Section:
 def _backtest(trial: Trial | str, sample: Sample, chosen: bool) -> Section:
     heading = "Backtest of value at risk"
     if isinstance(trial, str):
-        return heading, [f"There is no backtest, so the model's risk is untested. {trial}"], []
+        return heading, [f"There is no backtest, so the value at risk is untested. {trial}"], []
     levels = [trial.backtest.tests.droplevel("position").loc[p] for p in LEVELS]
     rows = [
         ["Exceptions", *(_fixed(tests["exceptions"].iloc[0], 0) for tests in levels)],

@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from scipy.special import ndtri
 
 from jaxgarch.errors import InputError
-from jaxgarch.evaluation.describe import describe
+from jaxgarch.evaluation.describe import _correlations, _usable
 from jaxgarch.evaluation.hypothesis import as_floats
 from jaxgarch.evaluation.rolling import Backtest, column
 from jaxgarch.report import axes
@@ -228,15 +228,18 @@ def value_at_risk(
 
 def regimes(fit: Fit, ax: Axes | None = None) -> Axes:
     """The smoothed probability of each regime, stacked from the most turbulent up."""
-    if not isinstance(_one(fit), RegimeFit) or not isinstance(fit, RegimeFit):
-        raise InputError(f"{fit.model} has no regimes; fit a model such as 'mrs-garch-t'.")
+    if not isinstance(fit, RegimeFit):
+        raise InputError(f"{_one(fit).model} has no regimes; fit a model such as 'mrs-garch-t'.")
     table = fit.smoothed_probabilities.dropna().iloc[:, ::-1]
     notes = {1: " (calmest)", table.shape[1]: " (most turbulent)"}
     labels = [f"Regime {regime}{notes.get(regime, '')}" for regime in table.columns]
-    colours = [RED, *(axes.COLOURS[2:] * len(labels))[: len(labels) - 2], "#CFE3F1"]
+    colours = [RED, *(axes.COLOURS[2:] * len(labels))[: len(labels) - 2], "#E4EEF6"]
     ax = axes.prepared(ax, WIDE)
     days = axes.time_axis(ax, table.index)
     ax.stackplot(days, table.to_numpy().T, labels=labels, colors=colours, linewidth=0)
+    # A spell of a few days is thinner than a pixel, and only its outline shows.
+    for edge, colour in zip(table.to_numpy().cumsum(1).T[:-1], colours, strict=False):
+        ax.plot(days, edge, color=colour, linewidth=0.5)
     ax.set_yticks(np.linspace(0, 1, 5))
     ax.set_ylim(0, 1.03)
     axes.legend_above(ax)
@@ -301,8 +304,9 @@ def _density(fit: Fit | DistributionFit, grid: np.ndarray) -> np.ndarray:
 
 
 def _correlogram(series: ArrayLike, lags: int, ax: Axes | None, kind: str, name: str) -> Axes:
-    values = _series(series).dropna()
-    found = describe(values, lags=lags).correlations[kind]
+    given = _series(series)
+    values, lags = _usable("The series", given.to_numpy(), lags)
+    found = _correlations(values, lags)[kind]
     band = ndtri(0.975) / math.sqrt(len(values))
     ax = axes.prepared(ax, SMALL)
     ax.axhspan(-band, band, color=GREY, alpha=0.3, linewidth=0)
@@ -311,4 +315,4 @@ def _correlogram(series: ArrayLike, lags: int, ax: Axes | None, kind: str, name:
     ax.use_sticky_edges = False
     ax.set_xlim(0.2, len(found) + 0.8)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
-    return axes.titled(ax, _title(name, values.name), name, "Lag")
+    return axes.titled(ax, _title(name, given.name), name, "Lag")

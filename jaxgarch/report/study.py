@@ -77,7 +77,8 @@ def conduct(
     if models is None:
         models = [f"ar(1)-{name}" if added_ar else name for name in DEFAULT_MODELS]
     # This refuses compare's own options: with a hold-out, the forecast would be out of date.
-    skips_zeros = request("garch", **options | {"fixed": None, "start": None}).zeros == "skip"
+    general = {name: value for name, value in options.items() if name not in ("fixed", "start")}
+    skips_zeros = request("garch", **general).zeros == "skip"
     comparison = compare(returns, models, progress=progress, **options)
     if not comparison.table["converged"].any():
         return Study(sample, comparison, added_ar, skips_zeros)
@@ -150,8 +151,8 @@ def _trial(returns: Any, fit: Fit, progress: bool, options: dict[str, Any]) -> T
     count = int(fit.returns.count())
     if count < 2 * _SHORTEST_WINDOW:
         raise InputError(
-            f"It needs at least {2 * _SHORTEST_WINDOW} returns, half to estimate on and half to "
-            f"test on, and there are {count}."
+            f"A backtest needs at least {2 * _SHORTEST_WINDOW} returns, half to estimate on and "
+            f"half to test on, and there are {count}."
         )
     window = min(_LONGEST_WINDOW, count // 2)
     every = max(_SHORTEST_REFIT, math.ceil((count - window) / _MOST_REFITS))

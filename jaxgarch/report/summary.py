@@ -18,7 +18,13 @@ _ERRORS = {"robust": "robust (sandwich)", "hessian": "from the Hessian", "opg": 
 
 
 def number(value: float, digits: int = 5) -> str:
-    return "" if math.isnan(value) else f"{value:.{digits}g}"
+    if math.isnan(value):
+        return ""
+    return (
+        f"{value:.0f}"
+        if value % 1 == 0 and abs(value) < 1e5
+        else f"{value:#.{digits}g}".rstrip(".")
+    )
 
 
 def _facts(fit: Fit) -> dict[str, str]:
@@ -36,15 +42,46 @@ def _facts(fit: Fit) -> dict[str, str]:
         facts["Left out"] = ", ".join(left_out)
     if fit._origin is not data:
         facts["Estimated on"] = f"{len(fit._origin.observations.returns):,} other returns"
-    facts["Log-likelihood"] = f"{fit.loglikelihood:.3f}"
+    if math.isfinite(fit.loglikelihood):
+        facts["Log-likelihood"] = f"{fit.loglikelihood:.3f}"
+    if not fit.converged:  # what follows has a meaning only at a maximum
+        return facts | {"Converged": "NO"}
     for name, value in (("AIC", fit.aic), ("BIC", fit.bic)):
         facts[name] = f"{value:.3f} ({value / count:.5f} per observation)"
     if not math.isnan(fit.persistence):
-        half = f" (half-life {fit.half_life:.1f} periods)" if 0 < fit.half_life < math.inf else ""
-        facts["Persistence"] = f"{fit.persistence:.5f}{half}"
+        facts["Persistence"] = f"{fit.persistence:.5f}{_gloss(fit)}"
     facts["Standard errors"] = _ERRORS[fit._request.settings.covariance]
-    facts["Converged"] = "yes" if fit.converged else "NO"
-    return facts
+    return facts | {"Converged": "yes"}
+
+
+def _gloss(fit: Fit) -> str:
+    if isinstance(fit, RegimeFit):
+        return " (the largest of the regimes')"
+    # With long memory shocks fade as a power of time, and have no half-life.
+    if "d" in fit.params or not 0 < fit.half_life < math.inf:
+        return ""
+    return f" (half-life {fit.half_life:,.1f} periods)"
+
+
+def _pvalue(p: float) -> str:
+    return "" if math.isnan(p) else "<0.0001" if p < 0.0001 else f"{p:.4f}"
+
+
+def _cells(fit: Fit, table: pd.DataFrame) -> list[pd.DataFrame]:
+    """The tables to show, as text."""
+    shown = table.map(number)
+    if not fit.converged:
+        return [shown["coef"].rename(printable).to_frame("stopped at")]
+    shown["t"] = ["" if math.isnan(t) else f"{t:.2f}" for t in table["t"]]
+    shown["p"] = table["p"].map(_pvalue)
+    shown.loc[table["std err"].isna(), "std err"] = "none"
+    shown.loc[fit.at_bounds, "std err"] = "at bound"
+    shown.loc[list(fit._request.settings.fixed), "std err"] = "fixed"
+    tables = [shown.rename(printable)]
+    if isinstance(fit, RegimeFit):
+        regimes = fit.regimes.T.map(number).add_prefix("regime ").rename_axis(columns=None)
+        tables.append(regimes.rename(lambda name: name.replace("_", " ")))
+    return tables
 
 
 class Summary:
@@ -56,22 +93,18 @@ class Summary:
         columns = {"coef": fit.params, "std err": fit.std_err, "t": fit.tvalues, "p": fit.pvalues}
         interval = fit.conf_int().set_axis(["2.5%", "97.5%"], axis=1)
         self.table = pd.concat([pd.DataFrame(columns), interval], axis=1)
-        shown = self.table.map(number)
-        shown["t"] = ["" if math.isnan(t) else f"{t:.2f}" for t in fit.tvalues]
-        shown["p"] = ["" if math.isnan(p) else f"{p:.4f}" for p in fit.pvalues]
-        shown.loc[fit.at_bounds, "std err"] = "at bound"
-        shown.loc[list(fit._request.settings.fixed), "std err"] = "fixed"
-        self._tables = [shown.rename(printable)]
-        if isinstance(fit, RegimeFit) and math.isfinite(fit.loglikelihood):
-            regimes = fit.regimes.T.map(number).add_prefix("regime ").rename_axis(columns=None)
-            self._tables.append(regimes.rename(lambda name: name.replace("_", " ")))
+        self._tables = _cells(fit, self.table)
+
+    def _filled(self) -> list[pd.DataFrame]:
+        return [table for table in self._tables if (table != "").any(axis=None)]
 
     def __repr__(self) -> str:
         rule = "-" * _WIDTH
         lines = [self.title, "=" * _WIDTH, *(f"{k:<17}{v}" for k, v in self.facts.items())]
-        for table in self._tables:
-            lines += [rule, table.to_string(col_space=9)]
-        return "\n".join([*lines, rule, textwrap.fill(self.message, _WIDTH)])
+        for table in self._filled():
+            lines += [rule, *map(str.rstrip, table.to_string(col_space=9).splitlines())]
+        message = textwrap.fill(self.message, _WIDTH, break_on_hyphens=False)
+        return "\n".join([*lines, rule, message])
 
     def _repr_html_(self) -> str:
         rows = "".join(
@@ -79,6 +112,10 @@ class Summary:
             f'<td style="text-align:left">{escape(value)}</td></tr>'
             for name, value in self.facts.items()
         )
-        tables = "".join(table.to_html(border=0) for table in self._tables)
+        tables = "".join(table.to_html(border=0) for table in self._filled())
         title, message = escape(self.title), escape(self.message)
-        return f"<div><p><b>{title}</b></p><table>{rows}</table>{tables}<p>{message}</p></div>"
+        # The classes keep MathJax, in a notebook, from reading a name between $ signs as TeX.
+        return (
+            f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{title}</b></p>'
+            f"<table>{rows}</table>{tables}<p>{message}</p></div>"
+        )

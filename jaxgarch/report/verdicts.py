@@ -11,16 +11,18 @@ import pandas as pd
 from jaxgarch.evaluation.describe import Description
 from jaxgarch.report.study import LEVELS, Outlook, Sample, Study, Trial
 from jaxgarch.results.fit import Fit
+from jaxgarch.results.regime_fit import RegimeFit
 
 SIGNIFICANCE = 0.05
 
 _THIN = 0.1  # the share of zero returns that holidays cannot explain
 _FEW_EXCEPTIONS = 5
+_FEW_RESIDUALS = 500
 _RESIDUAL_FAULTS = {
     "ljung_box": "autocorrelation",
     "ljung_box_squares": "volatility clustering",
     "arch_lm": "volatility clustering",
-    "joint_bias": "an effect of the last shock's sign or size",
+    "joint_bias": "sign and size bias",
     "anderson_darling": "a departure from the fitted error distribution",
 }
 
@@ -108,8 +110,7 @@ def comparison(study: Study) -> list[str]:
         ]
     margin = sound["bic"].iloc[1] - sound["bic"].iloc[0]
     # Kass and Raftery's (1995) grades for a difference in BIC.
-    lead = "too little to tell them apart" if margin < 2 else "a clear lead"
-    lead = "a modest lead" if 2 <= margin < 6 else lead
+    lead = "a clear lead" if margin >= 6 else "a modest lead" if margin >= 2 else "nearly a tie"
     tried = f"{len(sound)} models" + f" that converged ({failed} did not)" * bool(failed)
     said = [
         f"Of the {tried}, {best} has the lowest BIC, {margin:,.1f} below that of "
@@ -126,31 +127,48 @@ def comparison(study: Study) -> list[str]:
 
 
 def estimates(fit: Fit, sample: Sample) -> list[str]:
-    persistence, half_life = fit.persistence, fit.half_life
-    where = " in the most persistent regime" * (fit.model.regimes is not None)
-    periods = f"{sample.period}s" + " with trade" * bool(fit._data.idle)
-    said = []
-    if math.isinf(half_life):
-        said.append(
-            f"Persistence{where} is {persistence:.3f}, so there is no long-run variance for "
-            "forecasts to return to."
-        )
-    elif half_life > fit.nobs / 4:
-        said.append(
-            f"Persistence{where} is so near 1 that this sample cannot say how fast a shock fades."
-        )
-    elif persistence > 0:
-        time = f"in about {half_life:,.0f} {periods}"
-        time = time if half_life >= 1.5 else f"within a {sample.period} or so"
-        said.append(
-            f"Persistence{where} is {persistence:.3f}: half of a shock's effect on the variance "
-            f"is gone {time}."
-        )
+    period = sample.period + "s" + " with trade" * bool(fit._data.idle)
+    said = [_regimes(fit, period) if isinstance(fit, RegimeFit) else _memory(fit, period)]
     if not math.isnan(pvalue := fit.pvalues.get("gamma[1]", math.nan)):
         said.append(_asymmetry(fit, pvalue))
     if fit.at_bounds:
         said.append(f"On a bound, and so without a standard error: {_listed(fit.at_bounds)}.")
-    return said
+    return [sentence for sentence in said if sentence]
+
+
+def _regimes(fit: RegimeFit, periods: str) -> str:
+    last = fit.regimes.iloc[-1]
+    return (
+        f"The most turbulent of the {len(fit.regimes)} regimes holds "
+        f"{last['ergodic_probability']:.1%} of the time, in spells of "
+        f"{last['expected_duration']:,.1f} {periods} on average."
+    )
+
+
+def _memory(fit: Fit, periods: str) -> str:
+    persistence, half_life = fit.persistence, fit.half_life
+    if "d" in fit.params:  # shocks fade as a power of time, so they have no half-life
+        return (
+            f"The memory parameter d is {fit.params['d']:.3f}; the further it is above 0, the "
+            "longer a shock lingers in the variance."
+        )
+    if not persistence > 0:
+        return ""
+    if math.isinf(half_life):
+        return (
+            f"Persistence is {persistence:.3f}, so there is no long-run variance for forecasts "
+            "to return to."
+        )
+    if half_life > fit.nobs / 4:
+        return (
+            f"Persistence is {persistence:.4f}, too near 1 for this sample to say how fast a "
+            "shock fades."
+        )
+    time = f"about {half_life:,.0f}" if half_life >= 2 else "under 2"
+    return (
+        f"Persistence is {persistence:.3f}: half of a shock's effect on the variance is gone in "
+        f"{time} {periods}."
+    )
 
 
 def _asymmetry(fit: Fit, pvalue: float) -> str:
@@ -158,7 +176,7 @@ def _asymmetry(fit: Fit, pvalue: float) -> str:
         return f"Falls and rises do not clearly differ in their effect (gamma[1], {_p(pvalue)})."
     # The sign of gamma means different things in different models; the curve does not.
     curve = np.asarray(fit.news_impact())
-    larger, smaller = ("fall", "rise") if curve[0].sum() > curve[-1].sum() else ("rise", "fall")
+    larger, smaller = ("fall", "rise") if curve[0] > curve[-1] else ("rise", "fall")
     return (
         f"A {larger} is followed by more volatility than a {smaller} of the same size "
         f"(gamma[1], {_p(pvalue)})."
@@ -175,8 +193,8 @@ def diagnostics(found: Description) -> list[str]:
         said.append(f"The model misses something: its residuals still show {_listed(failed)}.")
     if passed:
         said.append(f"The tests of the residuals find no sign of {_listed(passed, 'or')}.")
-    if (count := found.moments["nobs"]) < 500:
-        said.append(f"With {count:.0f} residuals, these tests can detect only large faults.")
+    if said and (count := found.moments["nobs"]) < _FEW_RESIDUALS:
+        said[0] += f" With {count:.0f} residuals, the tests can detect only large faults."
     return said
 
 
@@ -207,8 +225,9 @@ def backtest(trial: Trial, sample: Sample, chosen: bool) -> list[str]:
     if found.failed_refits:
         said.append(
             f"{found.failed_refits} of the {len(found.refits)} refits failed. The last good "
-            f"estimates ran on in their place, and {sample.period}s before the first good fit "
-            "were not tested."
+            "estimates ran on in their place."
+            + " Testing began at the first good fit."
+            * (not found.refits["converged"].iloc[0])
         )
     if chosen:
         said.append(
