@@ -76,7 +76,7 @@ def _records(lines: list[str], separator: str) -> Iterator[tuple[list[str], int]
 def _trim(cell: str) -> str:
     cell = cell.strip(_PADDING)
     # ="..." and a leading apostrophe keep a spreadsheet from converting a cell.
-    if cell and cell[0] in "='":
+    if cell.startswith(('="', "'")):
         return cell.strip("'") if cell[0] == "'" else cell[1:].strip('"')
     return cell
 
