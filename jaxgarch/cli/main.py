@@ -17,6 +17,8 @@ from jaxgarch.cli import arguments
 from jaxgarch.cli.outputs import Exit, Result, check_destinations, deliver, say, show
 from jaxgarch.errors import ConvergenceWarning, DataWarning, InputError
 
+_WORKER = "jaxgarch command"
+
 
 def main(argv: Sequence[str] | None = None) -> int:
     """The exit code of the command. Without ``argv``, the process is taken to be ours."""
@@ -27,8 +29,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     # imports and again at exit, would be a large part of a short run.
     gc.set_threshold(200_000)
     code = _guarded(sys.argv[1:])
-    if code == Exit.INTERRUPTED:
-        os._exit(code)  # a normal exit would wait for the threads that are still computing
+    if any(thread.name == _WORKER for thread in threading.enumerate()):
+        os._exit(code)  # after Ctrl-C: a normal exit would wait for all the fits in the queue
     gc.freeze()
     return code
 
@@ -98,9 +100,9 @@ def _await(args: Namespace) -> Result:
         except BaseException as error:
             outcome.put(error)
 
-    found = None
+    found, worker = None, threading.Thread(target=work, name=_WORKER, daemon=True)
     try:
-        threading.Thread(target=work, daemon=True).start()
+        worker.start()
         while found is None:
             with suppress(Empty):
                 found = outcome.get(timeout=0.1)  # on Windows, an endless wait is deaf too
@@ -111,6 +113,7 @@ def _await(args: Namespace) -> Result:
         from jaxgarch.cli.panel import rows
 
         return rows(args, finished.copy(), interrupted=True)
+    worker.join()
     if isinstance(found, BaseException):
         raise found
     return found

@@ -176,13 +176,13 @@ def test_backtest(run):
 
 
 def test_a_panel_keeps_its_order_and_its_failures(run, peer):
-    names = ["@SUM(1)", "flat\x1b[2J", "inverse"]
+    names = ["=SUM(1)", "flat\x1b[2J", "inverse"]
     pd.concat([PRICES, PRICES * 0 + 5, 1 / PRICES], axis=1, keys=names).to_csv("panel.csv")
     done = run(f"fit panel.csv --all {LIKE_ARCH} --device cpu -o rows.csv --save all.json")
     assert (done.code, done.out) == (3, "")
     assert "2 of 3 series converged" in done.err
     rows = pd.read_csv("rows.csv")
-    assert list(rows["series"]) == ["'@SUM(1)", r"flat\x1b[2J", "inverse"]
+    assert list(rows["series"]) == ["'=SUM(1)", r"flat\x1b[2J", "inverse"]
     assert list(rows["converged"]) == [True, False, True]
     assert list(rows["loglikelihood"][::2]) == pytest.approx([peer.loglikelihood] * 2, abs=1e-4)
     shown = run(f"fit panel.csv --all {LIKE_ARCH}")
