@@ -214,7 +214,7 @@ def forecast(outlook: Outlook, sample: Sample) -> list[str]:
     return [
         f"The next {period}'s volatility is forecast at {figure(volatility[0], unit)}, against "
         f"{figure(sample.description.moments['std'], unit)} over the whole sample. {risk}",
-        f"Volatility is expected to {course} {last} after {len(volatility)} {period}s.",
+        f"Volatility is forecast to {course} {last} after {len(volatility)} {period}s.",
     ]
 
 
