@@ -10,19 +10,24 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxgarch.estimation import compiler, foreign, programs
+from jaxgarch.estimation import compiler, foreign, guide, programs
 from jaxgarch.estimation.jobs import job
-from jaxgarch.estimation.optimality import Verdict, diagonal, judge, metric_root
+from jaxgarch.estimation.optimality import Verdict, diagonal, far_root, inverse, judge, near_root
 from jaxgarch.estimation.problem import Problem, take
 from jaxgarch.estimation.programs import Curvature, Descent
 from jaxgarch.estimation.runner import Runner
+from jaxgarch.models.model import is_built_in
 from jaxgarch.models.process import Process
 
 # Evaluations per descent. One that runs out rejoins the queue, so a vmap never waits long for it.
 BUDGET = 60
+# A descent stops when it expects to gain less log-likelihood than this.
+EXACT, ROUGH = 1e-12, 1e-6
+_GUIDED_DAYS = 20_000  # beyond this, measuring at every start costs more than at the one in use
 _ROUNDS = 8
 _PROBES = np.outer([1, -1], [0.004, 0.02, 0.08, 0.3, 1.0]).ravel()  # in standard errors
 _PROBE_GAIN = 2e-5
+_ASIDE = 0.2  # standard errors
 
 
 class Summit(NamedTuple):
@@ -49,7 +54,7 @@ class Climber:
 
     def __init__(self, process: Process, problem: Problem, runner: Runner, optimizer: Any) -> None:
         self.process, self.problem, self.runner = process, problem, runner
-        days = problem.sample.returns.shape[1]
+        self.days = days = problem.sample.returns.shape[1]
         self.descent = job(process, programs.descend, days)
         self.curvature = job(process, programs.curvature, days)
         self.foreign = None
@@ -73,7 +78,7 @@ class Climber:
         try:
             count, size = self.held.shape
             shapes = self.problem.fixed, np.empty((count, size, size)), np.zeros(count, int)
-            self.runner.program(self.descent, (*shapes, self.problem))
+            self.runner.program(self.descent, (*shapes, self.problem.limit, self.problem))
         finally:
             helper.join()
 
@@ -81,17 +86,19 @@ class Climber:
         """The value of several points per attempt, given as [attempt, point, parameter]."""
         count, each, size = points.shape
         metric, budget = np.zeros((count * each, size, size)), np.ones(count * each, int)
-        tasks = points.reshape(-1, size), metric, budget
+        tasks = points.reshape(-1, size), metric, budget, np.zeros(count * each)
         return self._run(self.descent, rows.repeat(each), *tasks).value.reshape(count, each)
 
     def _run(self, work: Any, rows: np.ndarray, *tasks: np.ndarray) -> Any:
         return self.runner.map(work, *tasks, shared=self.problem, rows=rows)
 
-    def _descend(self, rows: np.ndarray, x: np.ndarray, root: np.ndarray) -> Descent:
-        budget = np.full(len(rows), BUDGET)
+    def _descend(
+        self, rows: np.ndarray, x: np.ndarray, root: np.ndarray, gain: float = EXACT
+    ) -> Descent:
+        limits = np.full(len(rows), BUDGET), np.full(len(rows), gain)
         if self.foreign is not None:
-            return self._run(self.foreign, rows, x, root, budget)
-        return self._run(self.descent, rows, x, root @ root.mT, budget)
+            return self._run(self.foreign, rows, x, root, *limits)
+        return self._run(self.descent, rows, x, root @ root.mT, *limits)
 
     def _look(self, rows: np.ndarray, x: np.ndarray) -> Summit:
         at = self._run(self.curvature, rows, x)
@@ -106,14 +113,29 @@ class Climber:
         verdict = judge(x, at, self.process.layout.box, self.held[rows])
         return Summit(x, at, verdict, verdict.optimal, rough)
 
-    def explore(self, rows: np.ndarray, x: np.ndarray, rounds: int = 2) -> Descent:
-        """Descend from rough starts, without checking where that ends."""
-        found = self._descend(rows, x, metric_root(self._look(rows, x).verdict, far=True))
-        for _ in range(rounds - 1):
-            going = np.flatnonzero(~found.done)
-            if len(going):
-                root = metric_root(self._look(rows[going], found.x[going]).verdict, far=False)
-                found = put(found, going, self._descend(rows[going], found.x[going], root))
+    def _outer(self, rows: np.ndarray, x: np.ndarray, starts: np.ndarray | None) -> np.ndarray:
+        sample = self.problem.sample
+        usual = is_built_in(self.process.model) and not sample.regressors.size
+        if starts is None or not usual or self.days > _GUIDED_DAYS:
+            return self._run(self.curvature, rows, x).outer
+
+        def measure(points: np.ndarray, problem: Problem) -> np.ndarray:
+            same = np.zeros(len(points), int)
+            return self.runner.map(self.curvature, points, shared=problem, rows=same).outer
+
+        per_day = guide.information(self.process, self.days, measure)
+        return per_day[starts] * sample.count[rows, None, None]
+
+    def explore(
+        self, rows: np.ndarray, x: np.ndarray, starts: np.ndarray | None, gain: float
+    ) -> Descent:
+        """Descend without checking where that ends. ``starts`` says which of the model's x is."""
+        root = far_root(self._outer(rows, x, starts), self.held[rows])
+        found = self._descend(rows, x, root, gain)
+        going = np.flatnonzero(~found.done)
+        if len(going):
+            root = near_root(self._look(rows[going], found.x[going]).verdict)
+            found = put(found, going, self._descend(rows[going], found.x[going], root, gain))
         return found
 
     def _probe(self, rows: np.ndarray, summit: Summit) -> tuple[np.ndarray, np.ndarray]:
@@ -144,11 +166,32 @@ class Climber:
         if len(going):
             again = np.flatnonzero(gains)
             if len(again):
-                root = metric_root(take(summit.verdict, again), far=False)
+                root = near_root(take(summit.verdict, again))
                 x[again] = self._descend(rows[again], x[again], root).x
-            root = metric_root(take(verdict, going), far=False)
+            root = near_root(take(verdict, going))
             x[going] = self._descend(rows[going], x[going], root).x
         return x, settled
+
+    def neighbours(self, rows: np.ndarray, summit: Summit) -> tuple[np.ndarray, np.ndarray]:
+        """Maxima next to these, across kinks, as [attempt, neighbour]: points and values.
+
+        A step aside in the location that costs much less than the Hessian predicts has crossed
+        into another basin.
+        """
+        root = near_root(summit.verdict)
+        free = summit.verdict.scale[:, :, None] * summit.verdict.free
+        spread = free @ inverse(np.abs(summit.verdict.curvatures), summit.verdict.axes) @ free.mT
+        errors = np.sqrt(np.maximum(diagonal(spread), 1e-300))
+        steps = np.nan_to_num(_ASIDE * spread / errors[:, :, None])[:, self.process.location]
+        points = summit.x[:, None] + np.concatenate([steps, -steps], axis=1)
+        points = np.clip(points, *self.process.layout.box)
+        costs = self.score(rows, points) - summit.at.value[:, None]
+        crossed = (costs < 0.6 * _ASIDE**2 / 2) & (points != summit.x[:, None]).any(2)
+        values, attempts = np.full(crossed.shape, np.inf), np.nonzero(crossed)[0]
+        if len(attempts):
+            found = self._descend(rows[attempts], points[crossed], root[attempts], ROUGH)
+            points[crossed], values[crossed] = found.x, found.value
+        return points, values
 
     def settle(self, rows: np.ndarray, x: np.ndarray) -> Summit:
         """Check each point, and descend again from those that are not yet maxima."""
@@ -163,7 +206,7 @@ class Climber:
                 summit = summit._replace(converged=put(summit.converged, going, settled))
                 going, x = going[~settled], x[~settled]
             else:
-                x = self._descend(rows[going], now.x, metric_root(now.verdict, far=False)).x
+                x = self._descend(rows[going], now.x, near_root(now.verdict)).x
             if len(going) and remaining:
                 new = self._look(rows[going], x)
                 moved = (x != summit.x[going]).any(1) & new.verdict.finite

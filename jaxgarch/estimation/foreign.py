@@ -17,7 +17,13 @@ STEPS_PER_EVALUATION = 20  # first-order methods need far more steps than BFGS
 
 
 def descend_with(
-    optimizer: Any, process: Process, x: Array, root: Array, budget: Array, problem: Problem
+    optimizer: Any,
+    process: Process,
+    x: Array,
+    root: Array,
+    budget: Array,
+    gain: Array,
+    problem: Problem,
 ) -> Descent:
     """Minimize the mean negative log-likelihood over u, at the feasible point nearest x + root u.
 
@@ -53,7 +59,7 @@ def descend_with(
             gradient, state, u, value=value, grad=gradient, value_fn=loss
         )
         best, least = jnp.where(value < least, u, best), jnp.fmin(value, least)
-        done = ~(count * (gradient @ gradient) > 1e-10)
+        done = ~(count * (gradient @ gradient) > 100 * gain)
         return optax.apply_updates(u, move), state, best, least, done, used + 1
 
     def going(carry: tuple[Any, ...]) -> Array:

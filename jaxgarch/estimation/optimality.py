@@ -104,16 +104,15 @@ def judge(
     )
 
 
-def metric_root(verdict: Verdict, far: bool) -> np.ndarray:
-    """R such that R R' is a positive definite first inverse Hessian for a descent.
+def near_root(verdict: Verdict) -> np.ndarray:
+    """R such that R R' is a positive definite first inverse Hessian for a descent."""
+    values = np.maximum(np.abs(verdict.curvatures), 1e-7)
+    return verdict.scale[:, :, None] * verdict.axes / np.sqrt(values)[:, None]
 
-    Far from a maximum the scores' outer product, which is never indefinite, guides better.
-    """
-    if far:
-        values, vectors = np.linalg.eigh(verdict.outer)
-        values = np.maximum(values, 1e-4)
-    else:
-        blocked = np.eye(verdict.free.shape[1]) - verdict.free
-        values, vectors = np.linalg.eigh(verdict.free @ verdict.hessian @ verdict.free + blocked)
-        values = np.maximum(np.abs(values), 1e-7)
-    return verdict.scale[:, :, None] * vectors / np.sqrt(values)[:, None]
+
+def far_root(outer: np.ndarray, held: np.ndarray) -> np.ndarray:
+    """The same from the scores' outer product, which guides better far from a maximum."""
+    outer = np.where(np.isfinite(outer), outer, 0.0)
+    scale = (~held / np.sqrt(1 + diagonal(outer)))[:, :, None]
+    values, vectors = np.linalg.eigh(scale * outer * scale.mT)
+    return scale * vectors / np.sqrt(np.maximum(values, 1e-4))[:, None]

@@ -15,6 +15,8 @@ from jaxgarch.models.process import Process, Sample
 from jaxgarch.models.startup import backcast
 from jaxgarch.parts import Params
 
+THIN = 0.02  # the share of equal returns from which they can spoil a fit
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -42,6 +44,7 @@ class Problem(NamedTuple):
     fixed: Any  # in the data's unit; NaN where free
     units: Any
     limit: Any
+    stale: Any  # the return that repeats most, if one repeats enough to matter; else 0
 
 
 def take(tree: Any, rows: Any) -> Any:
@@ -88,6 +91,16 @@ def stack_samples(
     return Sample(returns, regressors, np.array([len(s.returns) for s in series]), start, variance)
 
 
+def _stale(returns: np.ndarray) -> float:
+    """Unchanged prices give 0, or another constant once a mean or a rate is taken off."""
+    ordered, run = np.sort(returns), max(int(THIN * len(returns)), 2)
+    repeated = ordered[run:][ordered[run:] == ordered[:-run]]
+    if not len(repeated):
+        return 0.0
+    values, counts = np.unique(repeated, return_counts=True)
+    return values[counts.argmax()]
+
+
 def stack_problems(
     process: Process, series: Sequence[Observations], settings: Settings, days: int
 ) -> Problem:
@@ -99,7 +112,8 @@ def stack_problems(
     if sample.regressors.size:
         squares = (sample.regressors**2).sum(1) / sample.count[:, None]
         units[:, layout.mask("x", "x_variance")] = np.where(squares > 0, squares, 1) ** -0.5
-    return Problem(sample, fixed, units, np.full(len(series), float(settings.max_persistence)))
+    limit = np.full(len(series), float(settings.max_persistence))
+    return Problem(sample, fixed, units, limit, np.array([_stale(s.returns) for s in series]))
 
 
 def starting_points(process: Process, problem: Problem, rows: np.ndarray) -> np.ndarray:

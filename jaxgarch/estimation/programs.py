@@ -28,7 +28,7 @@ class Health(NamedTuple):
     """What shows a likelihood that is running away, or a regime without days."""
 
     highest: Any  # the largest daily log-likelihood
-    at_zeros: Any  # its mean over the zero returns
+    at_stale: Any  # its mean over the days of the most repeated return
     days: Any  # the expected number in each regime
     variances: Any  # each regime's mean variance over its own days
 
@@ -66,12 +66,14 @@ def objective(process: Process, x: Array, problem: Problem) -> Array:
     return -process.evaluate(parameters_at(process, x, problem), problem.sample).terms.sum()
 
 
-def descend(process: Process, x: Array, metric: Array, budget: Array, problem: Problem) -> Descent:
-    """BFGS from ``x``, with ``metric`` as its first inverse Hessian. A budget of 1 only scores x."""
+def descend(
+    process: Process, x: Array, metric: Array, budget: Array, gain: Array, problem: Problem
+) -> Descent:
+    """BFGS from ``x``, with ``metric`` as its first inverse Hessian. A budget of 1 scores x."""
     from jaxgarch.numerics.bfgs import bfgs  # a cached program has no need to import Optax
 
     constraints = jax.jit(lambda x: slack_at(process, x, problem))
-    optimizer = bfgs(metric, *process.layout.box, len(constraints.eval_shape(x)[0]))
+    optimizer = bfgs(metric, *process.layout.box, len(constraints.eval_shape(x)[0]), gain)
 
     def step(carry: tuple[Array, Any, Array]) -> tuple[Array, Any, Array]:
         x, state, used = carry
@@ -91,11 +93,11 @@ def descend(process: Process, x: Array, metric: Array, budget: Array, problem: P
 
 def _health(evaluation: Evaluation, problem: Problem) -> Health:
     sample, terms = problem.sample, evaluation.terms
-    zero = sample.observed & (sample.returns == 0)
+    stale = sample.observed & (sample.returns == problem.stale)
     shares = jnp.where(sample.observed[:, None], evaluation.filtered, 0.0)
     return Health(
         jnp.where(sample.observed, terms, -jnp.inf).max(),
-        jnp.where(zero, terms, 0.0).sum() / zero.sum(),
+        jnp.where(stale, terms, 0.0).sum() / stale.sum(),
         shares.sum(0),
         (shares * evaluation.days.variances).sum(0) / shares.sum(0),
     )

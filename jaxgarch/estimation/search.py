@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxgarch.estimation.climber import Climber, Summit, put
+from jaxgarch.estimation.climber import EXACT, ROUGH, Climber, Summit, put
 from jaxgarch.estimation.covariance import covariance
 from jaxgarch.estimation.optimality import diagonal
 from jaxgarch.estimation.problem import (
@@ -19,10 +19,11 @@ from jaxgarch.estimation.problem import (
     users_start,
 )
 from jaxgarch.estimation.runner import Runner
-from jaxgarch.estimation.status import Solution, Status, classify, explain, zero_shares
+from jaxgarch.estimation.status import Solution, Status, classify, explain
 from jaxgarch.models.process import Process
 
 _SAME = 1e-3  # log-likelihoods this close count as one maximum
+_SHORT = 750  # returns
 _TRIES = 4  # distinct maxima to check, in order, in search of a sound one
 
 
@@ -44,44 +45,65 @@ class Search:
         summit = self.climber.settle(rows, x)
         return summit, classify(self.process, self.problem, rows, summit)
 
-    def _first_start(self) -> np.ndarray:
-        points = starting_points(self.process, self.problem, self.process.starts.ranked)
+    def _first_start(self) -> tuple[np.ndarray, np.ndarray | None]:
+        """Each series' first point, and which of the model's starts that is."""
+        starts = self.process.starts
+        points = starting_points(self.process, self.problem, starts.complete[starts.ranked])
         if self.settings.start:
-            return users_start(self.process, self.problem, points[:, 0], self.settings.start)
-        return points[self.everyone, self.climber.score(self.everyone, points).argmin(1)]
+            return users_start(self.process, self.problem, points[:, 0], self.settings.start), None
+        pick = self.climber.score(self.everyone, points).argmin(1)
+        return points[self.everyone, pick], starts.ranked[pick]
 
     def _doubtful(self, summit: Summit, status: np.ndarray) -> np.ndarray:
-        """Second maxima go with weak dynamics, wild outliers and a solution in a corner."""
-        verdict = summit.verdict
-        spread = np.sqrt(diagonal(covariance(verdict, self._identity(), "robust")[0]))
-        loose = np.nan_to_num(spread[:, self.process.dynamics]).max(1, initial=0) > 0.03
-        sample = self.problem.sample
-        wild = np.abs(sample.returns).max(1) > 12 * np.sqrt(sample.variance)
-        flat = verdict.curvatures[:, 0] < 1e-4
-        return (status != Status.CONVERGED) | loose | wild | flat | (verdict.active.sum(1) > 1)
+        """Second maxima go with short samples, a vague memory, wild outliers and corners.
 
-    def _identity(self) -> np.ndarray:
-        return np.eye(len(self.process.layout))[None]
+        The limits were set on 2,700 fits to 1,000 or more daily returns, solved from every start.
+        """
+        verdict, memory, sample = summit.verdict, self.process.memory, self.problem.sample
+        spread = np.sqrt(diagonal(covariance(verdict, np.eye(len(memory))[None], "robust")[0]))
+        sharp = spread <= np.minimum(0.045, 0.6 * np.abs(1 - summit.x))
+        vague = (~sharp & ~self.climber.held)[:, memory].any(1)
+        wild = np.abs(sample.returns).max(1) > 20 * np.sqrt(sample.variance)
+        corner = (verdict.curvatures[:, 0] < 1e-4) | (verdict.active.sum(1) > 1)
+        return (status != Status.CONVERGED) | (sample.count < _SHORT) | vague | wild | corner
 
     def run(self) -> list[Solution]:
         rows, starts = self.everyone, self.process.starts
-        first = self._first_start()
-        best, status = self._settle(rows, self.climber.explore(rows, first).x)
+        first, used = self._first_start()
+        best, status = self._settle(rows, self.climber.explore(rows, first, used, EXACT).x)
         wanted = starts.always | self._doubtful(best, status)[:, None]
         wanted &= ~self.climber.held.all(1)[:, None]
+        if used is not None:
+            wanted[rows, used] = False
         values = np.full(wanted.shape, np.inf)
         initial = best.at.value
         if wanted.any():
             patches = starting_points(self.process, self.problem, starts.patches)
             base = np.where((status == Status.CONVERGED)[:, None], best.x, first)
             points = np.where(np.isnan(patches), base[:, None], patches)
-            found = self.climber.explore(np.nonzero(wanted)[0], points[wanted])
+            owners, which = np.nonzero(wanted)
+            found = self.climber.explore(owners, points[wanted], which, ROUGH)
             points[wanted], values[wanted] = found.x, found.value
             best, status = self._improve(best, status, points, values)
+        if self.climber.kinked:
+            best, status = self._cross_kinks(best, status)
         values = np.column_stack([initial, values])
         agreed = (np.abs(values - best.at.value[:, None]) < 10 * _SAME).sum(1)
         passed_over = values.min(1) < best.at.value - 0.1
         return self._report(best, status, 1 + wanted.sum(1), np.maximum(agreed, 1), passed_over)
+
+    def _cross_kinks(self, best: Summit, status: np.ndarray) -> tuple[Summit, np.ndarray]:
+        rows = np.flatnonzero(status == Status.CONVERGED)
+        for _ in range(_TRIES):
+            if not len(rows):
+                break
+            before = best.at.value[rows]
+            found = self.climber.neighbours(rows, take(best, rows))
+            points, values = (np.full((len(status), *a.shape[1:]), np.inf) for a in found)
+            points[rows], values[rows] = found
+            best, status = self._improve(best, status, points, values)
+            rows = rows[best.at.value[rows] < before - _SAME]
+        return best, status
 
     def _improve(
         self, best: Summit, status: np.ndarray, points: np.ndarray, values: np.ndarray
@@ -112,14 +134,16 @@ class Search:
         on_bound = verdict.active[:, :size] | verdict.active[:, size : 2 * size]
         on_bound |= (diagonal(verdict.free) < 1e-12) & ~self.climber.held
         names = [name for name in sorted(best.at.slack) for _ in best.at.slack[name][0].flat]
-        labels, zeros = np.array(process.layout.labels), zero_shares(self.problem)
+        labels = np.array(process.layout.labels)
         solutions = []
         for i, (starts, agreed, passed_over) in enumerate(zip(*counts, strict=True)):
             index: Any = slice(None)
             if process.regimes > 1 and not self._names_a_regime():
                 index = process.relabelling(np.argsort(best.at.health.variances[i], kind="stable"))
             bounds, ended = on_bound[i, index], Status(status[i])
-            notes = [explain(ended, zeros[i]) if ended else _success(best, i)]
+            notes = [_success(best, i)]
+            if ended:
+                notes = [explain(process, ended, best.at.theta[i], self.problem, i)]
             if ended == Status.INFEASIBLE:
                 slack = np.concatenate([best.at.slack[n][i].ravel() for n in sorted(best.at.slack)])
                 notes.append(f"These go past the point where {names[slack.argmin()]}.")
@@ -139,6 +163,8 @@ class Search:
             if unidentified[i].any():
                 which = ", ".join(labels[unidentified[i, index]])
                 notes.append(f"The likelihood is flat, so there is no standard error, in: {which}.")
+            if ended in (Status.DEGENERATE, Status.NOT_FINITE):
+                del notes[1:]  # the details of such a point would only bury the remedy
             solutions.append(
                 Solution(
                     best.at.theta[i, index],

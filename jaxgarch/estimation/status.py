@@ -8,15 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxgarch.estimation.climber import Summit
-from jaxgarch.estimation.problem import Problem
+from jaxgarch.estimation.problem import THIN, Problem
 from jaxgarch.models.process import Process
 
 # Daily log densities, for returns whose typical size is that of a standard normal's. A normal's
 # peak is -0.9; a calm spell and a peaked law add about 1 each.
-_SPIKE_AT_ZEROS = 2.0
+_SPIKE_AT_STALE = 2.0
 _SPIKE = 8.0
 _FEWEST_DAYS = 3.0
-_THIN = 0.02  # the share of zero returns from which they can be the cause
 
 
 class Status(IntEnum):
@@ -47,9 +46,9 @@ class Solution(NamedTuple):
         return np.sqrt(np.maximum(self.covariance.diagonal(), 0.0))
 
 
-def zero_shares(problem: Problem) -> np.ndarray:
-    sample = problem.sample
-    return 1 - np.count_nonzero(sample.returns, axis=1) / sample.count
+def _moves(problem: Problem, row: int) -> np.ndarray:
+    """A series' returns, less its most repeated one."""
+    return problem.sample.returns[row, : problem.sample.count[row]] - problem.stale[row]
 
 
 def _runs_away(process: Process, returns: np.ndarray, summit: Summit, i: int) -> bool:
@@ -59,35 +58,38 @@ def _runs_away(process: Process, returns: np.ndarray, summit: Summit, i: int) ->
     log_unit = np.log(np.partition(np.abs(moving), middle)[middle] / 0.6745)
     if health.highest[i] + log_unit > _SPIKE:
         return True
-    if len(moving) > (1 - _THIN) * len(returns):
+    if len(moving) > (1 - THIN) * len(returns):
         return False
     unbounded = any(map(process.law.unbounded, process.shapes(summit.at.theta[i])))
-    return unbounded or bool(health.at_zeros[i] + log_unit > _SPIKE_AT_ZEROS)
+    return unbounded or bool(health.at_stale[i] + log_unit > _SPIKE_AT_STALE)
 
 
 def classify(process: Process, problem: Problem, rows: np.ndarray, summit: Summit) -> np.ndarray:
     status = np.where(summit.converged, Status.CONVERGED, Status.STALLED)
     if process.regimes > 1:
         status[~(summit.at.health.days.min(1) >= _FEWEST_DAYS)] = Status.EMPTY_REGIME
-    sample = problem.sample
     for i, row in enumerate(rows):
         estimated = summit.verdict.scale[i].any()
-        if estimated and _runs_away(process, sample.returns[row, : sample.count[row]], summit, i):
+        if estimated and _runs_away(process, _moves(problem, row), summit, i):
             status[i] = Status.DEGENERATE
     status[~summit.verdict.finite] = Status.NOT_FINITE
     status[summit.verdict.violation > 0] = Status.INFEASIBLE
     return status
 
 
-def explain(status: Status, zero_share: float) -> str:
+def explain(process: Process, status: Status, theta: np.ndarray, problem: Problem, row: int) -> str:
     """The cause of a failure, and what to try."""
-    thin = zero_share >= _THIN
-    remedy = (
-        f'{zero_share:.0%} of the returns are exactly 0; if those are days without trade, use zeros="skip" '
-        "(--zeros skip)."
-        if thin
-        else "Try a simpler model, other starting values or a longer sample."
-    )
+    stale, share = problem.stale[row], (_moves(problem, row) == 0).mean()
+    thin = share >= THIN
+    remedy = "Try a simpler model, other starting values or a longer sample."
+    if status == Status.STALLED:
+        values = dict(zip(process.layout.labels, theta, strict=True))
+        remedy = process.volatility.why_stalled(values) or remedy
+    if thin:
+        remedy = (
+            f"{share:.0%} of the returns are exactly {stale + 0.0:.4g}; if those are days without "
+            f'trade, {"leave them at 0 and " * bool(stale)}use zeros="skip" (--zeros skip).'
+        )
     cause = {
         Status.STALLED: "no start reached a point that meets the optimality conditions",
         Status.EMPTY_REGIME: "a regime has almost no days, so the data support fewer regimes",

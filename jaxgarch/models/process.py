@@ -56,9 +56,10 @@ class Evaluation(NamedTuple):
 class Starts(NamedTuple):
     """Starting points for returns of unit variance."""
 
-    ranked: np.ndarray  # the likeliest is solved first
-    patches: np.ndarray  # further starts: NaN keeps the best solution's own value
-    always: np.ndarray  # the patches to try even when the first solve looks sound
+    patches: np.ndarray  # NaN keeps the value of the best solution so far
+    complete: np.ndarray  # the same, with the usual values for NaN
+    ranked: np.ndarray  # the rows of which the likeliest is solved first
+    always: np.ndarray  # whether to try each even when the first solve looks sound
 
 
 class Process(ABC):
@@ -70,9 +71,10 @@ class Process(ABC):
     regimes = 1
 
     @cached_property
-    def dynamics(self) -> np.ndarray:
-        """Which parameters shape the volatility's memory."""
-        return self.layout.mask(*(p.name for p in self.volatility.parameters if not p.unit))
+    def memory(self) -> np.ndarray:
+        """Which parameters say how long volatility lasts."""
+        names = [p.name for p in self.volatility.parameters if not p.unit]
+        return self.layout.mask(*(["beta"] if "beta" in names else names))
 
     def __init__(self, model: Model, rule: str) -> None:
         self.model, self.rule = model, rule

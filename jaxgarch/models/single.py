@@ -60,9 +60,10 @@ class Single(Process):
         own = [part_starts(self.layout, part) for part in parts]
         usual = np.nan_to_num(np.fmax.reduce([rows[0] for rows in own]))
         further = [own[0], own[1][1:], own[2][1:]]
-        always = np.repeat([part.multimodal for part in parts], [len(rows) for rows in further])
-        ranked = np.concatenate([own[0], own[2][1:]])
-        return Starts(np.where(np.isnan(ranked), usual, ranked), np.concatenate(further), always)
+        patches, owner = np.concatenate(further), np.repeat(range(3), [len(f) for f in further])
+        always = np.array([part.multimodal for part in parts])[owner]
+        complete = np.where(np.isnan(patches), usual, patches)
+        return Starts(patches, complete, np.flatnonzero(owner != 1), always)
 
     def rescale(self, theta: Array, factor: Array) -> Array:
         old = self.layout.unpack(theta)

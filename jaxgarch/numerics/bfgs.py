@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 import optax
 from jax import Array
+from jax.typing import ArrayLike
 
 from jaxgarch.numerics.qp import box_rows, multipliers, times
 
@@ -52,7 +53,11 @@ def _learn(anchor: Anchor, length: Array, step: Array, change: Array) -> Array:
 
 
 def bfgs(
-    inverse_hessian: Array, lower: Array, upper: Array, constraints: int = 0, gain: float = 1e-12
+    inverse_hessian: Array,
+    lower: ArrayLike,
+    upper: ArrayLike,
+    constraints: int = 0,
+    gain: ArrayLike = 1e-12,
 ) -> optax.GradientTransformationExtraArgs:
     """Minimize over a vector, within bounds and where ``constraints`` further values are >= 0.
 

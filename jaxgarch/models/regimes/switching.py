@@ -76,7 +76,8 @@ class Switching(Process):
             own = np.where(self.own.mask("mu"), between(scenario.mean, count)[:, None], regimes)
             leaving = np.repeat((1 - between(scenario.stay, count)) / (count - 1), count - 1)
             rows.append(np.concatenate([own.ravel(), shared, leaving]))
-        return Starts(np.array(rows[:1]), np.array(rows[1:]), np.ones(len(rows) - 1, bool))
+        points = np.array(rows)
+        return Starts(points, points, np.zeros(1, int), np.ones(len(rows), bool))
 
     def relabelling(self, order: np.ndarray) -> np.ndarray:
         index = np.arange(len(self.layout))

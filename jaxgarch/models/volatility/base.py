@@ -8,6 +8,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from jaxgarch.distributions import Distribution
@@ -93,6 +94,10 @@ class Volatility(Part):
         """Values that must not be negative, each named by what holds when it is 0."""
         return {}
 
+    def why_stalled(self, values: dict[str, float]) -> str:
+        """A known reason why a fit can stall at these values, by label, with its remedy."""
+        return ""
+
     def long_run(self, params: Params, law: Distribution) -> Array:
         """The variance at the level that the recursion reverts to."""
         gap = jnp.maximum(1 - self.persistence(params, law), 0.0)
@@ -155,16 +160,18 @@ class Ordered(Volatility):
         return self.q > 1
 
     def spread(self, starts: list[dict[str, Any]]) -> list[dict[str, Any]]:
-        """Share each start's totals over the lags: evenly, then all on the first or last beta."""
+        """Share each start's totals over the lags: evenly, then all on the first or last."""
 
-        def share(start: dict[str, Any], beta: list[float]) -> dict[str, Any]:
-            shocks = {n: (start[n] / self.p,) * self.p for n in ("alpha", "gamma") if n in start}
-            return start | shocks | {"beta": tuple(start["beta"] * b for b in beta)}
+        def share(start: dict[str, Any], news: np.ndarray, beta: np.ndarray) -> dict[str, Any]:
+            shocks = {name: start[name] * news for name in ("alpha", "gamma") if name in start}
+            return start | shocks | {"beta": start["beta"] * beta}
 
-        found = [share(start, [1 / max(self.q, 1)] * self.q) for start in starts]
+        news, beta = np.ones(self.p) / self.p, np.ones(self.q) / max(self.q, 1)
+        found = [share(start, news, beta) for start in starts]
         if self.q > 1:
-            rest = [0.0] * (self.q - 1)
-            found += [share(starts[0], beta) for beta in ([1.0, *rest], [*rest, 1.0])]
+            newest, (first, last) = np.eye(self.p)[0], np.eye(self.q)[[0, -1]]
+            found += [share(starts[0], newest, first), share(starts[0], news, last)]
+            found += [share(starts[1], newest, beta), share(starts[1], newest, last)]
         return found
 
     def constraints(self, params: Params, law: Distribution, limit: Array) -> dict[str, Array]:

@@ -69,3 +69,12 @@ class EGARCH(Ordered):
 
     def persistence(self, params: Params, law: Distribution) -> Array:
         return params.beta.sum()
+
+    def why_stalled(self, values: dict[str, float]) -> str:
+        # The recursion is then not invertible (Wintenberger, 2013).
+        if values.get("alpha[1]", 0) >= 0:
+            return ""
+        return (
+            "The likelihood rises toward a negative alpha, where EGARCH's recursion is unstable "
+            "and has no regular maximum; use gjr or a longer sample."
+        )

@@ -1,0 +1,44 @@
+"""A first guess of the curvature at each starting point, so that a descent need not measure it.
+
+Returns of unit variance carry much the same information per day whatever the market, so the
+scores of one artificial series serve for all. The guess steers the first steps only: every
+optimum is still checked with the exact Hessian of its own data.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from jaxgarch.estimation.problem import Observations, Problem, Settings, stack_problems
+from jaxgarch.models.process import Process
+
+_LENGTHS = (500, 2000)
+_known: WeakKeyDictionary[Process, dict[int, np.ndarray]] = WeakKeyDictionary()
+
+
+def _typical_returns(count: int) -> np.ndarray:
+    """GARCH(1,1) with t errors, scaled to unit variance."""
+    errors = np.random.RandomState(3).standard_t(6, count) / 1.5**0.5  # a stream that never changes
+    returns, variance = np.empty(count), 1.0
+    for day, error in enumerate(errors):
+        returns[day] = variance**0.5 * error
+        variance = 0.02 + 0.07 * returns[day] ** 2 + 0.91 * variance
+    return (returns - returns.mean()) / returns.std()
+
+
+def information(
+    process: Process, days: int, outer: Callable[[np.ndarray, Problem], np.ndarray]
+) -> np.ndarray:
+    """The scores' outer product per day at each start. ``outer`` measures it, on ``days`` days."""
+    count = _LENGTHS[days > _LENGTHS[1] * 1.3]
+    found = _known.setdefault(process, {})
+    if count not in found:
+        series = [Observations(_typical_returns(count), np.zeros((count, 0)))]
+        problem = stack_problems(process, series, Settings(initial_variance=1.0), days)
+        measured = outer(process.layout.flip(process.starts.complete), problem) / count
+        # Rounded, so that it does not matter which program measured it first.
+        found[count] = np.nan_to_num(measured.astype(np.float32), posinf=0, neginf=0).astype(float)
+    return found[count]
