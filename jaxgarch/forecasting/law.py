@@ -67,7 +67,7 @@ class Law:
         return Runner.host().once(job(self._process, _describe, 1, method), self._theta)
 
     def logpdf(self, z: Any) -> Any:
-        return self._map("logpdf", z)
+        return np.where(np.isinf(z), -np.inf, self._map("logpdf", z))[()]
 
     def pdf(self, z: Any) -> Any:
         return np.exp(self.logpdf(z))

@@ -1,0 +1,62 @@
+"""Saved fits. The JSON files here were written in their format's first release: never edit them."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import jaxgarch as jg
+
+HERE = Path(__file__).parent
+
+
+def test_format_1_opens_whole():
+    saved = json.loads((HERE / "format-1.json").read_text())
+    [entry], fit = saved["fits"], jg.load(HERE / "format-1.json")
+    assert str(fit.model) == "garch-t" and fit.converged and fit.message == entry["message"]
+    assert dict(fit.params) == entry["params"] and fit.loglikelihood == entry["loglikelihood"]
+    assert_allclose(fit.param_cov, np.array(entry["covariance"], float))
+    pd.testing.assert_series_equal(fit.returns, jg.sample_returns()[:300], check_freq=False)
+    assert fit.filter(fit.returns).loglikelihood == pytest.approx(entry["loglikelihood"], abs=1e-8)
+
+
+def test_format_1_opens_a_batch_with_its_failures():
+    fits = jg.load(HERE / "format-1-batch.json")
+    assert dict(fits.converged) == {"rand": True, "flat": False}
+    assert "constant" in fits.message["flat"] and fits.params.loc["rand", "nu"] == 6
+
+
+INDEXES = [
+    pd.RangeIndex(2000),
+    pd.date_range("2020-01-01", periods=2000, freq="h", tz="Africa/Nairobi", name="when"),
+    pd.period_range("1850-01", periods=2000, freq="M"),
+    pd.Index([f"day {i:04}" for i in range(2000)]),
+]
+
+
+@pytest.mark.parametrize("index", INDEXES, ids=lambda index: type(index).__name__)
+def test_a_round_trip_keeps_everything(sp500, index, tmp_path):
+    returns = sp500.set_axis(index).mask(np.arange(2000) == 5)
+    fit = jg.fit(returns[:1950], "gjr-t", covariance="opg", fixed={"nu": 7}).filter(returns)
+    fit.save(tmp_path / "fit.json")
+    again = jg.load(tmp_path / "fit.json")
+    pd.testing.assert_series_equal(again.conditional_volatility, fit.conditional_volatility)
+    assert str(again.summary()) == str(fit.summary())
+
+
+@pytest.mark.parametrize(
+    ("spoil", "cause"),
+    [
+        (lambda text: text[:500], "not whole"),
+        (lambda text: text.replace('"version": 1', '"version": 99'), "upgrade"),
+        (lambda text: text.replace('"omega"', '"sigma"'), "damaged"),
+        (lambda text: "[]", "not a saved fit"),
+    ],
+)
+def test_a_spoiled_file_is_refused(spoil, cause, tmp_path):
+    (tmp_path / "fit.json").write_text(spoil((HERE / "format-1.json").read_text()))
+    with pytest.raises(jg.InputError, match=cause):
+        jg.load(tmp_path / "fit.json")
