@@ -30,7 +30,7 @@ class Key(NamedTuple):
     """All that tells one program from another."""
 
     text: str
-    # A user's object that no text can describe, such as an optimizer. Such a program stays off disk.
+    # A user's object that no text describes, such as an optimizer. It keeps a program off disk.
     private: Hashable = None
 
 

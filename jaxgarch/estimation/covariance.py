@@ -27,6 +27,5 @@ def covariance(verdict: Verdict, jacobian: np.ndarray, kind: str) -> tuple[np.nd
     unidentified = ((chain @ vectors) ** 2 * flat[:, None]).sum(2) > 1e-6 * reach
     lost = unidentified | (diagonal(chain @ free @ chain.mT) <= 1e-12 * reach)
     lost |= ~verdict.finite[:, None]
-    return np.where(
-        lost[:, :, None] | lost[:, None], np.nan, (result + result.mT) / 2
-    ), unidentified
+    result = np.where(lost[:, :, None] | lost[:, None], np.nan, (result + result.mT) / 2)
+    return result, unidentified

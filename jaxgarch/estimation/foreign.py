@@ -76,10 +76,7 @@ def _solve(matrix: Array, vector: Array) -> Array:
 
     def eliminate(table: Array, i: Array) -> tuple[Array, None]:
         row = table[i] / table[i, i]
-        return jnp.where(
-            jnp.arange(len(table))[:, None] == i, row, table - table[:, i, None] * row
-        ), None
+        return jnp.where(index[:, None] == i, row, table - table[:, i, None] * row), None
 
-    return lax.scan(eliminate, jnp.column_stack([matrix, vector]), jnp.arange(len(vector)))[0][
-        :, -1
-    ]
+    index = jnp.arange(len(vector))
+    return lax.scan(eliminate, jnp.column_stack([matrix, vector]), index)[0][:, -1]

@@ -114,18 +114,20 @@ def curvature(process: Process, x: Array, problem: Problem) -> Curvature:
     def first_order(x: Array) -> tuple[tuple[Array, ...], Any]:
         gradient, (params, evaluation) = jax.grad(value, has_aux=True)(x)
         slack = process.constraints(params, problem.limit)
-        rest = evaluation, slack, process.persistences(params).max()
+        rest = params, evaluation, slack, process.persistences(params).max()
         return (gradient, evaluation.terms, params.theta, flatten(slack)), rest
 
-    (gradient, terms, theta, _), linear, (evaluation, slack, persistence) = jax.linearize(
+    (gradient, terms, theta, _), linear, (params, evaluation, slack, persistence) = jax.linearize(
         first_order, x, has_aux=True
     )
     hessian, scores, d_theta, d_slack = lax.map(linear, jnp.eye(len(x)))
     if process.law.kinked:
-        # A residual on the density's cusp has no score in the location.
-        days = evaluation.days
-        on_cusp = (problem.sample.returns[:, None] - days.means) ** 2 < 1e-10 * days.variances
-        scores = jnp.where(process.location[:, None] & on_cusp.any(1), 0.0, scores)
+        # A residual on the density's cusp has no score in the parameters that move the cusp.
+        days, law = evaluation.days, process.law
+        z = (problem.sample.returns[:, None] - days.means) * lax.rsqrt(days.variances)
+        cusps = 0.0 if law.symmetric else process.each(law.centre, params)
+        moving = process.location[:, None] | (not law.symmetric)
+        scores = jnp.where(moving & (jnp.abs(z - cusps) < 1e-5).any(1), 0.0, scores)
     health = _health(evaluation, problem)
     return Curvature(
         -terms.sum(),

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from jaxgarch.estimation.climber import EXACT, ROUGH, Climber, Summit, put
 from jaxgarch.estimation.covariance import covariance
 from jaxgarch.estimation.optimality import diagonal
+from jaxgarch.estimation.outcome import Tally, solutions
 from jaxgarch.estimation.problem import (
     Observations,
     Settings,
@@ -19,7 +19,7 @@ from jaxgarch.estimation.problem import (
     users_start,
 )
 from jaxgarch.estimation.runner import Runner
-from jaxgarch.estimation.status import Solution, Status, classify, explain
+from jaxgarch.estimation.status import Solution, Status, classify
 from jaxgarch.models.process import Process
 
 _SAME = 1e-3  # log-likelihoods this close count as one maximum
@@ -90,7 +90,8 @@ class Search:
         values = np.column_stack([initial, values])
         agreed = (np.abs(values - best.at.value[:, None]) < 10 * _SAME).sum(1)
         passed_over = values.min(1) < best.at.value - 0.1
-        return self._report(best, status, 1 + wanted.sum(1), np.maximum(agreed, 1), passed_over)
+        tally = Tally(1 + wanted.sum(1), np.maximum(agreed, 1), passed_over)
+        return solutions(self.process, self.problem, self.settings.covariance, best, status, tally)
 
     def _cross_kinks(self, best: Summit, status: np.ndarray) -> tuple[Summit, np.ndarray]:
         rows = np.flatnonzero(status == Status.CONVERGED)
@@ -125,70 +126,3 @@ class Search:
             best = put(best, rows[better], take(new, better))
             status[rows[better]] = verdicts[better]
         return best, status
-
-    def _report(self, best: Summit, status: np.ndarray, *counts: np.ndarray) -> list[Solution]:
-        process, verdict, size = self.process, best.verdict, len(self.process.layout)
-        covariances, unidentified = covariance(
-            verdict, best.at.theta_jacobian, self.settings.covariance
-        )
-        on_bound = verdict.active[:, :size] | verdict.active[:, size : 2 * size]
-        on_bound |= (diagonal(verdict.free) < 1e-12) & ~self.climber.held
-        names = [name for name in sorted(best.at.slack) for _ in best.at.slack[name][0].flat]
-        labels = np.array(process.layout.labels)
-        solutions = []
-        for i, (starts, agreed, passed_over) in enumerate(zip(*counts, strict=True)):
-            index: Any = slice(None)
-            if process.regimes > 1 and not self._names_a_regime():
-                index = process.relabelling(np.argsort(best.at.health.variances[i], kind="stable"))
-            bounds, ended = on_bound[i, index], Status(status[i])
-            notes = [_success(best, i)]
-            if ended:
-                notes = [explain(process, ended, best.at.theta[i], self.problem, i)]
-            if ended == Status.INFEASIBLE:
-                slack = np.concatenate([best.at.slack[n][i].ravel() for n in sorted(best.at.slack)])
-                notes.append(f"These go past the point where {names[slack.argmin()]}.")
-            elif starts > 1:
-                notes.append(f"{agreed} of {starts} starts agreed.")
-            if passed_over and not ended:
-                notes.append("A higher but degenerate or unverified point was set aside.")
-            if bounds.any():
-                notes.append(f"On a bound, so without standard error: {', '.join(labels[bounds])}.")
-            held = dict.fromkeys(np.compress(verdict.active[i, 2 * size :], names))
-            if held:
-                notes.append(f"Standard errors take as given that {' and '.join(held)}.")
-            if best.rough[i]:
-                notes.append(
-                    "The density has a sharp peak, so the mean's curvature is the scores'."
-                )
-            if unidentified[i].any():
-                which = ", ".join(labels[unidentified[i, index]])
-                notes.append(f"The likelihood is flat, so there is no standard error, in: {which}.")
-            if ended in (Status.DEGENERATE, Status.NOT_FINITE):
-                del notes[1:]  # the details of such a point would only bury the remedy
-            solutions.append(
-                Solution(
-                    best.at.theta[i, index],
-                    covariances[i][index][:, index],
-                    -float(best.at.value[i]),
-                    not ended,
-                    " ".join(notes),
-                    tuple(np.flatnonzero(bounds).tolist()),
-                    ended,
-                    float(best.at.persistence[i]),
-                )
-            )
-        return solutions
-
-    def _names_a_regime(self) -> bool:
-        """A value fixed for one regime must stay under its label, so nothing is renumbered."""
-        moved = self.process.relabelling(np.roll(np.arange(self.process.regimes), 1))
-        fixed = self.problem.fixed[0]
-        return not np.array_equal(fixed, fixed[moved], equal_nan=True)
-
-
-def _success(best: Summit, i: int) -> str:
-    if not best.verdict.scale[i].any():
-        return "Every parameter was given, so nothing was estimated."
-    if best.verdict.optimal[i]:
-        return "Converged: the optimality conditions hold."
-    return "Converged: the optimality conditions hold, with the mean on a kink of the likelihood."

@@ -77,25 +77,27 @@ def classify(process: Process, problem: Problem, rows: np.ndarray, summit: Summi
     return status
 
 
+def stale_advice(problem: Problem, row: int, least: float) -> str:
+    """What to do if at least that share of the returns are equal; else nothing."""
+    stale, moves = problem.stale[row] + 0.0, _moves(problem, row)
+    share = 1 - np.count_nonzero(moves) / len(moves)
+    return (share >= least) * (
+        f"{share:.0%} of the returns are exactly {stale:.4g}; if those are days without trade, "
+        f'{"leave them at 0 and " * bool(stale)}use zeros="skip" (--zeros skip).'
+    )
+
+
 def explain(process: Process, status: Status, theta: np.ndarray, problem: Problem, row: int) -> str:
     """The cause of a failure, and what to try."""
-    stale, share = problem.stale[row], (_moves(problem, row) == 0).mean()
-    thin = share >= THIN
-    remedy = "Try a simpler model, other starting values or a longer sample."
+    thin, known = stale_advice(problem, row, THIN), ""
     if status == Status.STALLED:
-        values = dict(zip(process.layout.labels, theta, strict=True))
-        remedy = process.volatility.why_stalled(values) or remedy
-    if thin:
-        remedy = (
-            f"{share:.0%} of the returns are exactly {stale + 0.0:.4g}; if those are days without "
-            f'trade, {"leave them at 0 and " * bool(stale)}use zeros="skip" (--zeros skip).'
-        )
+        known = process.volatility.why_stalled(dict(zip(process.layout.labels, theta, strict=True)))
     cause = {
         Status.STALLED: "no start reached a point that meets the optimality conditions",
         Status.EMPTY_REGIME: "a regime has almost no days, so the data support fewer regimes",
         Status.DEGENERATE: "the fit is degenerate, as its density collapses on "
         + ("repeated prices" if thin else "a few repeated or nearly equal returns"),
         Status.NOT_FINITE: "the likelihood or its derivatives are not finite at any start",
-        Status.INFEASIBLE: "no parameters meet the model's constraints",
     }[status]
-    return f"Not converged: {cause}." + f" {remedy}" * (status != Status.INFEASIBLE)
+    remedy = f"{known} {thin}".strip() or "Try a simpler model, another start or a longer sample."
+    return f"Not converged: {cause}. {remedy}"

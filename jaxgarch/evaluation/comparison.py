@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from html import escape
 from numbers import Integral
 from typing import Any
 
@@ -24,11 +25,21 @@ from jaxgarch.results.options import Request, one_of, request
 DEFAULT_MODELS = ("garch-normal", "garch-t", "gjr-t", "egarch-t", "gjr-skewt", "gjr-nig")
 _CRITERIA = ("loglikelihood", "aic", "bic")
 _FEWEST_DAYS = 10
+_SHOWN = [
+    "converged",
+    *_CRITERIA,
+    "persistence",
+    "QLIKE",
+    "RMSE",
+    "rank_total",
+    "dm_pvalue",
+    "in_mcs",
+]
 
 
 @dataclass(frozen=True, repr=False)
 class Comparison:
-    """``table`` has a row per model, in the order given; ``fits`` has those that could be fitted."""
+    """``table`` has a row per model, in the order given; ``fits`` has those that were fitted."""
 
     table: pd.DataFrame
     fits: dict[str, Fit]
@@ -42,11 +53,17 @@ class Comparison:
             raise InputError(f"No model converged. {self.table['message'].iloc[0]}")
         return min(sound, key=lambda fit: fit.bic)
 
-    def __repr__(self) -> str:
-        names = [*_CRITERIA, "persistence", "QLIKE", "RMSE", "rank_total", "dm_pvalue", "in_mcs"]
-        text = self.table[["converged", *names]].to_string(float_format="{:.6g}".format)
+    def _remarks(self) -> list[str]:
         failed = self.table.loc[~self.table["converged"], "message"]
-        return "\n".join([text, *self.notes, *(f"{name}: {why}" for name, why in failed.items())])
+        return [*self.notes, *(f"{name}: {why}" for name, why in failed.items())]
+
+    def __repr__(self) -> str:
+        text = self.table[_SHOWN].to_string(float_format="{:.6g}".format)
+        return "\n".join([text, *self._remarks()])
+
+    def _repr_html_(self) -> str:
+        table = self.table[_SHOWN].to_html(border=0, float_format="{:.6g}".format)
+        return table + "".join(f"<p>{escape(remark)}</p>" for remark in self._remarks())
 
 
 def _split(data: Data, holdout: Any) -> int:
@@ -146,10 +163,12 @@ def compare(
         row = rows[name] = {"converged": variance is not None, "num_params": asked[name].free}
         if variance is not None:
             row |= {figure: getattr(fit, figure) for figure in (*_CRITERIA, "persistence")}
+            row |= {"aic_per_obs": fit.aic / fit.nobs, "bic_per_obs": fit.bic / fit.nobs}
             row |= losses(truth, variance[split:])
             daily[name] = daily_losses(truth, variance[split:])[loss]
-    names = ["converged", "num_params", *_CRITERIA, "persistence", *LOSSES]
-    table = pd.DataFrame.from_dict(rows, orient="index").reindex(columns=names).rename_axis("model")
+    names = ["converged", "num_params", *_CRITERIA, "aic_per_obs", "bic_per_obs", "persistence"]
+    table = pd.DataFrame.from_dict(rows, orient="index").reindex(columns=[*names, *LOSSES])
+    table = table.rename_axis("model")
     for name in (*_CRITERIA, *LOSSES):
         table[f"rank_{name}"] = table[name].rank(method="min", ascending=name != "loglikelihood")
     table["rank_total"] = table.filter(like="rank_").sum(axis=1, skipna=False)

@@ -143,12 +143,9 @@ def _correlations(shocks: Floats, lags: int) -> pd.DataFrame:
 
 
 def _partial(acf: Floats) -> Floats:
-    """Partial autocorrelations, by the Durbin-Levinson recursion."""
-    pacf, ar = np.empty_like(acf), np.empty(0)
-    for k in range(acf.size):
-        pacf[k] = (acf[k] - ar @ acf[:k][::-1]) / (1 - ar @ acf[:k])
-        ar = np.append(ar - pacf[k] * ar[::-1], pacf[k])
-    return pacf
+    from statsmodels.tsa.stattools import levinson_durbin
+
+    return levinson_durbin(np.append(1, acf), acf.size, isacov=True)[2][1:]
 
 
 def _as_text(title: str, cells: pd.DataFrame) -> str:

@@ -31,7 +31,7 @@ _DAYS_AT_A_TIME = 2_000_000  # of the windows held in memory together
 
 @dataclass(frozen=True, repr=False)
 class Backtest:
-    """``forecasts`` by the date forecast, ``tests`` by position and level, ``refits`` by date made."""
+    """``forecasts`` by date forecast, ``tests`` by position and level, ``refits`` by date made."""
 
     model: Model
     forecasts: pd.DataFrame
@@ -137,7 +137,7 @@ def backtest(
     executor: Executor | None = None,
     **options: Any,
 ) -> Backtest:
-    """Forecast each day from the days before it, and test the risk figures. Takes ``fit``'s options.
+    """Forecast each day from the days before it, and test the risk. Takes ``fit``'s options.
 
     Args:
         window: the returns in each fit; with ``expanding``, in the first.
@@ -159,7 +159,7 @@ def backtest(
     total, horizon = len(data.values), whole("horizon", horizon, 1, MAX_HORIZON)
     if whole("window", window) + 2 * horizon > total:
         raise InputError(
-            f"A window of {window} leaves too few of the {total} returns to test; use a shorter one."
+            f"A window of {window} leaves too few of the {total} returns to test; shorten it."
         )
     # Day t is the first one forecast, so only the returns before position t are known.
     days = np.arange(window, total - horizon + 1)

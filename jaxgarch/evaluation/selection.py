@@ -77,7 +77,7 @@ def likelihood_ratio_test(restricted: Fit, general: Fit) -> TestResult:
 
 
 def vuong_test(first: Fit, second: Fit) -> TestResult:
-    """Vuong's (1989) two-sided test of two models that are not nested. Positive favours ``first``."""
+    """Vuong's (1989) two-sided test of models that are not nested. Positive favours ``first``."""
     _check_comparable(first, second)
     differences = first._terms - second._terms
     if differences.std() < 1e-10:

@@ -6,7 +6,6 @@ Missing values are left out, and the values on either side of a gap count as nei
 import warnings
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 from scipy import special
 
@@ -14,6 +13,7 @@ from jaxgarch.errors import InputError
 from jaxgarch.evaluation.hypothesis import Floats, TestResult, check_count, complete, undefined
 
 _ADF_MAX_LAGS = 40  # Schwert's rule passes this at 12,346 points, and the cost is its square
+_ADF_LONG = 100_000  # values from which one regression per lag order is too slow for so many
 _SHAPIRO_MAX_NOBS = 5000  # the range of Royston's approximation to the p-value
 
 
@@ -24,10 +24,11 @@ def is_constant(x: Floats) -> bool:
 
 def autocorrelations(x: Floats, lags: int) -> Floats:
     """Lags 1 to `lags`, with the divisor n at every lag. NaN for a constant series."""
+    from statsmodels.tsa.stattools import acf
+
     if is_constant(x):
         return np.full(lags, np.nan)
-    z = _standardized(x)
-    return np.array([z[k:] @ z[:-k] for k in range(1, lags + 1)]) / z.size
+    return acf(_standardized(x), nlags=lags)[1:]
 
 
 def jarque_bera(x: ArrayLike) -> TestResult:
@@ -59,6 +60,8 @@ def ljung_box(x: ArrayLike, lags: int, fitted: int = 0) -> TestResult:
 
     Each of the `fitted` ARMA coefficients costs one degree of freedom.
     """
+    from statsmodels.tsa.stattools import q_stat
+
     check_count("lags", lags, 1)
     check_count("fitted", fitted, 0)
     (x,) = complete(x=x)
@@ -66,14 +69,15 @@ def ljung_box(x: ArrayLike, lags: int, fitted: int = 0) -> TestResult:
         return undefined("ljung_box", f"needs more lags than the {fitted} fitted ARMA terms")
     if reason := _unusable(x, lags + 1):
         return undefined("ljung_box", reason)
-    n = x.size
-    q = n * (n + 2) * np.sum(autocorrelations(x, lags) ** 2 / (n - np.arange(1, lags + 1)))
+    q = q_stat(autocorrelations(x, lags), x.size)[0][-1]
     note = f"{lags} lags" + (f", {lags - fitted} degrees of freedom" if fitted else "")
     return TestResult("ljung_box", q, special.chdtrc(lags - fitted, q), note)
 
 
 def arch_lm(x: ArrayLike, lags: int) -> TestResult:
     """No ARCH: n R^2 of x^2 on its own lags (Engle, 1982). The mean of `x` is not removed."""
+    from statsmodels.stats.diagnostic import het_arch
+
     check_count("lags", lags, 1)
     (x,) = complete(x=x)
     squares = x**2
@@ -81,41 +85,25 @@ def arch_lm(x: ArrayLike, lags: int) -> TestResult:
         return undefined("arch_lm", reason)
     if is_constant(squares[lags:]):
         return undefined("arch_lm", "the squares are constant")
-    rows = sliding_window_view(_standardized(squares), lags + 1)
-    gram = _centred_gram(rows)
-    slopes = np.linalg.lstsq(gram[:-1, :-1], gram[:-1, -1], rcond=None)[0]
-    statistic = len(rows) * max(float(slopes @ gram[:-1, -1]), 0.0) / gram[-1, -1]
-    return TestResult("arch_lm", statistic, special.chdtrc(lags, statistic), f"{lags} lags")
+    with warnings.catch_warnings(action="ignore"):  # of collinear lags, and of changes to come
+        statistic, pvalue = het_arch(x / np.sqrt(squares.mean()), nlags=lags)[:2]
+    return TestResult("arch_lm", statistic, pvalue, f"{lags} lags")
 
 
 def adf(x: ArrayLike) -> TestResult:
-    """A unit root, against stationarity about a constant (Said and Dickey, 1984).
-
-    The lag order minimizes AIC. statsmodels' `adfuller` gives the same result but runs one
-    regression per order, which is too slow on long series; here one factorization serves all.
-    """
-    from statsmodels.tsa.adfvalues import mackinnonp
+    """A unit root, against stationarity about a constant (Said and Dickey, 1984)."""
+    from statsmodels.tsa.stattools import adfuller
 
     (x,) = complete(x=x)
     if reason := _unusable(x, 10):
         return undefined("adf", reason)
-    z = _standardized(x)
-    most = min(int(np.ceil(12 * (z.size / 100) ** 0.25)), (z.size - 4) // 2, _ADF_MAX_LAGS)
-    try:
-        # Each entry of the factor's last row, squared, is one regressor's share of the fit.
-        shares = np.linalg.cholesky(_dickey_fuller_gram(z, most))[-1] ** 2
-        rss = np.cumsum(shares[::-1])[::-1][1:]
-        lags = int(np.argmin((z.size - 1 - most) * np.log(rss) + 2 * np.arange(most + 1)))
-        # With the level as the last regressor, its t ratio can be read off the factor.
-        order = [*range(1, lags + 1), 0, lags + 1]
-        last = np.linalg.cholesky(_dickey_fuller_gram(z, lags)[np.ix_(order, order)])[-1]
-        exact_fit = last[-1] ** 2 < 1e-12 * max(last @ last, 1e-12)
-    except np.linalg.LinAlgError:
-        exact_fit = True
-    if exact_fit:
+    most = min(int(np.ceil(12 * (x.size / 100) ** 0.25)), (x.size - 4) // 2)
+    most = min(most, _ADF_MAX_LAGS if x.size < _ADF_LONG else _ADF_MAX_LAGS // 8)
+    with warnings.catch_warnings(action="ignore"):
+        statistic, pvalue, lags = adfuller(_standardized(x), most)[:3]
+    if not abs(statistic) < 1e8 or np.count_nonzero(np.diff(x, 2)) < 3:
         return undefined("adf", "the lagged values are collinear, or predict the series exactly")
-    statistic = last[-2] / last[-1] * np.sqrt(z.size - 2 * lags - 3)
-    return TestResult("adf", statistic, mackinnonp(statistic, "c"), f"{lags} lags, by AIC")
+    return TestResult("adf", statistic, pvalue, f"{lags} lags, by AIC")
 
 
 def mann_kendall(x: ArrayLike) -> TestResult:
@@ -133,7 +121,7 @@ def mann_kendall(x: ArrayLike) -> TestResult:
     score = np.rint(tau * np.sqrt(pairs * (pairs - ties @ (ties - 1) / 2)))
     variance = (n * (n - 1) * (2 * n + 5) - np.sum(ties * (ties - 1) * (2 * ties + 5))) / 18
     z = (score - np.sign(score)) / np.sqrt(variance)
-    return TestResult("mann_kendall", z, 2 * special.ndtr(-abs(z)))
+    return TestResult("mann_kendall", z, 2 * special.ndtr(-abs(z)), f"tau {tau:.4f}")
 
 
 def bartels(x: ArrayLike) -> TestResult:
@@ -187,7 +175,7 @@ def sign_bias(std_resid: ArrayLike, resid: ArrayLike) -> list[TestResult]:
     if is_constant(squares):
         return [undefined(name, "the squares are constant") for name in names]
     e = e / e.std()
-    gram = _centred_gram(np.column_stack([e < 0, np.minimum(e, 0), np.maximum(e, 0), squares]))
+    gram = np.cov([e < 0, np.minimum(e, 0), np.maximum(e, 0), squares]) * (e.size - 1)
     inverse = np.linalg.pinv(gram[:3, :3], hermitian=True)
     slopes = inverse @ gram[:3, 3]
     explained, dof = slopes @ gram[:3, 3], e.size - 4
@@ -209,26 +197,6 @@ def _unusable(x: Floats, least: int) -> str:
 
 def _standardized(x: Floats) -> Floats:
     return (x - x.mean()) / x.std()
-
-
-def _centred_gram(*blocks: Floats) -> Floats:
-    """Cross products about their means of the blocks' columns, side by side.
-
-    It goes by slices, so that a lag matrix that is only a view is never copied whole.
-    """
-    n, step = len(blocks[0]), 8192
-    means = np.concatenate([block.mean(axis=0) for block in blocks])
-    gram = np.zeros((means.size, means.size))
-    for start in range(0, n, step):
-        rows = np.hstack([block[start : start + step] for block in blocks]) - means
-        gram += rows.T @ rows
-    return gram
-
-
-def _dickey_fuller_gram(x: Floats, lags: int) -> Floats:
-    """Cross products of the last level, the last `lags` changes and the next change."""
-    changes = sliding_window_view(np.diff(x), lags + 1)[:, ::-1]
-    return _centred_gram(x[lags:-1, None], changes[:, 1:], changes[:, :1])
 
 
 def _anderson_darling_tail(statistic: float) -> float:

@@ -76,6 +76,14 @@ class Process(ABC):
         names = [p.name for p in self.volatility.parameters if not p.unit]
         return self.layout.mask(*(["beta"] if "beta" in names else names))
 
+    @cached_property
+    def positive_shapes(self) -> np.ndarray:
+        """Which parameters are the law's and cannot be 0, in any regime."""
+        names = [p.name for p in self.law.parameters if p.lower > 0]
+        return self.layout.mask(
+            *names, *(f"{n}_{k + 1}" for n in names for k in range(self.regimes))
+        )
+
     def __init__(self, model: Model, rule: str) -> None:
         self.model, self.rule = model, rule
         self.mean, self.volatility, self.law = model.mean, model.volatility, model.distribution

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 class DistributionFit:
     """``location`` and ``scale`` are the mean and standard deviation.
 
-    ``distribution`` is the standardized law; ``logpdf``, ``cdf`` and ``ppf`` are in the values' unit.
+    ``distribution`` is the standardized law; the methods are in the values' unit.
     """
 
     def __init__(self, fit: Fit) -> None:

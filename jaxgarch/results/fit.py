@@ -35,7 +35,7 @@ RISK_PATHS = 100_000
 
 
 class Fit:
-    """What ``fit`` returns. Everything is in the unit of the returns, and computed when asked for."""
+    """What ``fit`` returns. All is in the unit of the returns, and computed when asked for."""
 
     def __init__(
         self, request: Request, data: Data, solution: Solution, origin: Data | None = None

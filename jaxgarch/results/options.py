@@ -50,9 +50,7 @@ def parameter_values(process: Process, what: str, given: Any) -> dict[str, float
             )
         i = layout.labels.index(name)
         low, high = layout.lower[i], layout.upper[i]
-        if layout.has_unit[
-            i
-        ]:  # its bounds are for returns of unit variance: only a sign carries over
+        if layout.has_unit[i]:  # its bounds are for unit variance: only a sign carries over
             low, high = (0 if low >= 0 else -math.inf), (0 if high <= 0 else math.inf)
         slack = 1e-9 * (not layout.has_unit[i])
         if not (isinstance(value, Real) and math.isfinite(value)) or not (

@@ -1,0 +1,115 @@
+"""From where a search ended to estimates, standard errors, and all that must be said of them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxgarch.estimation.climber import Summit, put
+from jaxgarch.estimation.covariance import covariance
+from jaxgarch.estimation.optimality import diagonal
+from jaxgarch.estimation.problem import Problem, take
+from jaxgarch.estimation.status import Solution, Status, explain, stale_advice
+from jaxgarch.models.process import Process
+
+_SUSPICIOUS = 0.1  # the share of equal returns from which even a sound fit says so
+
+
+class Tally(NamedTuple):
+    """What became of each series' starts."""
+
+    tried: np.ndarray
+    agreed: np.ndarray
+    passed_over: np.ndarray  # whether one ended higher than the point that was kept
+
+
+def _on_moving_cusp(process: Process, thetas: np.ndarray) -> np.ndarray:
+    """A skewed law's cusp moves with every parameter, so no part of the Hessian can be trusted."""
+    if process.law.symmetric or not process.law.kinked:
+        return np.zeros(len(thetas), bool)
+    return np.array([any(map(process.law.has_cusp, process.shapes(theta))) for theta in thetas])
+
+
+def _names_a_regime(process: Process, fixed: np.ndarray) -> bool:
+    """A value fixed for one regime must stay under its label, so nothing is renumbered."""
+    moved = process.relabelling(np.roll(np.arange(process.regimes), 1))
+    return not np.array_equal(fixed, fixed[moved], equal_nan=True)
+
+
+def _ending(process: Process, problem: Problem, best: Summit, status: Status, i: int) -> str:
+    if status == Status.INFEASIBLE:
+        worst = min(best.at.slack, key=lambda name: best.at.slack[name][i].min())
+        return f"Not converged: no parameters meet the constraints. These go past where {worst}."
+    if status:
+        return explain(process, status, best.at.theta[i], problem, i)
+    if not best.verdict.scale[i].any():
+        return "Every parameter was given, so nothing was estimated."
+    if best.verdict.optimal[i]:
+        return "Converged: the optimality conditions hold."
+    return "Converged: the optimality conditions hold, with the mean on a kink of the likelihood."
+
+
+def _caveats(process: Process, named: dict[str, np.ndarray]) -> Iterator[str]:
+    for sentence, which in named.items():
+        if which.any():
+            yield f"{sentence}: {', '.join(np.compress(which, process.layout.labels))}."
+
+
+def solutions(
+    process: Process, problem: Problem, kind: str, best: Summit, status: np.ndarray, tally: Tally
+) -> list[Solution]:
+    verdict, at, size = best.verdict, best.at, len(process.layout)
+    errors, cusp = covariance(verdict, at.theta_jacobian, kind), _on_moving_cusp(process, at.theta)
+    if cusp.any():
+        errors = put(errors, cusp, covariance(take(verdict, cusp), at.theta_jacobian[cusp], "opg"))
+    covariances, flat = errors
+    on_bound = verdict.active[:, :size] | verdict.active[:, size : 2 * size]
+    on_bound |= (diagonal(verdict.free) < 1e-12) & (verdict.scale > 0)
+    weak = process.positive_shapes & (diagonal(covariances) > at.theta**2)
+    constraints = [name for name in sorted(at.slack) for _ in range(at.slack[name][0].size)]
+    renumbered = process.regimes > 1 and not _names_a_regime(process, problem.fixed[0])
+
+    def details(i: int, order: Any) -> Iterator[str]:
+        if tally.tried[i] > 1:
+            yield f"{tally.agreed[i]} of {tally.tried[i]} starts agreed."
+        if not status[i]:
+            if tally.passed_over[i]:
+                yield "A higher but degenerate or unverified point was set aside."
+            if verdict.scale[i].any() and (advice := stale_advice(problem, i, _SUSPICIOUS)):
+                yield advice
+        named = {
+            "On a bound, so without standard error": on_bound[i, order],
+            "The likelihood is flat, so there is no standard error, in": flat[i, order],
+            "Weakly identified, with a standard error above the estimate": weak[i, order],
+        }
+        yield from _caveats(process, named)
+        if binding := [constraints[j] for j in np.flatnonzero(verdict.active[i, 2 * size :])]:
+            yield f"Standard errors take as given that {' and '.join(dict.fromkeys(binding))}."
+        if cusp[i]:
+            yield "The density has a cusp, so standard errors come from the outer product."
+        elif best.rough[i]:
+            yield "The density is too rough for a Hessian in the mean, so the scores stand in."
+
+    found = []
+    for i, ended in enumerate(map(Status, status)):
+        order: Any = slice(None)
+        if renumbered:
+            order = process.relabelling(np.argsort(at.health.variances[i], kind="stable"))
+        notes = [_ending(process, problem, best, ended, i)]
+        if ended < Status.DEGENERATE:  # details of a worse point would only bury the remedy
+            notes += details(i, order)
+        found.append(
+            Solution(
+                at.theta[i, order],
+                covariances[i][order][:, order],
+                -float(at.value[i]),
+                not ended,
+                " ".join(notes),
+                tuple(np.flatnonzero(on_bound[i, order]).tolist()),
+                ended,
+                float(at.persistence[i]),
+            )
+        )
+    return found
