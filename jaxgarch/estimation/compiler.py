@@ -17,7 +17,10 @@ from jaxgarch.estimation import cache
 
 _KEPT = 192  # each loaded program holds memory maps, of which a process has a limited number
 _PATIENCE = 0.5  # seconds of waiting before the user is told why
-_CPU_OPTIONS = {"xla_cpu_prefer_vector_width": 512, "xla_cpu_experimental_ynn_fusion_type": ""}
+_CPU_OPTIONS: dict[str, Any] = {
+    "xla_cpu_prefer_vector_width": 512,
+    "xla_cpu_experimental_ynn_fusion_type": "",
+}
 
 _programs: OrderedDict[Hashable, Any] = OrderedDict()
 _building: dict[Hashable, threading.Lock] = {}
@@ -80,7 +83,8 @@ def program(
     if found is not None:
         return found
     with _building.setdefault(key, threading.Lock()):
-        devices = sorted(sharding.device_set, key=lambda device: device.id)
+        devices: list[Any] = list(sharding.device_set)
+        devices.sort(key=lambda device: device.id)
         found = _programs.get(key)
         if found is None and key.private is None:
             found = cache.load(key.text, devices)

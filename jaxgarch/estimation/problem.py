@@ -131,7 +131,7 @@ def users_start(
     layout = process.layout
     given = np.array([start.get(label, np.nan) for label in layout.labels])
 
-    def one(theta: Array, scale: Array, units: Array) -> Array:
+    def one(theta: Any, scale: Array, units: Array) -> Array:
         theta = jnp.where(np.isnan(given) | layout.has_unit, theta, given)
         merged = jnp.where(np.isnan(given), process.rescale(theta, scale), given / units)
         return process.rescale(merged, 1 / scale)

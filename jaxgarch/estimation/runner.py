@@ -152,7 +152,8 @@ class Runner:
             # Idle places repeat a real task: under vmap they run too, and must stop as it does.
             index = np.minimum(np.arange(first, first + width), first + count - 1)
             picks = [index] * own + [index if rows is None else rows[index]] * (len(leaves) - own)
-            chunk = structure.unflatten([a.take(i, 0) for a, i in zip(leaves, picks, strict=True)])
+            taken = [a.take(i, 0) for a, i in zip(leaves, picks, strict=True)]
+            chunk = jax.tree.unflatten(structure, taken)
             with jax.enable_x64():
                 results = program(chunk, np.int32(count))
             return jax.tree.map(lambda result: np.asarray(result)[:count], results)

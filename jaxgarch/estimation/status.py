@@ -81,7 +81,9 @@ def stale_advice(problem: Problem, row: int, least: float) -> str:
     """What to do if at least that share of the returns are equal; else nothing."""
     stale, moves = problem.stale[row] + 0.0, _moves(problem, row)
     share = 1 - np.count_nonzero(moves) / len(moves)
-    return (share >= least) * (
+    if share < least:
+        return ""
+    return (
         f"{share:.0%} of the returns are exactly {stale:.4g}; if those are days without trade, "
         f'{"leave them at 0 and " * bool(stale)}use zeros="skip" (--zeros skip).'
     )

@@ -158,7 +158,8 @@ def compare(
         attempts = pool.map(lambda one: _try(one, data, split), asked.values())
         results = dict(zip(asked, shown(attempts, len(asked), "models", progress), strict=True))
 
-    rows, daily = {}, {}
+    rows: dict[str, dict[str, float]] = {}
+    daily = {}
     for name, (fit, variance) in results.items():
         row = rows[name] = {"converged": variance is not None, "num_params": asked[name].free}
         if variance is not None:

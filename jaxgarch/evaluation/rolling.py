@@ -183,10 +183,8 @@ def backtest(
         source = _source(asked, windows, good, latest[rows], days[rows])
         future = data.regressors[days[rows, None] + np.arange(horizon)]
         found = source.moments(future, "auto", check_draws(paths, horizon), seed)
-        moments[:, rows], exists = (
-            (found.mean.sum(1), found.total_variance),
-            exists & found.exists.all(),
-        )
+        moments[:, rows] = found.mean.sum(1), found.total_variance
+        exists &= bool(found.exists.all())
         if risk_method == "historical":
             past = (data.values[windows.first(day) : day] for day in days[rows])
             risks[rows] = [risk.historical(values, horizon, tails) for values in past]

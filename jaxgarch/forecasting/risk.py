@@ -115,7 +115,7 @@ def model_risk(
             variance * shapes[:, 1] ** 2,
         )
         return _exact(second, source, shapes, Mixture(*(m[:, None] for m in moments)), tails)
-    for i, row in enumerate(source.rows):
+    for i, row in enumerate(source.rows.tolist()):
         outcomes = mean[i] + np.sqrt(variance[i]) * source.residuals(row)
         found[i] = empirical(outcomes, tails, source.idle[i])
     return found

@@ -1,12 +1,11 @@
 """Dense BFGS with bounds and inequality constraints, as an Optax gradient transformation."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import optax
 from jax import Array
-from jax.typing import ArrayLike
 
 from jaxgarch.numerics.qp import box_rows, multipliers, times
 
@@ -54,10 +53,10 @@ def _learn(anchor: Anchor, length: Array, step: Array, change: Array) -> Array:
 
 def bfgs(
     inverse_hessian: Array,
-    lower: ArrayLike,
-    upper: ArrayLike,
+    lower: Any,
+    upper: Any,
     constraints: int = 0,
-    gain: ArrayLike = 1e-12,
+    gain: Array | float = 1e-12,
 ) -> optax.GradientTransformationExtraArgs:
     """Minimize over a vector, within bounds and where ``constraints`` further values are >= 0.
 
@@ -115,4 +114,4 @@ def bfgs(
         target = jnp.clip(anchor.x + length * anchor.direction, lower, upper)
         return target - x, BFGSState(anchor, length, setbacks, done)
 
-    return optax.GradientTransformationExtraArgs(init, update)  # type: ignore[arg-type]
+    return optax.GradientTransformationExtraArgs(init, update)

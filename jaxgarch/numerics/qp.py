@@ -51,6 +51,7 @@ def multipliers(inverse_hessian: Array, gradient: Array, slack: Array, rows: Arr
     def infeasible(carry: tuple[Array, ...]) -> Array:
         return (carry[1].min() < -_FEASIBLE) & (carry[3] < 4 * count)
 
+    start: tuple[Array, ...]
     start = table, (slack - times(reach, gradient)) * scale, index < 0, jnp.zeros((), int)
     _, values, active, _ = lax.while_loop(infeasible, pivot, start)
     return jnp.where(active, values, 0.0) * scale

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -24,7 +24,7 @@ _AT_A_TIME = 256
 
 def estimate(
     request: Request, series: Sequence[Observations], **where: Any
-) -> Iterator[tuple[int, Solution]]:
+) -> Generator[tuple[int, Solution]]:
     """Each series' position and solution, in the order in which they finish."""
     if request.method == "joint" or not request.process.law.parameters:
         yield from solve_many(request.process, series, request.settings, **where)

@@ -29,7 +29,11 @@ def one_of(name: str, value: Any, allowed: tuple[str, ...]) -> None:
 
 
 def whole(name: str, value: Any, least: int = 1, most: int = 10**8) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= value <= most:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Integral)
+        or not least <= int(value) <= most
+    ):
         raise InputError(f"{name} must be a whole number from {least} to {most:,}, not {value!r}.")
     return int(value)
 
