@@ -58,11 +58,11 @@ class Comparison:
         return [*self.notes, *(f"{name}: {why}" for name, why in failed.items())]
 
     def __repr__(self) -> str:
-        text = self.table[_SHOWN].to_string(float_format="{:.6g}".format)
+        text = self.table[_SHOWN].to_string(float_format="{:.6g}".format, na_rep="")
         return "\n".join([text, *self._remarks()])
 
     def _repr_html_(self) -> str:
-        table = self.table[_SHOWN].to_html(border=0, float_format="{:.6g}".format)
+        table = self.table[_SHOWN].to_html(border=0, float_format="{:.6g}".format, na_rep="")
         return table + "".join(f"<p>{escape(remark)}</p>" for remark in self._remarks())
 
 

@@ -146,7 +146,7 @@ def check_estimable(y: np.ndarray, free: int, prices: bool = True) -> None:
         if (steps * steps).sum() < (1.0 if low > 0 else 0.02) * (centred * centred).sum():
             raise InputError(
                 "These look like prices, not returns, since each is close to the one before; "
-                "pass 100 * np.log(prices).diff(), or use read_returns."
+                "pass 100 * np.log(prices).diff(), or read the file as prices (--kind prices)."
             )
 
 

@@ -1,0 +1,52 @@
+"""The same work done by arch and scivol, standard errors included."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+ARCH_MODELS: dict[str, dict[str, Any]] = {
+    "garch": {},
+    "gjr": {"o": 1},
+    "egarch": {"vol": "EGARCH", "o": 1},
+    "aparch": {"vol": "APARCH", "o": 1},
+    "figarch": {"vol": "FIGARCH"},
+}
+SCIVOL_MODELS = {"garch": "GARCH", "gjr": "GJRGARCH", "egarch": "EGARCH"}
+
+ARCH_SCRIPT = """
+import sys
+import numpy as np, pandas as pd
+from arch import arch_model
+prices = pd.read_csv(sys.argv[1], index_col=0, parse_dates=True).iloc[:, 0]
+returns = 100 * np.log(prices).diff().dropna()
+print(arch_model(returns, o=1, dist="t").fit(disp="off").summary())
+"""
+
+
+def _arch(volatility: str, returns: Any) -> Any:
+    from arch import arch_model
+
+    with warnings.catch_warnings(action="ignore"):
+        model = arch_model(returns, dist="t", **ARCH_MODELS[volatility])
+        return model.fit(disp="off", show_warning=False)
+
+
+def arch_fit(volatility: str, returns: Any) -> Any:
+    return _arch(volatility, returns).std_err
+
+
+def arch_next_day(returns: Any) -> float:
+    """One step of a backtest: a fit without standard errors, and its 1% value at risk."""
+    fit = _arch("gjr", returns)
+    ahead, quantile = fit.forecast(horizon=1), fit.model.distribution.ppf(0.01, [fit.params["nu"]])
+    return -ahead.mean.iloc[-1, 0] - ahead.variance.iloc[-1, 0] ** 0.5 * quantile
+
+
+def scivol_fit(volatility: str, returns: Any) -> Any:
+    """With a zero mean, which is scivol's fastest form."""
+    import scivol
+
+    model = getattr(scivol, SCIVOL_MODELS[volatility])(1, 1) + scivol.StudentT()
+    with warnings.catch_warnings(action="ignore"):
+        return model.fit(np.ascontiguousarray(returns)).std_errors

@@ -1,0 +1,211 @@
+"""Time jaxgarch beside its peers in one run, and print Markdown. Use an idle machine.
+
+python benchmarks/run.py [--device gpu] [SECTION ...]
+"""
+
+import argparse
+import multiprocessing
+import os
+import platform
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from functools import cache, partial
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import peers
+
+import jaxgarch as jg
+
+DAYS = 2500
+Rows = Iterator[dict[str, str]]
+
+
+@cache
+def stocks() -> pd.DataFrame:
+    from skfolio.datasets import load_sp500_dataset
+
+    return (100 * np.log(load_sp500_dataset()).diff()).iloc[1:]
+
+
+def windows(count: int) -> np.ndarray:
+    """Days by series: evenly spaced windows of every stock."""
+    values = stocks().to_numpy()
+    firsts = np.linspace(0, len(values) - DAYS, count // values.shape[1]).astype(int)
+    return np.hstack([values[first : first + DAYS] for first in firsts])
+
+
+def seconds(work: Callable[[], Any], repeats: int = 1) -> float:
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return float(np.median(times))
+
+
+def our_fit(model: str, returns: Any) -> Any:
+    fit = jg.fit(returns, model)
+    assert fit.converged, fit.message
+    return fit.std_err
+
+
+def per_stock(*fitters: Callable[[Any], Any]) -> np.ndarray:
+    """Milliseconds, fitters by stocks: the median of 3 warm fits, taken in turn on each stock."""
+    series = [returns for _, returns in stocks()[-DAYS:].items()]
+    for fitter in fitters:
+        fitter(series[0])
+    return 1000 * np.array([[seconds(partial(f, y), 3) for f in fitters] for y in series]).T
+
+
+def ratios(top: np.ndarray, bottom: np.ndarray) -> str:
+    return f"{top.sum() / bottom.sum():.3g} ({np.median(top / bottom):.3g})"
+
+
+def single(device: str | None) -> Rows:
+    """One fit: mean ms over 20 stocks, and the peer's time over ours in total (and the median)."""
+    for name in peers.ARCH_MODELS:
+        ours, arch = per_stock(partial(our_fit, f"{name}-t"), partial(peers.arch_fit, name))
+        row = {"model": f"{name}-t", "jaxgarch": f"{ours.mean():.2f}", "arch": f"{arch.mean():.1f}"}
+        row |= {"arch / jaxgarch": ratios(arch, ours), "scivol": "", "scivol / jaxgarch": ""}
+        if name in peers.SCIVOL_MODELS:
+            zero = partial(our_fit, f"zero-{name}-t")
+            ours, scivol = per_stock(zero, partial(peers.scivol_fit, name))
+            row |= {"scivol": f"{scivol.mean():.2f}", "scivol / jaxgarch": ratios(scivol, ours)}
+        yield row
+
+
+def beyond(device: str | None) -> Rows:
+    """Models that the peers lack: mean ms, and our time over that of arch's plain GARCH-t."""
+    laws = ("nig", "pearson4", "vg", "ghskewt", "betaskewt")
+    for name in (*(f"garch-{law}" for law in laws), "mrs-garch-t"):
+        ours, arch = per_stock(partial(our_fit, name), partial(peers.arch_fit, "garch"))
+        yield {
+            "model": name,
+            "jaxgarch": f"{ours.mean():.1f}",
+            "jaxgarch / arch": ratios(ours, arch),
+        }
+
+
+def batch(device: str | None) -> Rows:
+    """GJR-t with standard errors on 500 series."""
+
+    def ours(model: str, panel: np.ndarray) -> None:
+        fits = jg.fit_many(panel, model, device=device)
+        assert fits.converged.all() and len(fits.std_err) == panel.shape[1]
+
+    panel, context = windows(500), multiprocessing.get_context("spawn")
+    series = list(np.ascontiguousarray(panel.T))
+    for peer, model in ((peers.arch_fit, "gjr-t"), (peers.scivol_fit, "zero-gjr-t")):
+        ours(model, panel[:, :4])
+        own, fitter = seconds(partial(ours, model, panel), 3), partial(peer, "gjr")
+        fitter(series[0])
+        loop = seconds(lambda fitter=fitter: list(map(fitter, series)))
+        with ProcessPoolExecutor(2, context) as pool:
+            list(pool.map(fitter, series[:40]))
+            pair = seconds(lambda f=fitter, pool=pool: list(pool.map(f, series, chunksize=10)))
+        yield {
+            "peer": peer.__name__.removesuffix("_fit"),
+            "jaxgarch, s": f"{own:.2f}",
+            "peer's loop, s": f"{loop:.1f}",
+            "ratio": f"{loop / own:.1f}",
+            "peer on 2 processes, s": f"{pair:.1f}",
+            "ratio ": f"{pair / own:.1f}",
+        }
+
+
+def backtest(device: str | None) -> Rows:
+    """800 daily refits of GJR-t on 1,000 days, each with its forecast and value at risk."""
+    from arch.data import sp500
+
+    index = 100 * np.log(sp500.load()["Adj Close"]).diff()
+    for name, returns in (("S&P 500", index[-1800:]), ("AAPL", stocks()["AAPL"][-1800:])):
+        ours = partial(jg.backtest, returns, "gjr-t", window=1000, p=0.01, device=device)
+        assert ours().failed_refits == 0
+        own, past = seconds(ours, 3), [returns[day : day + 1000] for day in range(800)]
+        arch = seconds(lambda past=past: list(map(peers.arch_next_day, past)))
+        figures = {"jaxgarch, s": f"{own:.2f}", "arch, s": f"{arch:.1f}"}
+        yield {"series": name, **figures, "ratio": f"{arch / own:.1f}"}
+
+
+def _sized(count: int, days: int, device: str | None) -> tuple[float, float]:
+    """In a process of its own: seconds, and peak memory in GB."""
+    if count > 1:
+        work = partial(jg.fit_many, windows(count), "gjr-t", device=device)
+    else:
+        true = {"mu": 0.03, "omega": 0.02, "alpha[1]": 0.08, "beta[1]": 0.9, "nu": 7}
+        work = partial(jg.fit, jg.simulate("garch-t", true, days)["returns"], "garch-t")
+    assert np.all(work().converged)
+    taken, status = seconds(work), Path("/proc/self/status")
+    peak = status.read_text().split("VmHWM:")[1].split()[0] if status.exists() else "nan"
+    return taken, float(peak) / 2**20
+
+
+def scale(device: str | None) -> Rows:
+    """Growth with the number of series (GJR-t) and with their length (GARCH-t)."""
+    for count, days in ((500, DAYS), (5000, DAYS), (1, 100_000), (1, 1_000_000)):
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+            taken, peak = pool.submit(_sized, count, days, device).result()
+        sizes = {"series": f"{count:,}", "returns": f"{days:,}"}
+        yield sizes | {"seconds": f"{taken:.2f}", "peak GB": f"{peak:.2f}"}
+
+
+def processes(device: str | None) -> Rows:
+    """Whole processes, beside a script that fits GJR-t to the same file with arch."""
+    with tempfile.TemporaryDirectory() as folder:
+        for count in (2500, 2540, 5000):
+            jg.sample_prices()[-count - 1 :].to_csv(Path(folder, f"{count}.csv"))
+
+        def run(*arguments: str, repeats: int = 5) -> float:
+            settings = os.environ | {"JAXGARCH_CACHE_DIR": folder}
+            options: Any = {"cwd": folder, "env": settings, "check": True, "capture_output": True}
+            return seconds(lambda: subprocess.run([sys.executable, *arguments], **options), repeats)
+
+        def fit(file: str, repeats: int = 5) -> float:
+            return run("-m", "jaxgarch", "fit", file, "--model", "gjr-t", repeats=repeats)
+
+        report = partial(run, "-m", "jaxgarch", "report", "5000.csv", "-o", "report.html")
+        times = {
+            "arch script": run("-c", peers.ARCH_SCRIPT, "2500.csv"),
+            "`jaxgarch fit`, first run": fit("2500.csv", 1),
+            "first run on a file 40 days longer": fit("2540.csv", 1),
+            "`jaxgarch fit`, later runs": fit("2500.csv"),
+            "`jaxgarch report` on 5,000 returns, first run": report(repeats=1),
+            "`jaxgarch report`, later runs": report(repeats=3),
+        }
+    for name, taken in times.items():
+        ratio = taken / times["arch script"]
+        yield {"process": name, "seconds": f"{taken:.2f}", "times the arch script": f"{ratio:.2f}"}
+
+
+SECTIONS = {
+    section.__name__: section for section in (single, beyond, batch, backtest, scale, processes)
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sections", nargs="*", help=f"of {', '.join(SECTIONS)} (default: all)")
+    parser.add_argument("--device", help="where batches and backtests run, such as cpu or gpu")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.sections) - SECTIONS.keys():
+        parser.error(f"no section {', '.join(unknown)}")
+    packages = ", ".join(f"{name} {version(name)}" for name in ("jax", "arch", "scivol"))
+    print(f"Python {platform.python_version()}, {packages}; {os.cpu_count()} cores")
+    for name in arguments.sections or SECTIONS:
+        print(f"\n{SECTIONS[name].__doc__}\n")
+        for i, row in enumerate(SECTIONS[name](arguments.device)):
+            if not i:
+                print(f"| {' | '.join(row)} |\n{'|---' * len(row)}|")
+            print(f"| {' | '.join(row.values())} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
