@@ -241,7 +241,7 @@ def _forecast(fit: Fit, outlook: Outlook | str, sample: Sample) -> Section:
     shown = outlook.forecast.loc[[*_STEPS_SHOWN, sample.horizon]]
     moments = [
         ["Mean", *(figure(mean, unit) for mean in shown["mean"])],
-        ["Volatility", *(figure(variance**0.5, unit) for variance in shown["variance"])],
+        ["Volatility", *(figure(variance**0.5, unit) for variance in shown["residual_variance"])],
     ]
     risks = [
         [f"{position.capitalize()}, {horizon} {period}{'s' * (horizon > 1)}"]

@@ -113,6 +113,7 @@ class Summary:
             for name, value in self.facts.items()
         )
         tables = "".join(table.to_html(border=0) for table in self._filled())
+        tables = tables.replace("<td>", '<td style="text-align:right;padding-left:1em">')
         title, message = escape(self.title), escape(self.message)
         # The classes keep MathJax, in a notebook, from reading a name between $ signs as TeX.
         return (

@@ -200,7 +200,7 @@ def diagnostics(found: Description) -> list[str]:
 
 def forecast(outlook: Outlook, sample: Sample) -> list[str]:
     period, unit = sample.period, sample.unit
-    volatility = np.sqrt(outlook.forecast["variance"].to_numpy())
+    volatility = np.sqrt(outlook.forecast["residual_variance"].to_numpy())
     var, es = outlook.risk.loc[(1, "long", LEVELS[0])]
     risk = (
         f"A long position has a {LEVELS[0]:.0%} chance of losing more than {figure(var, unit)} "
