@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 _HOMES = {
-    "compat": ["arch_model"],
+    "compat.translate": ["arch_model"],
     "data": ["read_panel", "read_prices", "read_returns", "sample_prices", "sample_returns"],
     "distributions": ["Distribution"],
     "errors": ["ConvergenceWarning", "DataWarning", "InputError"],
@@ -74,7 +74,7 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from jaxgarch.compat import arch_model
+    from jaxgarch.compat.translate import arch_model
     from jaxgarch.data import read_panel, read_prices, read_returns, sample_prices, sample_returns
     from jaxgarch.distributions import Distribution
     from jaxgarch.errors import ConvergenceWarning, DataWarning, InputError

@@ -16,6 +16,7 @@ from jaxgarch.estimation import compiler
 from jaxgarch.estimation.runner import Job, Runner
 from jaxgarch.models.model import is_built_in
 from jaxgarch.models.process import Process, Sample
+from jaxgarch.models.volatility import IID
 
 # Three lengths to each doubling, 5% above the round sample sizes: 500, 1000, 2000, 2500, 5000.
 _BUCKETS = np.array([size << shift for shift in range(4, 32) for size in (33, 42, 52)])
@@ -77,7 +78,7 @@ def job(process: Process, function: Callable[..., Any], days: int, *static: Any)
     per_day = 200 * process.regimes + 16 * volatility.lags * volatility.sequential
     return Job(
         name=f"{function.__module__}.{function.__name__}{static}|{identity(process)}",
-        label=str(process.model),
+        label=f"the {process.law} law" if isinstance(volatility, IID) else str(process.model),
         function=partial(function, process, *static),
         days=days,
         bytes_per_day=per_day * (len(process.layout) + 1),

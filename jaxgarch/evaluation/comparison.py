@@ -177,6 +177,6 @@ def compare(
     table["message"] = [fit if isinstance(fit, str) else fit.message for fit, _ in results.values()]
     notes = [f"Losses are {'on the hold-out' if split else 'in sample'}; the tests use {loss}."]
     if zeros := int((truth == 0).sum()):
-        notes.append(f"R2LOG and MAPE leave out {zeros} days whose realized variance is 0.")
+        notes.append(f"R2LOG and MAPE leave out the days whose realized variance is 0: {zeros}.")
     fits = {name: fit for name, (fit, _) in results.items() if isinstance(fit, Fit)}
     return Comparison(table, fits, tuple(notes))

@@ -59,7 +59,7 @@ def describe(returns: ArrayLike, *, lags: int = 20) -> Description:
     `lags` sets the correlations and the Ljung-Box tests, and is cut to half the sample.
     """
     (values,) = aligned(returns=returns)
-    x, lags = _usable("returns", values, lags)
+    x, lags = usable("returns", values, lags)
     shocks = x - x.mean()
     tests = [
         *_shared_tests(shocks, lags, 0),
@@ -67,7 +67,7 @@ def describe(returns: ArrayLike, *, lags: int = 20) -> Description:
         series_tests.mann_kendall(x),
         series_tests.bartels(x),
     ]
-    return Description(_moments(x, values.size), _correlations(shocks, lags), table(tests))
+    return Description(_moments(x, values.size), correlations(shocks, lags), table(tests))
 
 
 def diagnose(
@@ -85,17 +85,17 @@ def diagnose(
     """
     check_count("arma_terms", arma_terms, 0)
     values, e, u = aligned(std_resid=std_resid, resid=resid, probabilities=probabilities)
-    z, lags = _usable("std_resid", values, lags)
+    z, lags = usable("std_resid", values, lags)
     tests = [
         *_shared_tests(z, lags, arma_terms),
         series_tests.bartels(z),
         series_tests.anderson_darling(u[~np.isnan(values)]),
         *series_tests.sign_bias(values, e),
     ]
-    return Description(_moments(z, values.size), _correlations(z, lags), table(tests))
+    return Description(_moments(z, values.size), correlations(z, lags), table(tests))
 
 
-def _usable(name: str, values: Floats, lags: int) -> tuple[Floats, int]:
+def usable(name: str, values: Floats, lags: int) -> tuple[Floats, int]:
     check_count("lags", lags, 1)
     x = values[~np.isnan(values)]
     if x.size < _MIN_NOBS:
@@ -134,7 +134,7 @@ def _moments(x: Floats, rows: int) -> pd.Series:
     return pd.Series(moments, dtype=float)
 
 
-def _correlations(shocks: Floats, lags: int) -> pd.DataFrame:
+def correlations(shocks: Floats, lags: int) -> pd.DataFrame:
     columns: dict[str, Floats] = {}
     for suffix, x in (("", shocks), ("_squares", shocks**2)):
         acf = series_tests.autocorrelations(x, lags)

@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from scipy.special import ndtri
 
 from jaxgarch.errors import InputError
-from jaxgarch.evaluation.describe import _correlations, _usable
+from jaxgarch.evaluation.describe import correlations, usable
 from jaxgarch.evaluation.hypothesis import as_floats
 from jaxgarch.evaluation.rolling import Backtest, column
 from jaxgarch.report import axes
@@ -305,8 +305,8 @@ def _density(fit: Fit | DistributionFit, grid: np.ndarray) -> np.ndarray:
 
 def _correlogram(series: ArrayLike, lags: int, ax: Axes | None, kind: str, name: str) -> Axes:
     given = _series(series)
-    values, lags = _usable("The series", given.to_numpy(), lags)
-    found = _correlations(values, lags)[kind]
+    values, lags = usable("The series", given.to_numpy(), lags)
+    found = correlations(values, lags)[kind]
     band = ndtri(0.975) / math.sqrt(len(values))
     ax = axes.prepared(ax, SMALL)
     ax.axhspan(-band, band, color=GREY, alpha=0.3, linewidth=0)

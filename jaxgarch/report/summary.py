@@ -57,8 +57,7 @@ def _facts(fit: Fit) -> dict[str, str]:
 def _gloss(fit: Fit) -> str:
     if isinstance(fit, RegimeFit):
         return " (the largest of the regimes')"
-    # With long memory shocks fade as a power of time, and have no half-life.
-    if "d" in fit.params or not 0 < fit.half_life < math.inf:
+    if not 0 < fit.half_life < math.inf:
         return ""
     return f" (half-life {fit.half_life:,.1f} periods)"
 

@@ -147,7 +147,7 @@ def _regimes(fit: RegimeFit, periods: str) -> str:
 
 def _memory(fit: Fit, periods: str) -> str:
     persistence, half_life = fit.persistence, fit.half_life
-    if "d" in fit.params:  # shocks fade as a power of time, so they have no half-life
+    if fit.model.volatility.long_memory:
         return (
             f"The memory parameter d is {fit.params['d']:.3f}; the further it is above 0, the "
             "longer a shock lingers in the variance."

@@ -128,7 +128,12 @@ class Fit:
 
     @property
     def half_life(self) -> float:
-        """Days until half of a shock's effect on the variance is gone."""
+        """Days until half of a shock's effect on the variance is gone.
+
+        NaN under long memory, where the effect does not decay geometrically.
+        """
+        if self.model.volatility.long_memory:
+            return math.nan
         if not 0 < self.persistence < 1 - 1e-9:
             return math.inf if self.persistence > 0.5 else self.persistence
         return math.log(0.5) / math.log(self.persistence)

@@ -59,10 +59,7 @@ def test_variances_and_forecasts_at_arch_s_estimates(sp500, name):
     peer = theirs(sp500, name).fit(disp="off")
     params = peer.params.clip(upper={"gamma[1]": 0.9997})
     peer = theirs(sp500, name).fix(params)
-    start = peer.model.volatility.backcast((sp500 - params["mu"]).to_numpy())
-    if name.startswith("egarch"):
-        start = np.exp(start)
-    fit = jg.fit(sp500, name, fixed=params, initial_variance=float(start))
+    fit = jg.fit(sp500, name, fixed=params, initial_variance="backcast")
     assert_allclose(fit.conditional_volatility, peer.conditional_volatility, rtol=1e-8)
     assert fit.loglikelihood == pytest.approx(peer.loglikelihood, abs=1e-6)
     horizon = 1 if name.startswith(("egarch", "aparch")) else 12

@@ -40,6 +40,8 @@ class Volatility(Part):
     kinked: ClassVar[bool] = False
     # Whether `path` is a scan, and not a convolution.
     sequential: ClassVar[bool] = True
+    # Whether a shock's effect decays as a power of time.
+    long_memory: ClassVar[bool] = False
     # The regime recursions that may use this step.
     switches: ClassVar[tuple[str, ...]] = ()
     # The models that are this one with some parameters held.

@@ -22,6 +22,7 @@ class FIEGARCH(EGARCH):
     """
 
     name = "fiegarch"
+    long_memory = True
     switches = ()
     nests = ("egarch",)
     p: int = field(default=1, init=False, repr=False)

@@ -38,6 +38,7 @@ class FIGARCH(Ordered):
     name = "figarch"
     expectation: ClassVar[str] = "linear"
     sequential = False
+    long_memory = True
 
     def __post_init__(self) -> None:
         if not {self.p, self.q} <= {0, 1}:

@@ -1,0 +1,1 @@
+"""The usual lines of an ``arch`` user, run on this estimator."""
