@@ -32,7 +32,12 @@ class BetaSkewT(Distribution):
     )
 
     def starts(self) -> list[dict[str, Any]]:
-        return [{}, {"nu": 3.0, "left": 6.0, "right": 7.0}, {"nu": 15.0, "c": 2.0}]
+        peaked, light = {"nu": 3.0, "left": 6.0, "right": 7.0}, {"nu": 60.0, "left": 25.0, "c": 0.5}
+        return [{}, peaked, {"nu": 15.0, "c": 2.0}, light]
+
+    @property
+    def multimodal(self) -> bool:
+        return True
 
     def prepare(self, params: Params) -> Params:
         a, b = self._exponents(params)

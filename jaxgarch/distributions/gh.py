@@ -31,6 +31,10 @@ class GH(NormalMixture):
         """The NIG, and either end of the ridge through it: toward the t and toward the VG."""
         return [{}, {"shape": 1.0, "lambda": -3.5}, {"shape": 0.7, "lambda": 2.0}]
 
+    @property
+    def multimodal(self) -> bool:
+        return True
+
     def prepare(self, params: Params) -> Params:
         shape, skew, index = params.shape, params.skew, params["lambda"]
         flat = 1 - skew**2

@@ -6,7 +6,6 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack
-from dataclasses import replace
 from functools import partial
 from itertools import islice
 from typing import Any
@@ -54,9 +53,7 @@ def _days(process: Process, runner: Runner, count: int) -> int:
 
 
 def solve_one(process: Process, data: Observations, settings: Settings) -> Solution:
-    runner = Runner.host()
-    if process.starts.always.any():  # many starts: worth the threads
-        runner = replace(runner, threads=cores())
+    runner = Runner.host(cores())
     return _solve(process, settings, runner, _days(process, runner, len(data.returns)), [data])[0]
 
 

@@ -79,7 +79,7 @@ def contains(key: str) -> bool:
     return path is not None and os.path.isfile(path)
 
 
-def load(key: str, devices: Sequence[Any]) -> Any | None:
+def load(key: str, devices: Sequence[Any]) -> tuple[Any, Any] | None:
     path = _path(key)
     with suppress(Exception):  # whatever is wrong with an entry, compiling replaces it
         if path is not None and _is_private(path):
@@ -87,19 +87,21 @@ def load(key: str, devices: Sequence[Any]) -> Any | None:
             if content[:32] == _checksum(path, content[32:]):
                 with suppress(OSError):
                     path.touch()  # eviction goes by last use
-                payload, inputs, outputs = pickle.loads(zlib.decompress(content[32:]))
-                return serialize_executable.deserialize_and_load(
-                    payload, inputs, outputs, devices[0].client, devices
+                serialized, outputs = pickle.loads(zlib.decompress(content[32:]))
+                payload, takes, gives = serialized
+                program = serialize_executable.deserialize_and_load(
+                    payload, takes, gives, devices[0].client, devices
                 )
+                return program, outputs
     return None
 
 
-def store(key: str, program: Any) -> None:
+def store(key: str, program: Any, outputs: Any) -> None:
     path = _path(key)
     if path is None:
         return
     with suppress(Exception):  # a full or read-only disk, or a back end that cannot serialize
-        body = zlib.compress(pickle.dumps(serialize_executable.serialize(program)), 1)
+        body = zlib.compress(pickle.dumps((serialize_executable.serialize(program), outputs)), 1)
         handle, temporary = tempfile.mkstemp(_SUFFIX, dir=path.parent)
         with os.fdopen(handle, "wb") as file:
             file.write(_checksum(path, body) + body)

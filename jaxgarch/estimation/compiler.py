@@ -18,6 +18,7 @@ from jaxgarch.estimation import cache
 _KEPT = 192  # each loaded program holds memory maps, of which a process has a limited number
 _PATIENCE = 0.5  # seconds of waiting before the user is told why
 _CPU_OPTIONS: dict[str, Any] = {
+    "xla_backend_optimization_level": 2,  # as fast as 3 here, and quicker to compile
     "xla_cpu_prefer_vector_width": 512,
     "xla_cpu_experimental_ynn_fusion_type": "",
 }
@@ -35,6 +36,14 @@ class Key(NamedTuple):
     text: str
     # A user's object that no text describes, such as an optimizer. It keeps a program off disk.
     private: Hashable = None
+
+
+class Program(NamedTuple):
+    run: Any
+    outputs: Any  # how to read its results
+
+
+Build = Callable[[], tuple[Callable[..., Any], Any, Any]]
 
 
 def fingerprint(function: Callable[..., Any], *arguments: Any) -> str:
@@ -58,27 +67,26 @@ def _announce(label: str) -> None:
         print(f"jaxgarch: compiling {label}; later runs reuse it", file=sys.stderr, flush=True)
 
 
-def _compile(function: Callable[..., Any], arguments: Any, label: str, platform: str) -> Any:
+def _compile(build: Build, label: str, platform: str) -> Program:
     notice = threading.Timer(_PATIENCE, _announce, [label])
     notice.daemon = True
     notice.start()
     try:
         with _tracing, jax.enable_x64():
+            function, arguments, outputs = build()
             lowered = jax.jit(function).lower(*arguments)
         if platform == "cpu":
             try:
-                return lowered.compile(compiler_options=dict(_CPU_OPTIONS))
+                return Program(lowered.compile(compiler_options=dict(_CPU_OPTIONS)), outputs)
             except jax.errors.JaxRuntimeError:  # an XLA that no longer knows these options
                 pass
-        return lowered.compile()
+        return Program(lowered.compile(), outputs)
     finally:
         notice.cancel()
 
 
-def program(
-    key: Key, label: str, build: Callable[[], tuple[Callable[..., Any], Any]], sharding: Sharding
-) -> Any:
-    """The compiled program. ``build`` gives the function and its arguments' shapes, if needed."""
+def program(key: Key, label: str, build: Build, sharding: Sharding) -> Program:
+    """If it must be compiled, ``build`` gives the function, its arguments and ``outputs``."""
     found = _programs.get(key)
     if found is not None:
         return found
@@ -87,11 +95,12 @@ def program(
         devices.sort(key=lambda device: device.id)
         found = _programs.get(key)
         if found is None and key.private is None:
-            found = cache.load(key.text, devices)
+            stored = cache.load(key.text, devices)
+            found = stored and Program(*stored)
         if found is None:
-            found = _compile(*build(), label, devices[0].platform)
+            found = _compile(build, label, devices[0].platform)
             if key.private is None:
-                cache.store(key.text, found)
+                cache.store(key.text, *found)
         _programs[key] = found
         while len(_programs) > _KEPT:
             _building.pop(_programs.popitem(last=False)[0], None)

@@ -6,7 +6,7 @@ import os
 from collections.abc import Callable, Hashable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import jax
@@ -17,6 +17,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec, Sharding, SingleDev
 
 from jaxgarch.errors import InputError
 from jaxgarch.estimation import compiler
+from jaxgarch.estimation.packing import Packing, aligned_rows, pack
 from jaxgarch.numerics.native import native
 
 STRATEGIES = ("loop", "vmap")
@@ -41,6 +42,11 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+@cache
+def _pool() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(cores())
+
+
 def find_devices(device: Any) -> tuple[Any, ...]:
     """Devices from None, a platform's name, a JAX device or several."""
     if device is None or isinstance(device, str):
@@ -55,20 +61,15 @@ def find_devices(device: Any) -> tuple[Any, ...]:
     return tuple(sorted(devices, key=lambda one: one.id))
 
 
-def _looped(function: Callable[..., Any], width: int) -> Callable[..., Any]:
-    """Run the first ``count`` of ``width`` tasks in turn, so that idle places cost nothing."""
-    once = jax.jit(function)
+def _looped(function: Callable[..., Any], size: int) -> Callable[..., Any]:
+    """Run the first ``count`` tasks in turn, so that idle places cost nothing."""
 
-    def block(tasks: Any, count: Any) -> Any:
+    def block(rows: Any, count: Any) -> Any:
         def one(i: Any, results: Any) -> Any:
-            result = once(*jax.tree.map(lambda a: lax.dynamic_index_in_dim(a, i, 0, False), tasks))
-            return jax.tree.map(
-                lambda all_, new: lax.dynamic_update_index_in_dim(all_, new, i, 0), results, result
-            )
+            result = function(lax.dynamic_index_in_dim(rows, i, 0, False))
+            return lax.dynamic_update_index_in_dim(results, result, i, 0)
 
-        shapes = once.eval_shape(*jax.tree.map(lambda a: a[0], tasks))
-        empty = jax.tree.map(lambda s: jnp.zeros((width, *s.shape), s.dtype), shapes)
-        return lax.fori_loop(0, count, one, empty)
+        return lax.fori_loop(0, count, one, jnp.zeros((len(rows), size)))
 
     return block
 
@@ -93,9 +94,9 @@ class Runner:
         return cls(devices if strategy == "vmap" else devices[:1], strategy)
 
     @classmethod
-    def host(cls) -> Runner:
+    def host(cls, threads: int = 1) -> Runner:
         """For one series, which is a chain of tiny steps that no accelerator helps."""
-        return cls(tuple(jax.local_devices(backend="cpu")[:1]))
+        return cls(tuple(jax.local_devices(backend="cpu")[:1]), "loop", threads)
 
     @cached_property
     def sharding(self) -> Sharding:
@@ -117,20 +118,21 @@ class Runner:
         text = f"{job.name}|{job.days}|{self.strategy}|{self.width(job)}|{devices}"
         return compiler.Key(text, job.private)
 
-    def batched(self, job: Job) -> Callable[..., Any]:
-        """The function of a whole chunk and the number of its tasks in use."""
+    def batched(self, job: Job, inputs: Packing) -> tuple[Callable[..., Any], Packing]:
+        """The function of a chunk's rows and the number in use, and how to read its rows."""
+        function = jax.jit(lambda row: job.function(*inputs.unpack(row)))
+        outputs = Packing.of(function.eval_shape(jax.ShapeDtypeStruct((inputs.size,), float)))
         if self.strategy == "vmap":
-            return lambda tasks, _: jax.vmap(job.function)(*tasks)
-        fused = job.native and self.devices[0].platform == "cpu"
-        return _looped(native(job.function) if fused else job.function, self.width(job))
+            return lambda rows, _: jax.vmap(lambda row: pack(function(row)))(rows), outputs
+        block = _looped(lambda row: pack(function(row)), outputs.size)
+        return native(block) if job.native and self.devices[0].platform == "cpu" else block, outputs
 
-    def program(self, job: Job, tasks: tuple[Any, ...]) -> Any:
-        def shape(array: np.ndarray) -> jax.ShapeDtypeStruct:
-            dimensions = (self.width(job), *array.shape[1:])
-            return jax.ShapeDtypeStruct(dimensions, array.dtype, sharding=self.sharding)
-
-        def build() -> tuple[Callable[..., Any], Any]:
-            return self.batched(job), (jax.tree.map(shape, tasks), np.int32(0))
+    def program(self, job: Job, tasks: tuple[Any, ...]) -> compiler.Program:
+        def build() -> tuple[Callable[..., Any], Any, Packing]:
+            inputs = Packing.of(tasks, batch_axes=1)
+            function, outputs = self.batched(job, inputs)
+            rows = jax.ShapeDtypeStruct((self.width(job), inputs.size), float, sharding=self.sharding)
+            return function, (rows, np.int32(0)), outputs
 
         return compiler.program(self.key(job), job.label, build, self.sharding)
 
@@ -140,32 +142,27 @@ class Runner:
         Task i also gets row ``rows[i]`` of ``shared`` as its last argument, so that the many
         starts of a series need no copies of it in advance.
         """
-        own = len(jax.tree.leaves(tasks))
-        tasks = tasks if shared is None else (*tasks, shared)
-        program, width = self.program(job, tasks), self.width(job)
-        leaves, structure = jax.tree.flatten(tasks)
-        total = len(leaves[0])
-        step = min(width, -(-total // (self.threads * 3))) if self.threads > 1 else width
+        width, own = self.width(job), jax.tree.leaves(tasks)
+        program, outputs = self.program(job, tasks if shared is None else (*tasks, shared))
+        common, total = jax.tree.leaves(shared), len(own[0])
+        size = sum(array.size // len(array) for array in own + common)
+        spread = self.threads > 1 and total > 2  # waking a thread costs about as much as a task
+        step = min(width, -(-total // (self.threads * 8))) if spread else width
 
-        def call(first: int) -> Any:
-            count = min(step, total - first)
-            # Idle places repeat a real task: under vmap they run too, and must stop as it does.
-            index = np.minimum(np.arange(first, first + width), first + count - 1)
-            picks = [index] * own + [index if rows is None else rows[index]] * (len(leaves) - own)
-            taken = [a.take(i, 0) for a, i in zip(leaves, picks, strict=True)]
-            chunk = jax.tree.unflatten(structure, taken)
+        def call(first: int) -> np.ndarray:
+            count, chunk = min(step, total - first), aligned_rows(width, size)
+            part = slice(first, first + count)
+            arrays = [a[part] for a in own] + [a.take(rows[part], 0) for a in common]
+            np.concatenate([a.reshape(count, -1) for a in arrays], axis=1, out=chunk[:count])
+            if self.strategy == "vmap":  # idle places run too, and must stop as a real task does
+                chunk[count:] = chunk[0]
             with jax.enable_x64():
-                results = program(chunk, np.int32(count))
-            return jax.tree.map(lambda result: np.asarray(result)[:count], results)
+                return np.asarray(program(chunk, np.int32(count)))[:count]
 
         if total <= step:
-            return call(0)
-        if self.threads > 1:
-            with ThreadPoolExecutor(self.threads) as pool:
-                parts = list(pool.map(call, range(0, total, step)))
-        else:
-            parts = [call(first) for first in range(0, total, step)]
-        return jax.tree.map(lambda *pieces: np.concatenate(pieces), *parts)
+            return outputs.unpack(call(0))
+        each = _pool().map if spread else map
+        return outputs.unpack(np.concatenate(list(each(call, range(0, total, step)))))
 
     def once(self, job: Job, *task: Any) -> Any:
         """``job.function`` of a single task."""

@@ -45,15 +45,6 @@ class Search:
         summit = self.climber.settle(rows, x)
         return summit, classify(self.process, self.problem, rows, summit)
 
-    def _first_start(self) -> tuple[np.ndarray, np.ndarray | None]:
-        """Each series' first point, and which of the model's starts that is."""
-        starts = self.process.starts
-        points = starting_points(self.process, self.problem, starts.complete[starts.ranked])
-        if self.settings.start:
-            return users_start(self.process, self.problem, points[:, 0], self.settings.start), None
-        pick = self.climber.score(self.everyone, points).argmin(1)
-        return points[self.everyone, pick], starts.ranked[pick]
-
     def _doubtful(self, summit: Summit, status: np.ndarray) -> np.ndarray:
         """Second maxima go with short samples, a vague memory, wild outliers and corners.
 
@@ -69,12 +60,14 @@ class Search:
 
     def run(self) -> list[Solution]:
         rows, starts = self.everyone, self.process.starts
-        first, used = self._first_start()
+        first = starting_points(self.process, self.problem, starts.complete[:1])[:, 0]
+        used: np.ndarray | None = np.zeros_like(rows)
+        if self.settings.start:
+            first, used = users_start(self.process, self.problem, first, self.settings.start), None
         best, status = self._settle(rows, self.climber.explore(rows, first, used, EXACT).x)
         wanted = starts.always | self._doubtful(best, status)[:, None]
         wanted &= ~self.climber.held.all(1)[:, None]
-        if used is not None:
-            wanted[rows, used] = False
+        wanted[:, 0] &= used is None
         values = np.full(wanted.shape, np.inf)
         initial = best.at.value
         if wanted.any():

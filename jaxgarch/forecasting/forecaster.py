@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
@@ -76,7 +75,7 @@ class Forecaster:
         counts: np.ndarray | None = None,
     ) -> None:
         self.process, self.fitted = process, fitted
-        self.runner = replace(Runner.host(), threads=cores() if len(fitted) > 32 else 1)
+        self.runner = Runner.host(cores() if len(fitted) > 32 else 1)
         longest = max(max(len(f.origin.returns), len(f.data.returns)) for f in fitted)
         self.days = bucket(longest + 1, self.runner, partial(job, process, programs.trajectory))
         origin = sample = stack_samples(

@@ -54,11 +54,10 @@ class Evaluation(NamedTuple):
 
 
 class Starts(NamedTuple):
-    """Starting points for returns of unit variance."""
+    """Starting points for returns of unit variance, the most usual first."""
 
     patches: np.ndarray  # NaN keeps the value of the best solution so far
     complete: np.ndarray  # the same, with the usual values for NaN
-    ranked: np.ndarray  # the rows of which the likeliest is solved first
     always: np.ndarray  # whether to try each even when the first solve looks sound
 
 

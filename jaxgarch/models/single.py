@@ -60,10 +60,9 @@ class Single(Process):
         own = [part_starts(self.layout, part) for part in parts]
         usual = np.nan_to_num(np.fmax.reduce([rows[0] for rows in own]))
         further = [own[0], own[1][1:], own[2][1:]]
-        patches, owner = np.concatenate(further), np.repeat(range(3), [len(f) for f in further])
-        always = np.array([part.multimodal for part in parts])[owner]
-        complete = np.where(np.isnan(patches), usual, patches)
-        return Starts(patches, complete, np.flatnonzero(owner != 1), always)
+        always = np.repeat([part.multimodal for part in parts], [len(rows) for rows in further])
+        patches = np.concatenate(further)
+        return Starts(patches, np.where(np.isnan(patches), usual, patches), always)
 
     def rescale(self, theta: Array, factor: Array) -> Array:
         old = self.layout.unpack(theta)

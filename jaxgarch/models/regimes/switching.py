@@ -77,7 +77,7 @@ class Switching(Process):
             leaving = np.repeat((1 - between(scenario.stay, count)) / (count - 1), count - 1)
             rows.append(np.concatenate([own.ravel(), shared, leaving]))
         points = np.array(rows)
-        return Starts(points, points, np.zeros(1, int), np.ones(len(rows), bool))
+        return Starts(points, points, np.ones(len(rows), bool))
 
     def relabelling(self, order: np.ndarray) -> np.ndarray:
         index = np.arange(len(self.layout))

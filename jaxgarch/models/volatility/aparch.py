@@ -46,6 +46,7 @@ class APARCH(Power, Ordered):
     """
 
     name = "aparch"
+    affine = True
     nests = ("gjr", "garch", "arch", "igarch", "ewma")
 
     @property

@@ -14,6 +14,7 @@ from jax import Array, lax
 from jaxgarch.distributions import Distribution
 from jaxgarch.errors import InputError
 from jaxgarch.models.lags import check_order
+from jaxgarch.numerics.recurrence import recurrence
 from jaxgarch.parts import Params, Part
 
 Average = Callable[[Array], Array]
@@ -36,6 +37,8 @@ class Volatility(Part):
 
     # "linear": the expected variance obeys `step` on `expected` records. "log": its log does.
     expectation: ClassVar[str] = "none"
+    # Whether tomorrow's level is a multiple of today's, plus terms that ignore it.
+    affine: ClassVar[bool] = False
     # Whether the step bends sharply at a shock of 0.
     kinked: ClassVar[bool] = False
     # Whether `path` is a scan, and not a convolution.
@@ -135,6 +138,13 @@ class Volatility(Part):
                 state = state._replace(level=self.shifted(params, state.level, shift))
             return self.advance(params, state, shock), state.level
 
+        def next_level(params: Params, level: Array, shock: Array) -> Array:
+            empty = Params(dict.fromkeys(first.past, jnp.zeros(0)))
+            return self.advance(params, State(level, empty), shock).level
+
+        if shifts is None and sum(jnp.size(leaf) for leaf in jax.tree.leaves(first)) == 1:
+            levels = recurrence(next_level, self.affine, params, first.level, shocks)
+            return self.variance(params, levels)
         return self.variance(params, lax.scan(day, first, (shocks, shifts))[1])
 
 

@@ -12,6 +12,7 @@ from jax import Array
 from jaxgarch.distributions import Distribution
 from jaxgarch.models.lags import weigh
 from jaxgarch.models.volatility.base import Ordered
+from jaxgarch.numerics.elementary import exp
 from jaxgarch.parts import Parameter, Params
 
 NORMAL_SIZE = math.sqrt(2 / math.pi)
@@ -54,7 +55,7 @@ class EGARCH(Ordered):
         return jnp.log(variance)
 
     def record(self, params: Params, shock: Array, level: Array) -> Params:
-        z = shock * jnp.exp(-0.5 * level)
+        z = shock * exp(-0.5 * level)
         return Params(size=jnp.abs(z) - NORMAL_SIZE, sign=z, log_variance=level)
 
     def expected(self, params: Params, level: Array, negative_share: Array | float) -> Params:

@@ -21,6 +21,7 @@ class GARCH(Ordered):
 
     name = "garch"
     expectation = "linear"
+    affine = True
     switches: ClassVar[tuple[str, ...]] = ("mrs", "gray", "haas")
     nests: ClassVar[tuple[str, ...]] = ("arch", "igarch", "ewma")
 

@@ -51,6 +51,7 @@ class EWMA(Volatility):
 
     name = "ewma"
     expectation = "linear"
+    affine = True
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:

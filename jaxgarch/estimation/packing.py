@@ -1,0 +1,45 @@
+"""A task's arrays as one row of floats, since a call to JAX pays for each array it passes."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+
+class Packing(NamedTuple):
+    """Where each leaf of a tree lies in the row."""
+
+    structure: Any
+    leaves: tuple[tuple[slice, tuple[int, ...], np.dtype], ...]
+    size: int
+
+    @classmethod
+    def of(cls, tree: Any, batch_axes: int = 0) -> Packing:
+        arrays, structure = jax.tree.flatten(tree)
+        leaves, end = [], 0
+        for array in arrays:
+            shape = array.shape[batch_axes:]
+            start, end = end, end + math.prod(shape)
+            leaves.append((slice(start, end), shape, np.dtype(array.dtype)))
+        return cls(structure, tuple(leaves), end)
+
+    def unpack(self, rows: Any) -> Any:
+        """The tree, from one row or from a stack of them, in NumPy or JAX."""
+        lead = rows.shape[:-1]
+        arrays = [rows[..., at].reshape(lead + shape).astype(kind) for at, shape, kind in self.leaves]
+        return self.structure.unflatten(arrays)
+
+
+def pack(tree: Any) -> jax.Array:
+    return jnp.concatenate([jnp.ravel(leaf).astype(float) for leaf in jax.tree.leaves(tree)])
+
+
+def aligned_rows(count: int, size: int) -> np.ndarray:
+    """Empty rows on a 64-byte boundary, which a CPU program reads without a copy."""
+    memory = np.empty(count * size + 8)
+    first = -memory.ctypes.data % 64 // 8
+    return memory[first : first + count * size].reshape(count, size)
