@@ -69,7 +69,7 @@ def _groups(
         if runner.strategy == "vmap":
             size = 4 * runner.width(job(process, programs.descend, days))
         else:
-            cost = days * (1 + process.starts.always.sum()) * process.regimes
+            cost = days * max(process.starts.always.sum(), 1) * process.regimes
             size = max(1, min(_GROUP_DAYS // cost, -(-len(rows) // cores())))
         for first in range(0, len(rows), size):
             yield days, rows[first : first + size]

@@ -19,10 +19,11 @@ from jaxgarch.estimation.runner import Runner
 from jaxgarch.models.model import is_built_in
 from jaxgarch.models.process import Process
 
-# Evaluations per descent. One that runs out rejoins the queue, so a vmap never waits long for it.
-BUDGET = 60
+# Evaluations per descent and parameter. One that runs out rejoins the queue, so that a vmap never
+# waits long for it.
+_BUDGET = 12
 # A descent stops when it expects to gain less log-likelihood than this.
-EXACT, ROUGH = 1e-12, 1e-6
+EXACT, CLOSE, ROUGH = 1e-12, 1e-9, 1e-6
 _GUIDED_DAYS = 20_000  # beyond this, measuring at every start costs more than at the one in use
 _ROUNDS = 8
 _PROBES = np.outer([1, -1], [0.004, 0.02, 0.08, 0.3, 1.0]).ravel()  # in standard errors
@@ -95,7 +96,7 @@ class Climber:
     def _descend(
         self, rows: np.ndarray, x: np.ndarray, root: np.ndarray, gain: float = EXACT
     ) -> Descent:
-        limits = np.full(len(rows), BUDGET), np.full(len(rows), gain)
+        limits = np.full(len(rows), _BUDGET * max(x.shape[1], 5)), np.full(len(rows), gain)
         if self.foreign is not None:
             return self._run(self.foreign, rows, x, root, *limits)
         return self._run(self.descent, rows, x, root @ root.mT, *limits)

@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxgarch.estimation.climber import Summit, put
 from jaxgarch.estimation.covariance import covariance
-from jaxgarch.estimation.optimality import diagonal
+from jaxgarch.estimation.optimality import diagonal, judge
 from jaxgarch.estimation.problem import Problem, take
 from jaxgarch.estimation.status import Solution, Status, explain, stale_advice
 from jaxgarch.models.process import Process
@@ -63,7 +63,9 @@ def solutions(
     verdict, at, size = best.verdict, best.at, len(process.layout)
     errors, cusp = covariance(verdict, at.theta_jacobian, kind), _on_moving_cusp(process, at.theta)
     if cusp.any():
-        errors = put(errors, cusp, covariance(take(verdict, cusp), at.theta_jacobian[cusp], "opg"))
+        scores = take(at._replace(hessian=at.outer), cusp)
+        smooth = judge(best.x[cusp], scores, process.layout.box, verdict.scale[cusp] == 0)
+        errors = put(errors, cusp, covariance(smooth, scores.theta_jacobian, "opg"))
     covariances, flat = errors
     on_bound = verdict.active[:, :size] | verdict.active[:, size : 2 * size]
     on_bound |= (diagonal(verdict.free) < 1e-12) & (verdict.scale > 0)

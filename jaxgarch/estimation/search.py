@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jaxgarch.estimation.climber import EXACT, ROUGH, Climber, Summit, put
+from jaxgarch.estimation.climber import CLOSE, EXACT, ROUGH, Climber, Summit, put
 from jaxgarch.estimation.covariance import covariance
 from jaxgarch.estimation.optimality import diagonal
 from jaxgarch.estimation.outcome import Tally, solutions
@@ -52,13 +52,25 @@ class Search:
         """
         verdict, memory, sample = summit.verdict, self.process.memory, self.problem.sample
         spread = np.sqrt(diagonal(covariance(verdict, np.eye(len(memory))[None], "robust")[0]))
-        sharp = spread <= np.minimum(0.045, 0.6 * np.abs(1 - summit.x))
+        share = np.where(sample.count < 2 * _SHORT, 0.33, 0.6)[:, None]
+        sharp = spread <= np.minimum(0.045, share * np.abs(1 - summit.x))
         vague = (~sharp & ~self.climber.held)[:, memory].any(1)
         wild = np.abs(sample.returns).max(1) > 20 * np.sqrt(sample.variance)
         corner = (verdict.curvatures[:, 0] < 1e-4) | (verdict.active.sum(1) > 1)
         return (status != Status.CONVERGED) | (sample.count < _SHORT) | vague | wild | corner
 
-    def run(self) -> list[Solution]:
+    def _from_every_start(self) -> tuple[Summit, np.ndarray, np.ndarray]:
+        """The best point, its status, and the value that each start reached."""
+        points = starting_points(self.process, self.problem, self.process.starts.complete)
+        owners, which = np.indices(points.shape[:2]).reshape(2, -1)
+        found = self.climber.explore(owners, points[owners, which], which, CLOSE)
+        points, values = found.x.reshape(points.shape), found.value.reshape(points.shape[:2])
+        best, status = self._settle(self.everyone, points[self.everyone, values.argmin(1)])
+        others = np.where(values > values.min(1, keepdims=True) + _SAME, values, np.inf)
+        return *self._improve(best, status, points, others), values
+
+    def _from_the_first(self) -> tuple[Summit, np.ndarray, np.ndarray]:
+        """The same, with NaN for the further starts that the first made needless."""
         rows, starts = self.everyone, self.process.starts
         first = starting_points(self.process, self.problem, starts.complete[:1])[:, 0]
         used: np.ndarray | None = np.zeros_like(rows)
@@ -68,8 +80,7 @@ class Search:
         wanted = starts.always | self._doubtful(best, status)[:, None]
         wanted &= ~self.climber.held.all(1)[:, None]
         wanted[:, 0] &= used is None
-        values = np.full(wanted.shape, np.inf)
-        initial = best.at.value
+        initial, values = best.at.value, np.full(wanted.shape, np.inf)
         if wanted.any():
             patches = starting_points(self.process, self.problem, starts.patches)
             base = np.where((status == Status.CONVERGED)[:, None], best.x, first)
@@ -78,12 +89,17 @@ class Search:
             found = self.climber.explore(owners, points[wanted], which, ROUGH)
             points[wanted], values[wanted] = found.x, found.value
             best, status = self._improve(best, status, points, values)
+        return best, status, np.column_stack([initial, np.where(wanted, values, np.nan)])
+
+    def run(self) -> list[Solution]:
+        guided = self.settings.start or self.climber.held.all()
+        at_once = self.process.starts.always.all() and not guided
+        best, status, values = self._from_every_start() if at_once else self._from_the_first()
         if self.climber.kinked:
             best, status = self._cross_kinks(best, status)
-        values = np.column_stack([initial, values])
-        agreed = (np.abs(values - best.at.value[:, None]) < 10 * _SAME).sum(1)
-        passed_over = values.min(1) < best.at.value - 0.1
-        tally = Tally(1 + wanted.sum(1), np.maximum(agreed, 1), passed_over)
+        gaps = values - best.at.value[:, None]
+        agreed = np.maximum((np.abs(gaps) < 10 * _SAME).sum(1), 1)
+        tally = Tally((~np.isnan(values)).sum(1), agreed, (gaps < -0.1).any(1))
         return solutions(self.process, self.problem, self.settings.covariance, best, status, tally)
 
     def _cross_kinks(self, best: Summit, status: np.ndarray) -> tuple[Summit, np.ndarray]:

@@ -94,6 +94,11 @@ def explain(process: Process, status: Status, theta: np.ndarray, problem: Proble
     thin, known = stale_advice(problem, row, THIN), ""
     if status == Status.STALLED:
         known = process.volatility.why_stalled(dict(zip(process.layout.labels, theta, strict=True)))
+        if any(map(process.law.has_cusp, process.shapes(theta))):
+            known = (
+                f"The {process.law} density has a cusp at this shape, so the likelihood peaks at "
+                "every return; use a smooth law, such as t or nig."
+            )
     cause = {
         Status.STALLED: "no start reached a point that meets the optimality conditions",
         Status.EMPTY_REGIME: "a regime has almost no days, so the data support fewer regimes",
