@@ -36,8 +36,11 @@ def stocks() -> pd.DataFrame:
 
 
 def windows(count: int) -> np.ndarray:
-    """Days by series: evenly spaced windows of every stock."""
-    values = stocks().to_numpy()
+    """Days by series: evenly spaced windows of every stock, from 1994.
+
+    Before that, RRC's price stands still for months, and its likelihood has no maximum.
+    """
+    values = stocks()["1994":].to_numpy()
     firsts = np.linspace(0, len(values) - DAYS, count // values.shape[1]).astype(int)
     return np.hstack([values[first : first + DAYS] for first in firsts])
 

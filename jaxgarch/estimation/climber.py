@@ -23,7 +23,7 @@ from jaxgarch.models.process import Process
 # waits long for it.
 _BUDGET = 12
 # A descent stops when it expects to gain less log-likelihood than this.
-EXACT, CLOSE, ROUGH = 1e-12, 1e-9, 1e-6
+EXACT, ROUGH = 1e-12, 2e-5
 _GUIDED_DAYS = 20_000  # beyond this, measuring at every start costs more than at the one in use
 _ROUNDS = 8
 _PROBES = np.outer([1, -1], [0.004, 0.02, 0.08, 0.3, 1.0]).ravel()  # in standard errors
@@ -139,6 +139,10 @@ class Climber:
             found = put(found, going, self._descend(rows[going], found.x[going], root, gain))
         return found
 
+    def polish(self, rows: np.ndarray, x: np.ndarray) -> np.ndarray:
+        """From the ends of rough descents to the last digit."""
+        return self._descend(rows, x, near_root(self._look(rows, x).verdict)).x
+
     def _probe(self, rows: np.ndarray, summit: Summit) -> tuple[np.ndarray, np.ndarray]:
         """Try both ways along each axis of the location: the best point, and whether it gains."""
         location, verdict = self.process.location, summit.verdict
@@ -179,9 +183,9 @@ class Climber:
         A step aside in the location that costs much less than the Hessian predicts has crossed
         into another basin.
         """
-        root = near_root(summit.verdict)
-        free = summit.verdict.scale[:, :, None] * summit.verdict.free
-        spread = free @ inverse(np.abs(summit.verdict.curvatures), summit.verdict.axes) @ free.mT
+        root, verdict = near_root(summit.verdict), summit.verdict
+        free = verdict.scale[:, :, None] * verdict.free
+        spread = free @ inverse(np.abs(verdict.curvatures), verdict.axes) @ free.mT
         errors = np.sqrt(np.maximum(diagonal(spread), 1e-300))
         steps = np.nan_to_num(_ASIDE * spread / errors[:, :, None])[:, self.process.location]
         points = summit.x[:, None] + np.concatenate([steps, -steps], axis=1)

@@ -22,7 +22,7 @@ from jaxgarch.models.volatility import IID
 _BUCKETS = np.array([size << shift for shift in range(4, 32) for size in (33, 42, 52)])
 _HEADROOM = 1.05
 
-_identities: WeakKeyDictionary[Process, str] = WeakKeyDictionary()
+_identities: WeakKeyDictionary[Process, tuple[str, str]] = WeakKeyDictionary()
 
 
 _OF_POINTS = ("cdf", "ppf", "partial_mean", "draw")
@@ -58,8 +58,11 @@ def _probe(process: Process, theta: Any, sample: Sample) -> Any:
     return jax.value_and_grad(value, has_aux=True)(theta)
 
 
-def identity(process: Process) -> str:
-    """A user's part is known by what it computes, so that an edit never meets an old program."""
+def _names(process: Process) -> tuple[str, str]:
+    """What identifies the model's programs, and what the user is told of them.
+
+    A user's part is known by what it computes, so that an edit never meets an old program.
+    """
     if process not in _identities:
         model, layout = process.model, process.layout
         text = f"{model}|{len(model.x)}|{len(model.x_variance)}|{process.rule}"
@@ -68,17 +71,18 @@ def identity(process: Process) -> str:
             sample = Sample(np.ones(20), regressors, 20, 1.0, 1.0)
             text += compiler.fingerprint(partial(_probe, process), np.ones(len(layout)), sample)
             text += repr((layout.parameters, model.volatility.expectation))
-        _identities[process] = text
+        label = f"the {process.law} law" if isinstance(model.volatility, IID) else str(model)
+        _identities[process] = text, label
     return _identities[process]
 
 
 def job(process: Process, function: Callable[..., Any], days: int, *static: Any) -> Job:
     """The job that runs ``function(process, *static, ...)`` on tasks of ``days`` days."""
-    volatility = process.volatility
+    volatility, (name, label) = process.volatility, _names(process)
     per_day = 200 * process.regimes + 16 * volatility.lags * volatility.sequential
     return Job(
-        name=f"{function.__module__}.{function.__name__}{static}|{identity(process)}",
-        label=f"the {process.law} law" if isinstance(volatility, IID) else str(process.model),
+        name=f"{function.__module__}.{function.__name__}{static}|{name}",
+        label=label,
         function=partial(function, process, *static),
         days=days,
         bytes_per_day=per_day * (len(process.layout) + 1),

@@ -30,7 +30,9 @@ class Packing(NamedTuple):
     def unpack(self, rows: Any) -> Any:
         """The tree, from one row or from a stack of them, in NumPy or JAX."""
         lead = rows.shape[:-1]
-        arrays = [rows[..., at].reshape(lead + shape).astype(kind) for at, shape, kind in self.leaves]
+        arrays = [
+            rows[..., at].reshape(lead + shape).astype(kind) for at, shape, kind in self.leaves
+        ]
         return self.structure.unflatten(arrays)
 
 

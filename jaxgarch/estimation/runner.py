@@ -94,6 +94,7 @@ class Runner:
         return cls(devices if strategy == "vmap" else devices[:1], strategy)
 
     @classmethod
+    @cache
     def host(cls, threads: int = 1) -> Runner:
         """For one series, which is a chain of tiny steps that no accelerator helps."""
         return cls(tuple(jax.local_devices(backend="cpu")[:1]), "loop", threads)
@@ -103,6 +104,10 @@ class Runner:
         if len(self.devices) == 1:
             return SingleDeviceSharding(self.devices[0])
         return NamedSharding(Mesh(np.array(self.devices), ("tasks",)), PartitionSpec("tasks"))
+
+    @cached_property
+    def _where(self) -> str:
+        return f"{self.strategy}|{[(device.device_kind, device.id) for device in self.devices]}"
 
     def width(self, job: Job) -> int:
         """Tasks per call. It never depends on their number, so neither does the program."""
@@ -114,8 +119,7 @@ class Runner:
         return len(self.devices) * min(most, 1 << max(fits, 1).bit_length() - 1)
 
     def key(self, job: Job) -> compiler.Key:
-        devices = [(device.device_kind, device.id) for device in self.devices]
-        text = f"{job.name}|{job.days}|{self.strategy}|{self.width(job)}|{devices}"
+        text = f"{job.name}|{job.days}|{self.width(job)}|{self._where}"
         return compiler.Key(text, job.private)
 
     def batched(self, job: Job, inputs: Packing) -> tuple[Callable[..., Any], Packing]:
@@ -131,7 +135,9 @@ class Runner:
         def build() -> tuple[Callable[..., Any], Any, Packing]:
             inputs = Packing.of(tasks, batch_axes=1)
             function, outputs = self.batched(job, inputs)
-            rows = jax.ShapeDtypeStruct((self.width(job), inputs.size), float, sharding=self.sharding)
+            rows = jax.ShapeDtypeStruct(
+                (self.width(job), inputs.size), float, sharding=self.sharding
+            )
             return function, (rows, np.int32(0)), outputs
 
         return compiler.program(self.key(job), job.label, build, self.sharding)

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jaxgarch.estimation.climber import CLOSE, EXACT, ROUGH, Climber, Summit, put
-from jaxgarch.estimation.covariance import covariance
+from jaxgarch.estimation.climber import EXACT, ROUGH, Climber, Summit, put
+from jaxgarch.estimation.covariance import scaled_covariance
 from jaxgarch.estimation.optimality import diagonal
 from jaxgarch.estimation.outcome import Tally, solutions
 from jaxgarch.estimation.problem import (
@@ -51,21 +51,23 @@ class Search:
         The limits were set on 2,700 fits to 1,000 or more daily returns, solved from every start.
         """
         verdict, memory, sample = summit.verdict, self.process.memory, self.problem.sample
-        spread = np.sqrt(diagonal(covariance(verdict, np.eye(len(memory))[None], "robust")[0]))
+        spread = np.sqrt(diagonal(scaled_covariance(verdict, "robust")[0])) * verdict.scale
         share = np.where(sample.count < 2 * _SHORT, 0.33, 0.6)[:, None]
         sharp = spread <= np.minimum(0.045, share * np.abs(1 - summit.x))
-        vague = (~sharp & ~self.climber.held)[:, memory].any(1)
+        pinned = diagonal(verdict.free) < 1e-12
+        vague = ((~sharp | pinned) & ~self.climber.held)[:, memory].any(1)
         wild = np.abs(sample.returns).max(1) > 20 * np.sqrt(sample.variance)
         corner = (verdict.curvatures[:, 0] < 1e-4) | (verdict.active.sum(1) > 1)
         return (status != Status.CONVERGED) | (sample.count < _SHORT) | vague | wild | corner
 
     def _from_every_start(self) -> tuple[Summit, np.ndarray, np.ndarray]:
         """The best point, its status, and the value that each start reached."""
+        rows = self.everyone
         points = starting_points(self.process, self.problem, self.process.starts.complete)
         owners, which = np.indices(points.shape[:2]).reshape(2, -1)
-        found = self.climber.explore(owners, points[owners, which], which, CLOSE)
+        found = self.climber.explore(owners, points[owners, which], which, ROUGH)
         points, values = found.x.reshape(points.shape), found.value.reshape(points.shape[:2])
-        best, status = self._settle(self.everyone, points[self.everyone, values.argmin(1)])
+        best, status = self._settle(rows, self.climber.polish(rows, points[rows, values.argmin(1)]))
         others = np.where(values > values.min(1, keepdims=True) + _SAME, values, np.inf)
         return *self._improve(best, status, points, others), values
 
@@ -126,7 +128,7 @@ class Search:
             rows = np.flatnonzero(promising & np.isfinite(top))
             if not len(rows):
                 break
-            new, verdicts = self._settle(rows, points[rows, pick[rows]])
+            new, verdicts = self._settle(rows, self.climber.polish(rows, points[rows, pick[rows]]))
             values[values <= top[:, None] + _SAME] = np.inf
             sound, was_sound = verdicts == Status.CONVERGED, status[rows] == Status.CONVERGED
             higher = (new.at.value < best.at.value[rows]) & (verdicts < Status.NOT_FINITE)

@@ -60,7 +60,7 @@ class Fit:
         return self._process.model
 
     def _labelled(self, values: Any, name: str) -> pd.Series:
-        return pd.Series(values, self._request.labels, name=name)
+        return pd.Series(values, self._request.labels, name=name, copy=False)
 
     @property
     def params(self) -> pd.Series:

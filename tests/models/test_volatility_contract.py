@@ -11,6 +11,7 @@ import jaxgarch as jg
 from jaxgarch.distributions import LAWS
 from jaxgarch.estimation import programs
 from jaxgarch.estimation.jobs import job
+from jaxgarch.estimation.packing import Packing
 from jaxgarch.estimation.problem import Observations, Settings, stack_problems
 from jaxgarch.estimation.runner import Runner
 from jaxgarch.models.model import process_of
@@ -163,7 +164,9 @@ def test_the_programs_lower_for_cuda_without_a_host_callback(name):
     descent = x, np.ones((2, size, size)), np.ones(2, int), np.ones(2), problem
     for program, tasks in ((programs.descend, descent), (programs.curvature, (x, problem))):
         with jax.enable_x64():
-            traced = jax.jit(runner.batched(job(process, program, 64))).trace(tasks, 2)
+            inputs = Packing.of(tasks, batch_axes=1)
+            function, _ = runner.batched(job(process, program, 64), inputs)
+            traced = jax.jit(function).trace(np.ones((2, inputs.size)), 2)
             text = traced.lower(lowering_platforms=("cuda",)).as_text()
         assert "stablehlo.while" in text
         assert "callback" not in text and "xla_cpu" not in text

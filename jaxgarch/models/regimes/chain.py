@@ -6,6 +6,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxgarch.numerics.elementary import exp
+
 
 def transition_matrix(leaving: Array, count: int) -> Array:
     """The whole matrix from its off-diagonal entries, given row by row."""
@@ -32,7 +34,7 @@ def propagate(probabilities: Array, transition: Array) -> Array:
 def relative_densities(log_kernels: Array, variances: Array) -> tuple[Array, Array]:
     """Each regime's density over exp(offset), and the offset: no underflow on a crash day."""
     offset = lax.stop_gradient(log_kernels.max(0))
-    return jnp.exp(log_kernels - offset) * lax.rsqrt(variances), offset
+    return exp(jnp.maximum(log_kernels - offset, -750)) * lax.rsqrt(variances), offset
 
 
 def update(predicted: Array, densities: Array) -> tuple[Array, Array]:
