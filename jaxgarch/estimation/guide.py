@@ -38,7 +38,7 @@ def information(
     if count not in found:
         series = [Observations(_typical_returns(count), np.zeros((count, 0)))]
         problem = stack_problems(process, series, Settings(initial_variance=1.0), days)
-        measured = outer(process.layout.flip(process.starts.complete), problem) / count
+        measured = outer(process.layout.inward(process.starts.complete), problem) / count
         # Rounded, so that it does not matter which program measured it first.
         found[count] = np.nan_to_num(measured.astype(np.float32), posinf=0, neginf=0).astype(float)
     return found[count]

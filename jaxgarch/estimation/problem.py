@@ -53,9 +53,7 @@ def take(tree: Any, rows: Any) -> Any:
 
 def parameters_at(process: Process, x: Array, problem: Problem) -> Params:
     """Values are fixed after rescaling, since one parameter's unit can depend on another."""
-    flip = process.layout.reciprocal
-    theta = jnp.where(flip, 1 / jnp.where(flip, x, 1.0), x)
-    held = ~jnp.isnan(problem.fixed)
+    theta, held = process.layout.outward(x), ~jnp.isnan(problem.fixed)
     theta = jnp.where(held & ~process.layout.has_unit, problem.fixed, theta)
     theta = process.rescale(theta, jnp.sqrt(problem.sample.variance)) * problem.units
     return process.prepare(jnp.where(held, problem.fixed, theta), problem.sample.variance)
@@ -121,7 +119,7 @@ def starting_points(process: Process, problem: Problem, rows: np.ndarray) -> np.
     layout, sample = process.layout, problem.sample
     centres = sample.returns.sum(1) / sample.count / np.sqrt(sample.variance)
     is_mean = np.array([label.partition("_")[0] == "mu" for label in layout.labels])
-    return layout.flip(rows) + centres[:, None, None] * is_mean
+    return layout.inward(rows) + centres[:, None, None] * is_mean
 
 
 def users_start(
@@ -137,5 +135,7 @@ def users_start(
         return process.rescale(merged, 1 / scale)
 
     with jax.enable_x64():
-        theta = jax.vmap(one)(layout.flip(points), np.sqrt(problem.sample.variance), problem.units)
-    return np.clip(layout.flip(np.asarray(theta)), *layout.box)
+        theta = jax.vmap(one)(
+            layout.outward(points), np.sqrt(problem.sample.variance), problem.units
+        )
+    return np.clip(layout.inward(np.asarray(theta)), *layout.box)

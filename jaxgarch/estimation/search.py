@@ -52,8 +52,9 @@ class Search:
         """
         verdict, memory, sample = summit.verdict, self.process.memory, self.problem.sample
         spread = np.sqrt(diagonal(scaled_covariance(verdict, "robust")[0])) * verdict.scale
-        share = np.where(sample.count < 2 * _SHORT, 0.33, 0.6)[:, None]
-        sharp = spread <= np.minimum(0.045, share * np.abs(1 - summit.x))
+        brief = sample.count[:, None] < 2 * _SHORT
+        share = np.where(brief, 0.33, 0.6)
+        sharp = spread <= np.clip(share * np.abs(1 - summit.x), 0.012 * ~brief, 0.045)
         pinned = diagonal(verdict.free) < 1e-12
         vague = ((~sharp | pinned) & ~self.climber.held)[:, memory].any(1)
         wild = np.abs(sample.returns).max(1) > 20 * np.sqrt(sample.variance)

@@ -14,9 +14,14 @@ from jaxgarch.parts import Parameter, Params
 
 
 class Layout:
-    """Labels, bounds and positions. ``labels`` replaces the parameters' own."""
+    """Labels, bounds and positions. ``labels`` replaces the parameters' own.
 
-    def __init__(self, parameters: Sequence[Parameter], labels: Sequence[str] = ()) -> None:
+    The optimizer moves the square root of each parameter named in ``roots``.
+    """
+
+    def __init__(
+        self, parameters: Sequence[Parameter], labels: Sequence[str] = (), roots: Sequence[str] = ()
+    ) -> None:
         self.parameters = tuple(parameters)
         entries = [p for p in parameters for _ in p.labels]
         self.labels = tuple(labels or (label for p in parameters for label in p.labels))
@@ -25,6 +30,7 @@ class Layout:
         self.lower = np.array([p.lower for p in entries], float)
         self.upper = np.array([p.upper for p in entries], float)
         self.reciprocal = np.array([p.reciprocal for p in entries], bool)
+        self.root = np.array([p.name in roots for p in entries], bool)
         self.has_unit = np.array([p.unit != 0 for p in entries], bool)
         self.derived = np.array(
             [p.derived and label == p.labels[-1] for p in parameters for label in p.labels], bool
@@ -35,16 +41,21 @@ class Layout:
             for p, end in zip(parameters, ends, strict=True)
         }
         # The optimizer's box: an inverse swaps the bounds.
-        low, high = self.flip(self.lower), self.flip(self.upper)
+        low, high = self.inward(self.lower), self.inward(self.upper)
         self.box = np.minimum(low, high), np.maximum(low, high)
 
     def __len__(self) -> int:
         return len(self.labels)
 
-    def flip(self, values: np.ndarray) -> np.ndarray:
-        """To or from the optimizer's coordinates."""
-        with np.errstate(divide="ignore", over="ignore"):
-            return np.where(self.reciprocal, 1 / values, values)
+    def inward(self, theta: np.ndarray) -> np.ndarray:
+        """To the optimizer's coordinates."""
+        with np.errstate(all="ignore"):
+            return np.where(self.reciprocal, 1 / theta, np.where(self.root, np.sqrt(theta), theta))
+
+    def outward(self, x: Any) -> Array:
+        """From the optimizer's coordinates."""
+        inverse = 1 / jnp.where(self.reciprocal, x, 1.0)
+        return jnp.where(self.reciprocal, inverse, jnp.where(self.root, x * x, x))
 
     def unpack(self, theta: Any) -> Params:
         where = self.slices

@@ -56,6 +56,8 @@ class Switching(Process):
                 *self.shared.labels,
                 *moves,
             ],
+            # These travel over orders of magnitude, and their curvature varies less in the root.
+            roots=["p", *(f"{p.name}_{k}" for k in numbers for p in own if p.unit and p.lower > 0)],
         )
         self.size = self.regimes * len(self.own)
         self.location = self.layout.mask(*(f"mu_{k}" for k in numbers))
