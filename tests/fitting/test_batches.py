@@ -71,7 +71,7 @@ panel = {i: returns[400 * i :][:2000] for i in range(9)}
 assert len(jax.devices()) == 4
 shared = jg.fit_many(panel, "garch", device=jax.devices())
 from jaxgarch.estimation.compiler import _programs
-used = {len(s.device_set) for p in _programs.values() for s in jax.tree.leaves(p.run.output_shardings)}
+used = {len(program.run.output_shardings.device_set) for program in _programs.values()}
 assert used == {4}, used
 print(*shared.loglikelihood)
 """
