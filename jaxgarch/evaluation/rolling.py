@@ -159,7 +159,7 @@ def backtest(
     total, horizon = len(data.values), whole("horizon", horizon, 1, MAX_HORIZON)
     if whole("window", window) + 2 * horizon > total:
         raise InputError(
-            f"A window of {window} leaves too few of the {total} returns to test; shorten it."
+            f"A window of {window} leaves too few of the {total} returns; use a shorter one."
         )
     # Day t is the first one forecast, so only the returns before position t are known.
     days = np.arange(window, total - horizon + 1)

@@ -30,6 +30,7 @@ CASES = {
     "figarch": [0.05, 0.2, 0.45, 0.5],
     "fiegarch": [0.0, 0.2, -0.1, 0.5, 0.4],
     "fiaparch": [0.05, 0.2, 0.4, 0.45, 0.3, 1.6],
+    "iid": [1.2],
 }
 each_model = pytest.mark.parametrize("name", CASES)
 
@@ -42,6 +43,8 @@ def by_hand(name, values, e):
     """Each day's variance under the "sample" start-up, straight from the model's equation."""
     v, lags = np.mean(e**2), np.arange(1001)
     h, found = v, []
+    if name == "iid":
+        return np.full(len(e), values[0] ** 2)
     if name in ("figarch", "fiaparch"):
         omega, phi, d, beta, gamma, delta = [*values, 0, 2][:6]
         numerator = np.convolve(special.binom(d, lags) * (-1.0) ** lags, [1, -phi])
@@ -100,7 +103,8 @@ def test_variances_and_likelihood_equal_a_plain_loop(sp500, name):
 @each_model
 def test_simulated_parameters_are_recovered(name):
     true = truth(name)
-    paths = jg.simulate(name, true, 2000, paths=6, seed=1, burn=48)["returns"].unstack("path")
+    days = 8000 if name == "fiegarch" else 2000  # fewer cannot tell its d from its beta
+    paths = jg.simulate(name, true, days, paths=6, seed=1, burn=48)["returns"].unstack("path")
     fits = jg.fit_many(paths, name)
     assert fits.converged.all()
     # Twice the gain over the truth is chi-square, with the free parameters of all six paths.
@@ -147,7 +151,7 @@ def test_no_fit_is_far_below_a_model_that_it_nests(stocks, large, small):
 
 
 LOWERED = [
-    *(f"{volatility}-{law}" for volatility, law in zip(CASES, [*LAWS, "t"], strict=True)),
+    *(f"{volatility}-{law}" for volatility, law in zip(CASES, [*LAWS, "t", "normal"], strict=True)),
     "arma(1,1)-garch+inmean",
     "mrs-gjr-t2",
     "gray-garch",
