@@ -8,6 +8,7 @@ import sys
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import jax
@@ -43,7 +44,8 @@ class Program(NamedTuple):
     outputs: Any  # how to read its results
 
 
-Build = Callable[[], tuple[Callable[..., Any], Any, Any]]
+# Gives the function, its arguments and its outputs; tuned for a CPU, or plain.
+Build = Callable[[bool], tuple[Callable[..., Any], Any, Any]]
 
 
 def fingerprint(function: Callable[..., Any], *arguments: Any) -> str:
@@ -67,26 +69,28 @@ def _announce(label: str) -> None:
         print(f"jaxgarch: compiling {label}; later runs reuse it", file=sys.stderr, flush=True)
 
 
+def _attempt(build: Build, tuned: bool) -> Program:
+    with _tracing, jax.enable_x64():
+        function, arguments, outputs = build(tuned)
+        lowered = jax.jit(function).lower(*arguments)
+    return Program(lowered.compile(compiler_options=dict(_CPU_OPTIONS) if tuned else None), outputs)
+
+
 def _compile(build: Build, label: str, platform: str) -> Program:
     notice = threading.Timer(_PATIENCE, _announce, [label])
     notice.daemon = True
     notice.start()
     try:
-        with _tracing, jax.enable_x64():
-            function, arguments, outputs = build()
-            lowered = jax.jit(function).lower(*arguments)
         if platform == "cpu":
-            try:
-                return Program(lowered.compile(compiler_options=dict(_CPU_OPTIONS)), outputs)
-            except jax.errors.JaxRuntimeError:  # an XLA that no longer knows these options
-                pass
-        return Program(lowered.compile(), outputs)
+            # XLA may refuse the options, or a user's operation inside one native function.
+            with suppress(jax.errors.JaxRuntimeError):
+                return _attempt(build, tuned=True)
+        return _attempt(build, tuned=False)
     finally:
         notice.cancel()
 
 
 def program(key: Key, label: str, build: Build, sharding: Sharding) -> Program:
-    """If it must be compiled, ``build`` gives the function, its arguments and ``outputs``."""
     found = _programs.get(key)
     if found is not None:
         return found

@@ -41,7 +41,8 @@ def _names_a_regime(process: Process, fixed: np.ndarray) -> bool:
 def _ending(process: Process, problem: Problem, best: Summit, status: Status, i: int) -> str:
     if status == Status.INFEASIBLE:
         worst = min(best.at.slack, key=lambda name: best.at.slack[name][i].min())
-        return f"Not converged: no parameters meet the constraints. These go past where {worst}."
+        remedy = " (which max_persistence sets)" * ("persistence" in worst)
+        return f"Not converged: the values go past the point where {worst}{remedy}."
     if status:
         return explain(process, status, best.at.theta[i], problem, i)
     if not best.verdict.scale[i].any():

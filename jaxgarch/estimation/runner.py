@@ -129,12 +129,12 @@ class Runner:
         if self.strategy == "vmap":
             return lambda rows, _: jax.vmap(lambda row: pack(function(row)))(rows), outputs
         block = _looped(lambda row: pack(function(row)), outputs.size)
-        return native(block) if job.native and self.devices[0].platform == "cpu" else block, outputs
+        return native(block) if job.native else block, outputs
 
     def program(self, job: Job, tasks: tuple[Any, ...]) -> compiler.Program:
-        def build() -> tuple[Callable[..., Any], Any, Packing]:
+        def build(tuned: bool) -> tuple[Callable[..., Any], Any, Packing]:
             inputs = Packing.of(tasks, batch_axes=1)
-            function, outputs = self.batched(job, inputs)
+            function, outputs = self.batched(job._replace(native=job.native and tuned), inputs)
             rows = jax.ShapeDtypeStruct(
                 (self.width(job), inputs.size), float, sharding=self.sharding
             )

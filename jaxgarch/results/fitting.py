@@ -54,7 +54,7 @@ def fit_data(asked: Request, data: Data) -> Fit:
     else:
         [(_, solution)] = estimate(asked, [data.observations])
     if solution.status == Status.INFEASIBLE and asked.settings.fixed:
-        raise InputError(f"The fixed values are out of bounds. {solution.message}")
+        raise InputError(solution.message.replace("Not converged", "fixed is out of bounds"))
     return make_fit(asked, data, solution)
 
 

@@ -66,6 +66,11 @@ def test_a_cache_that_cannot_be_written(traces, tmp_path):
     assert (traces(), traces()) == (True, True)
 
 
+def test_options_that_xla_refuses_cost_speed_only(traces, monkeypatch):
+    monkeypatch.setitem(compiler._CPU_OPTIONS, "xla_no_such_option", True)
+    assert traces()
+
+
 def test_it_can_be_turned_off(traces, tmp_path, monkeypatch):
     monkeypatch.setenv("JAXGARCH_CACHE", "off")
     assert traces() and not list(tmp_path.iterdir())

@@ -74,7 +74,7 @@ class Mine(jg.Volatility):
     )
 
     def step(self, params, past):
-        return params.omega + WEIGHT * params.a * past.shock[0] ** 2 + params.b * past.variance[0]
+        return params.omega + WEIGHT * params.a * past.shock[0] ** 2 + params.b * past.variance
 
 
 WEIGHT = 1.0

@@ -124,7 +124,8 @@ class Volatility(Part):
     def follow(self, params: Params, past: Params, record: Params) -> State:
         """The state after a day that left ``record``."""
         lags = Params({n: jnp.concatenate([jnp.reshape(record[n], 1), past[n]]) for n in past})
-        return State(self.step(params, lags), Params({n: v[:-1] for n, v in lags.items()}))
+        level = jax.tree.map(jnp.squeeze, self.step(params, lags))  # one lag may be left unindexed
+        return State(level, Params({n: v[:-1] for n, v in lags.items()}))
 
     def advance(self, params: Params, state: State, shock: Array) -> State:
         return self.follow(params, state.past, self.record(params, shock, state.level))

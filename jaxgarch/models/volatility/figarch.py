@@ -59,7 +59,12 @@ class FIGARCH(Ordered):
         return bool(self.p and self.q)
 
     def starts(self) -> list[dict[str, Any]]:
-        rows = [(0.04, 0.2, 0.4, 0.5), (0.01, 0.1, 0.85, 0.88), (0.003, 0.96, 0.15, 0.93)]
+        rows = [
+            (0.04, 0.2, 0.4, 0.5),
+            (0.01, 0.1, 0.85, 0.88),
+            (0.003, 0.96, 0.15, 0.93),
+            (0.15, 0.05, 0.3, 0.1),
+        ]
         return [
             {"omega": omega, "phi": phi, "d": d, "beta": beta if self.p else min(beta, d / 2)}
             for omega, phi, d, beta in rows
