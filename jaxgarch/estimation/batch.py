@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from jaxgarch.errors import InputError
-from jaxgarch.estimation import programs
+from jaxgarch.estimation import forks, programs
 from jaxgarch.estimation.jobs import bucket, job
 from jaxgarch.estimation.problem import Observations, Settings
 from jaxgarch.estimation.runner import Runner, cores
@@ -44,6 +44,8 @@ def _solve_elsewhere(
     model: Model, settings: Settings, choice: tuple[Any, Any], days: int, series: Any
 ) -> list[Solution]:
     """In a worker, which finds its own devices and programs."""
+    if forks.is_forked():
+        return forks.call_afresh(_solve_elsewhere, model, settings, choice, days, series)
     process = process_of(model, startup_rule(settings.initial_variance))
     return _solve(process, settings, Runner.choose(*choice), days, series)
 

@@ -137,7 +137,9 @@ def check_estimable(y: np.ndarray, free: int, prices: bool = True) -> None:
     low, high = y.min(), y.max()
     size = max(-low, high)
     if high - low <= 1e-10 * size:
-        raise InputError(f"The series is constant at {high:g}, so it has no volatility to model.")
+        raise InputError(
+            f"The series is constant at {high + 0.0:g}, so it has no volatility to model."
+        )
     if not 1e-30 < size < 1e30:
         raise InputError(f"Returns as far from 1 in size as {size:g} overflow; rescale them.")
     if prices and free:

@@ -4,6 +4,8 @@ import os
 import signal
 import subprocess
 import sys
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_all_start_methods, get_context
 
 import numpy as np
 import pandas as pd
@@ -62,6 +64,14 @@ def test_another_count_or_a_similar_length_compiles_nothing(stocks, monkeypatch)
     monkeypatch.setattr(compiler, "_compile", lambda *arguments: compiled.append(arguments))
     assert jg.fit_many(stocks.iloc[37:], "gjr-t").converged.all()
     assert compiled == []
+
+
+@pytest.mark.filterwarnings("ignore:.*fork")
+@pytest.mark.parametrize("method", sorted({"spawn", "fork"} & set(get_all_start_methods())))
+def test_a_process_pool(panel, method):
+    expected = jg.fit_many(panel, "gjr-t")
+    with ProcessPoolExecutor(1, get_context(method)) as pool:
+        assert_allclose(jg.fit_many(panel, "gjr-t", executor=pool).params, expected.params, 1e-6)
 
 
 SHARDED = """
