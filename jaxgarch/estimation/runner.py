@@ -13,7 +13,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jax.sharding import Mesh, NamedSharding, PartitionSpec, Sharding, SingleDeviceSharding
+from jax.sharding import Mesh, NamedSharding, PartitionSpec, Sharding
 
 from jaxgarch.errors import InputError
 from jaxgarch.estimation import compiler
@@ -102,7 +102,7 @@ class Runner:
     @cached_property
     def sharding(self) -> Sharding:
         if len(self.devices) == 1:
-            return SingleDeviceSharding(self.devices[0])
+            return jax.sharding.make_single_device_sharding(self.devices[0])
         return NamedSharding(Mesh(np.array(self.devices), ("tasks",)), PartitionSpec("tasks"))
 
     @cached_property

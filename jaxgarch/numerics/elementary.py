@@ -1,4 +1,4 @@
-"""Elementary functions that vectorize on a CPU."""
+"""Elementary functions that are quick on a CPU."""
 
 import math
 from typing import Any
@@ -9,7 +9,6 @@ from jax import Array, lax
 
 _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
 _MANTISSA_BITS = 52
-_LOG_TWO = 0.6931471803691238, 1.9082149292705877e-10  # the first times an exponent is exact
 
 
 @jax.custom_jvp
@@ -38,17 +37,18 @@ log.defjvps(lambda tangent, _, x: tangent / x)
 
 @jax.custom_jvp
 def exp(x: Array) -> Array:
-    """``jnp.exp`` of a finite x to two units in the last place, for use inside a recursion.
+    """``jnp.exp`` of a finite x, as exact as the rounding of x allows, for use in a recursion.
 
     XLA's is one long chain of operations with a division. This one is a shallow tree (Estrin's
-    scheme), so the next day waits a third as long.
+    scheme), so the next day waits half as long.
     """
     x = jnp.asarray(x)
     if x.dtype != jnp.float64:
         return jnp.exp(x)
-    k = jnp.rint(x * (1 / math.log(2)))
-    r = x - k * _LOG_TWO[0] - k * _LOG_TWO[1]
-    terms: list[Any] = [1 / math.factorial(n) for n in range(14)]
+    doublings = x * (1 / math.log(2))
+    k = jnp.rint(doublings)
+    r = doublings - k
+    terms: list[Any] = [math.log(2) ** n / math.factorial(n) for n in range(14)]
     while len(terms) > 1:
         pairs = [low + high * r for low, high in zip(terms[::2], terms[1::2], strict=False)]
         terms, r = pairs + terms[2 * len(pairs) :], r * r
@@ -56,7 +56,7 @@ def exp(x: Array) -> Array:
     return terms[0] * lax.bitcast_convert_type(exponent << _MANTISSA_BITS, jnp.float64)
 
 
-exp.defjvps(lambda tangent, _, x: tangent * exp(x))
+exp.defjvps(lambda tangent, value, _: tangent * value)
 
 
 def power(x: Array, exponent: Array) -> Array:

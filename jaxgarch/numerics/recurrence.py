@@ -32,7 +32,7 @@ def recurrence(step: Step, affine: bool, params: Any, first: Array, inputs: Arra
     if affine:
         pushes, slopes = _at(step, params, jnp.zeros_like(inputs), inputs)
         return linear_recurrence(first, slopes, pushes)
-    return lax.scan(lambda s, row: (step(params, s, row), s), first, inputs)[1]
+    return lax.scan(lambda s, row: (step(params, s, row), s), first, inputs, unroll=2)[1]
 
 
 @recurrence.defjvp

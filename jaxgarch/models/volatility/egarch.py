@@ -55,15 +55,16 @@ class EGARCH(Ordered):
         return jnp.log(variance)
 
     def record(self, params: Params, shock: Array, level: Array) -> Params:
-        z = shock * exp(-0.5 * level)
-        return Params(size=jnp.abs(z) - NORMAL_SIZE, sign=z, log_variance=level)
+        inverse = exp(-0.5 * level)
+        size = jnp.abs(shock) * inverse - NORMAL_SIZE
+        return Params(size=size, sign=shock * inverse, log_variance=level)
 
     def expected(self, params: Params, level: Array, negative_share: Array | float) -> Params:
         none = jnp.zeros_like(level)
         return Params(size=none, sign=none, log_variance=level)
 
     def step(self, params: Params, past: Params) -> Array:
-        return params.omega + self.news(params, past) + weigh(params.beta, past.log_variance)
+        return params.omega + weigh(params.beta, past.log_variance) + self.news(params, past)
 
     def news(self, params: Params, past: Params) -> Array:
         return weigh(params.alpha, past.size) + weigh(params.gamma, past.sign)
