@@ -153,7 +153,7 @@ class Runner:
         common, total = jax.tree.leaves(shared), len(own[0])
         size = sum(array.size // len(array) for array in own + common)
         spread = self.threads > 1 and total > 2  # waking a thread costs about as much as a task
-        step = min(width, -(-total // (self.threads * 8))) if spread else width
+        step = min(width, max(total // (self.threads * 8), 1)) if spread else width
 
         def call(first: int) -> np.ndarray:
             count, chunk = min(step, total - first), aligned_rows(width, size)
