@@ -120,7 +120,7 @@ def batch(device: str | None) -> Rows:
             "peer's loop, s": f"{loop:.1f}",
             "ratio": f"{loop / own:.1f}",
             "peer on 2 processes, s": f"{pair:.1f}",
-            "ratio ": f"{pair / own:.1f}",
+            "its ratio": f"{pair / own:.1f}",
         }
 
 
@@ -153,7 +153,7 @@ def _sized(count: int, days: int, device: str | None) -> tuple[float, float]:
 
 def scale(device: str | None) -> Rows:
     """Growth with the number of series (GJR-t) and with their length (GARCH-t)."""
-    for count, days in ((500, DAYS), (5000, DAYS), (1, 100_000), (1, 1_000_000)):
+    for count, days in ((500, DAYS), (5000, DAYS), (1, 100_000), (1, 500_000), (1, 1_000_000)):
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
             taken, peak = pool.submit(_sized, count, days, device).result()
         sizes = {"series": f"{count:,}", "returns": f"{days:,}"}

@@ -96,10 +96,12 @@ class Climber:
     def _descend(
         self, rows: np.ndarray, x: np.ndarray, root: np.ndarray, gain: float = EXACT
     ) -> Descent:
+        return self.resume(rows, x, root @ root.mT if self.foreign is None else root, gain)
+
+    def resume(self, rows: np.ndarray, x: np.ndarray, metric: np.ndarray, gain: float) -> Descent:
+        """Go on with a descent, from its ``x`` and ``metric``."""
         limits = np.full(len(rows), _BUDGET * max(x.shape[1], 5)), np.full(len(rows), gain)
-        if self.foreign is not None:
-            return self._run(self.foreign, rows, x, root, *limits)
-        return self._run(self.descent, rows, x, root @ root.mT, *limits)
+        return self._run(self.foreign or self.descent, rows, x, metric, *limits)
 
     def _look(self, rows: np.ndarray, x: np.ndarray) -> Summit:
         at = self._run(self.curvature, rows, x)

@@ -33,7 +33,7 @@ def descend_with(
     import optax
 
     optimizer = optax.with_extra_args_support(optimizer)
-    count, box = problem.sample.count, process.layout.box
+    count, box, given = problem.sample.count, process.layout.box, root
     root = root * jnp.sqrt(count)
     metric = root @ root.T
 
@@ -68,7 +68,7 @@ def descend_with(
     origin = jnp.zeros_like(x)
     start = origin, optimizer.init(origin), origin, jnp.inf, False, jnp.zeros_like(budget)
     _, _, best, least, done, used = lax.while_loop(going, step, start)
-    return Descent(point(best), least * count, done, used)
+    return Descent(point(best), least * count, done, used, given)
 
 
 def _solve(matrix: Array, vector: Array) -> Array:

@@ -22,6 +22,7 @@ class Descent(NamedTuple):
     value: Any  # the negative log-likelihood, plus a heavy price for broken constraints
     done: Any
     evaluations: Any
+    metric: Any  # what a descent needs to go on from here
 
 
 class Health(NamedTuple):
@@ -88,7 +89,7 @@ def descend(
     _, state, used = lax.while_loop(lambda c: ~c[1].done & (c[2] < budget), step, start)
     best = state.anchor
     price = _INFEASIBLE * jnp.maximum(best.violation - 1e-9, 0)
-    return Descent(best.x, best.value + price, state.done, used)
+    return Descent(best.x, best.value + price, state.done, used, best.inverse_hessian)
 
 
 def _health(evaluation: Evaluation, problem: Problem) -> Health:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from jaxgarch.estimation import race
 from jaxgarch.estimation.climber import EXACT, ROUGH, Climber, Summit, put
 from jaxgarch.estimation.covariance import scaled_covariance
 from jaxgarch.estimation.optimality import diagonal
@@ -18,6 +19,7 @@ from jaxgarch.estimation.problem import (
     take,
     users_start,
 )
+from jaxgarch.estimation.programs import Descent
 from jaxgarch.estimation.runner import Runner
 from jaxgarch.estimation.status import Solution, Status, classify
 from jaxgarch.models.process import Process
@@ -61,16 +63,38 @@ class Search:
         corner = (verdict.curvatures[:, 0] < 1e-4) | (verdict.active.sum(1) > 1)
         return (status != Status.CONVERGED) | (sample.count < _SHORT) | vague | wild | corner
 
+    def _finish(self, found: Descent, wanted: np.ndarray) -> Descent:
+        """Go on with the ``wanted`` descents, given as [series, start]."""
+        going = np.flatnonzero(wanted)
+        if not len(going):
+            return found
+        tasks = going // wanted.shape[1], found.x[going], found.metric[going]
+        return put(found, going, self.climber.resume(*tasks, ROUGH))
+
     def _from_every_start(self) -> tuple[Summit, np.ndarray, np.ndarray]:
         """The best point, its status, and the value that each start reached."""
-        rows = self.everyone
+        rows, racing = self.everyone, self.process.regimes > 1
         points = starting_points(self.process, self.problem, self.process.starts.complete)
-        owners, which = np.indices(points.shape[:2]).reshape(2, -1)
-        found = self.climber.explore(owners, points[owners, which], which, ROUGH)
-        points, values = found.x.reshape(points.shape), found.value.reshape(points.shape[:2])
-        best, status = self._settle(rows, self.climber.polish(rows, points[rows, values.argmin(1)]))
-        others = np.where(values > values.min(1, keepdims=True) + _SAME, values, np.inf)
-        return *self._improve(best, status, points, others), values
+        shape = points.shape[:2]
+        owners, which = np.indices(shape).reshape(2, -1)
+        gain = race.SLOWED if racing else ROUGH
+        found = self.climber.explore(owners, points[owners, which], which, gain)
+        leaders, unfinished = which.reshape(shape), np.zeros(shape, bool)
+        if racing:
+            values = found.value.reshape(shape)
+            leaders = race.leaders(found.x.reshape(points.shape), values)
+            unfinished = (leaders != np.arange(shape[1])) | ~race.contenders(values)
+            found = self._finish(found, ~unfinished)
+        winners = take(found, rows * shape[1] + found.value.reshape(shape).argmin(1))
+        polished = self.climber.resume(rows, winners.x, winners.metric, EXACT)
+        best, status = self._settle(rows, polished.x)
+        # If the winner is unsound, those that trailed it are back in the running.
+        failed = (status != Status.CONVERGED)[:, None]
+        found = self._finish(found, unfinished & failed)
+        values = found.value.reshape(shape)
+        values = np.where(failed, values, np.take_along_axis(values, leaders, 1))
+        others = np.where(np.abs(values - winners.value[:, None]) > _SAME, values, np.inf)
+        return *self._improve(best, status, found.x.reshape(points.shape), others), values
 
     def _from_the_first(self) -> tuple[Summit, np.ndarray, np.ndarray]:
         """The same, with NaN for the further starts that the first made needless."""

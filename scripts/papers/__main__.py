@@ -9,7 +9,6 @@ import argparse
 import warnings
 from pathlib import Path
 
-import benchmarks
 import paper_000
 import paper_001
 import paper_002
@@ -17,6 +16,7 @@ import paper_003
 import paper_004
 from common import Folder
 
+import benchmarks
 import jaxgarch as jg
 
 STUDIES = {
