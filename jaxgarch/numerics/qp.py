@@ -5,6 +5,8 @@ from jax import Array, lax
 
 _FEASIBLE = 1e-12
 
+Tableau = tuple[Array, Array, Array, Array]
+
 
 def times(matrix: Array, other: Array) -> Array:
     """``matrix @ other`` for tiny arrays, in a form that fuses with its neighbours."""
@@ -38,7 +40,7 @@ def multipliers(inverse_hessian: Array, gradient: Array, slack: Array, rows: Arr
     table = gram * scale[:, None] * scale + 1e-13 * jnp.eye(count)
     index = jnp.arange(count)
 
-    def pivot(carry: tuple[Array, ...]) -> tuple[Array, ...]:
+    def pivot(carry: Tableau) -> Tableau:
         table, values, active, done = carry
         # The worst row is quickest; the first row cannot cycle.
         i = jnp.argmin(jnp.where(done < count, values, jnp.where(values < -_FEASIBLE, -1.0, 0.0)))
@@ -48,10 +50,9 @@ def multipliers(inverse_hessian: Array, gradient: Array, slack: Array, rows: Arr
         table = jnp.where(at[:, None] | at, 0.0, table) - column[:, None] * row
         return table, jnp.where(at, 0.0, values) - column * values[i], active ^ at, done + 1
 
-    def infeasible(carry: tuple[Array, ...]) -> Array:
+    def infeasible(carry: Tableau) -> Array:
         return (carry[1].min() < -_FEASIBLE) & (carry[3] < 4 * count)
 
-    start: tuple[Array, ...]
     start = table, (slack - times(reach, gradient)) * scale, index < 0, jnp.zeros((), int)
     _, values, active, _ = lax.while_loop(infeasible, pivot, start)
     return jnp.where(active, values, 0.0) * scale

@@ -185,6 +185,8 @@ class Ordered(Volatility):
             newest, (first, last) = np.eye(self.p)[0], np.eye(self.q)[[0, -1]]
             found += [share(starts[0], newest, first), share(starts[0], news, last)]
             found += [share(starts[1], newest, beta), share(starts[1], newest, last)]
+            found += [share(start, newest, last) for start in starts[2:3]]
+            found += [share(start, news, first) for start in starts[2:4]]
         return found
 
     def constraints(self, params: Params, law: Distribution, limit: Array) -> dict[str, Array]:
