@@ -9,7 +9,7 @@ import pandas as pd
 
 from jaxgarch.cli.outputs import Exit, Result
 from jaxgarch.cli.views import as_text, plain, records
-from jaxgarch.forecasting.risk import POSITIONS
+from jaxgarch.forecasting.risk import column, tails_of
 from jaxgarch.results.fit import Fit
 from jaxgarch.results.fitting import shown
 from jaxgarch.results.inputs import label
@@ -27,8 +27,7 @@ def outlook(
         return Result("", record, code=Exit.NOT_CONVERGED)
     steps = fit.forecast(horizon)
     steps["volatility"] = steps["variance"] ** 0.5
-    sides = POSITIONS if position == "both" else (position,)
-    tails = [(p, side) for side in sides for p in dict.fromkeys(levels)]
+    tails = tails_of(levels, position)
     figures = {
         (days, side, p): pair
         for days in risk_horizons
@@ -39,7 +38,7 @@ def outlook(
     table = steps.copy()
     for (days, side, p), pair in figures.items():
         for measure, value in zip(_MEASURES, pair, strict=True):
-            table.loc[days, f"{measure}_{side}_{p:g}"] = value
+            table.loc[days, column(measure, p, side)] = value
     last = fit.returns.last_valid_index()
     record |= {"as_of": plain(last), "horizon": horizon, **steps.attrs}
     record |= {"forecast": records(steps), "risk": records(risk)}

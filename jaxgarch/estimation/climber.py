@@ -185,7 +185,7 @@ class Climber:
         A step aside in the location that costs much less than the Hessian predicts has crossed
         into another basin.
         """
-        root, verdict = near_root(summit.verdict), summit.verdict
+        verdict = summit.verdict
         free = verdict.scale[:, :, None] * verdict.free
         spread = free @ inverse(np.abs(verdict.curvatures), verdict.axes) @ free.mT
         errors = np.sqrt(np.maximum(diagonal(spread), 1e-300))
@@ -196,7 +196,8 @@ class Climber:
         crossed = (costs < 0.6 * _ASIDE**2 / 2) & (points != summit.x[:, None]).any(2)
         values, attempts = np.full(crossed.shape, np.inf), np.nonzero(crossed)[0]
         if len(attempts):
-            found = self._descend(rows[attempts], points[crossed], root[attempts], ROUGH)
+            root = near_root(verdict)[attempts]
+            found = self._descend(rows[attempts], points[crossed], root, ROUGH)
             points[crossed], values[crossed] = found.x, found.value
         return points, values
 

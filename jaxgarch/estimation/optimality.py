@@ -30,6 +30,11 @@ class Verdict(NamedTuple):
     hessian: np.ndarray
     outer: np.ndarray
 
+    @property
+    def pinned(self) -> np.ndarray:
+        """The parameters that the active constraints leave no room, among those estimated."""
+        return (diagonal(self.free) < 1e-12) & (self.scale > 0)
+
 
 def diagonal(matrices: np.ndarray) -> np.ndarray:
     return matrices.diagonal(axis1=1, axis2=2)

@@ -69,7 +69,7 @@ def solutions(
         errors = put(errors, cusp, covariance(smooth, scores.theta_jacobian, "opg"))
     covariances, flat = errors
     on_bound = verdict.active[:, :size] | verdict.active[:, size : 2 * size]
-    on_bound |= (diagonal(verdict.free) < 1e-12) & (verdict.scale > 0)
+    on_bound |= verdict.pinned
     weak = process.positive_shapes & (diagonal(covariances) > at.theta**2)
     constraints = [name for name in sorted(at.slack) for _ in range(at.slack[name][0].size)]
     renumbered = process.regimes > 1 and not _names_a_regime(process, problem.fixed[0])

@@ -57,8 +57,7 @@ class Search:
         brief = sample.count[:, None] < 2 * _SHORT
         share = np.where(brief, 0.33, 0.6)
         sharp = spread <= np.clip(share * np.abs(1 - summit.x), 0.012 * ~brief, 0.045)
-        pinned = diagonal(verdict.free) < 1e-12
-        vague = ((~sharp | pinned) & ~self.climber.held)[:, memory].any(1)
+        vague = (verdict.pinned | (~sharp & ~self.climber.held))[:, memory].any(1)
         wild = np.abs(sample.returns).max(1) ** 2 > 0.15 * sample.count * sample.variance
         corner = (verdict.curvatures[:, 0] < 1e-4) | (verdict.active.sum(1) > 1)
         return (status != Status.CONVERGED) | (sample.count < _SHORT) | vague | wild | corner

@@ -18,6 +18,7 @@ from jaxgarch.estimation.status import Solution
 from jaxgarch.evaluation.risk_tests import risk_tests
 from jaxgarch.forecasting import risk
 from jaxgarch.forecasting.forecaster import NO_VARIANCE, Fitted, Forecaster
+from jaxgarch.forecasting.risk import column
 from jaxgarch.models.model import Model
 from jaxgarch.results.estimate import estimate
 from jaxgarch.results.fit import MAX_HORIZON
@@ -46,10 +47,6 @@ class Backtest:
         counts = f"{len(self.forecasts)} forecasts, {len(self.refits)} refits"
         title = f"Backtest of {self.model}: {counts}, {self.failed_refits} failed"
         return f"{title}\n{self.tests.to_string(float_format='{:.4g}'.format)}"
-
-
-def column(measure: str, p: float, position: str) -> str:
-    return f"{measure}_{position}_{p:g}"
 
 
 class _Windows:
@@ -153,8 +150,7 @@ def backtest(
     data = attach(as_data(returns, asked.zeros), model, options.get("x"), options.get("x_variance"))
     data = data.part(data.present)
     check(asked, data)
-    sides = risk.POSITIONS if position == "both" else (position,)
-    tails = [(level, side) for side in sides for level in dict.fromkeys(np.ravel(p).tolist())]
+    tails = risk.tails_of(np.ravel(p).tolist(), position)
     risk.check_request(tails, risk_method)
     total, horizon = len(data.values), whole("horizon", horizon, 1, MAX_HORIZON)
     if whole("window", window) + 2 * horizon > total:

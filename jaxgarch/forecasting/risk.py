@@ -24,6 +24,16 @@ POSITIONS = ("long", "short")
 Tails = Sequence[tuple[float, str]]  # each a probability and a position
 
 
+def tails_of(levels: Sequence[float], position: str) -> Tails:
+    """Each distinct level, for one position or for ``"both"``."""
+    sides = POSITIONS if position == "both" else (position,)
+    return [(p, side) for side in sides for p in dict.fromkeys(levels)]
+
+
+def column(measure: str, p: float, position: str) -> str:
+    return f"{measure}_{position}_{p:g}"
+
+
 def check_request(tails: Tails, method: str) -> None:
     if method not in METHODS:
         raise InputError(f"The risk method is one of {', '.join(METHODS)}, not {method!r}.")

@@ -10,6 +10,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
+from jaxgarch.results.inputs import as_dates
 from jaxgarch.text import printable
 
 # From Okabe and Ito's palette, which stays distinct under colour blindness.
@@ -72,11 +73,8 @@ def legend_above(ax: Axes) -> None:
 
 def time_axis(ax: Axes, index: pd.Index) -> np.ndarray:
     """Where each row goes: at its date or number if it has one, otherwise at its position."""
-    if isinstance(index, pd.PeriodIndex):
-        index = index.to_timestamp()
-    elif index.inferred_type in ("date", "datetime", "string"):
-        dates = pd.to_datetime(index, format="ISO8601", errors="coerce", utc=True)
-        index = index if dates.hasnans else dates
+    if (dates := as_dates(index)) is not None:
+        index = dates
     ax.set_xmargin(0.005)
     if isinstance(index, pd.DatetimeIndex):
         locator = AutoDateLocator(minticks=4, maxticks=9)

@@ -15,7 +15,8 @@ from scipy.special import ndtri
 from jaxgarch.errors import InputError
 from jaxgarch.evaluation.describe import correlations, usable
 from jaxgarch.evaluation.hypothesis import as_floats
-from jaxgarch.evaluation.rolling import Backtest, column
+from jaxgarch.evaluation.rolling import Backtest
+from jaxgarch.forecasting.risk import column
 from jaxgarch.report import axes
 from jaxgarch.report.axes import BLUE, GREY, INK, RED, SMALL, WIDE, plain
 from jaxgarch.results.distribution_fit import DistributionFit

@@ -15,9 +15,10 @@ from jaxgarch.errors import ConvergenceWarning, InputError
 from jaxgarch.evaluation.comparison import DEFAULT_MODELS, Comparison, compare
 from jaxgarch.evaluation.describe import Description, describe
 from jaxgarch.evaluation.rolling import Backtest, backtest
+from jaxgarch.forecasting.risk import tails_of
 from jaxgarch.models.model import Model
 from jaxgarch.results.fit import Fit
-from jaxgarch.results.inputs import as_data, check_estimable
+from jaxgarch.results.inputs import as_data, as_dates, check_estimable
 from jaxgarch.results.options import request
 
 LEVELS = (0.01, 0.05)
@@ -41,7 +42,7 @@ class Sample:
 
     @property
     def dated(self) -> bool:
-        return _dates(self.returns.index) is not None
+        return as_dates(self.returns.index) is not None
 
 
 @dataclass(frozen=True)
@@ -102,15 +103,6 @@ def _attempt(step: Any, *arguments: Any) -> Any:
         return str(error)
 
 
-def _dates(index: pd.Index) -> pd.DatetimeIndex | None:
-    if isinstance(index, pd.PeriodIndex):
-        return index.to_timestamp()
-    if index.inferred_type not in ("datetime64", "datetime", "date", "string"):
-        return None
-    dates = pd.to_datetime(index, format="ISO8601", errors="coerce", utc=True)
-    return None if dates.hasnans else dates
-
-
 def _sample(returns: Any) -> Sample:
     data = as_data(returns)
     check_estimable(data.observations.returns, 1)
@@ -118,7 +110,7 @@ def _sample(returns: Any) -> Sample:
     description = describe(data.values)
     description.moments["missing"] = data.missing
     period, horizon = "period", 20
-    if (dates := _dates(series.index)) is not None:
+    if (dates := as_dates(series.index)) is not None:
         gap = np.median((dates[1:] - dates[:-1]) / pd.Timedelta(days=1))
         known = (found for (low, high), found in _PERIODS.items() if low <= gap <= high)
         period, horizon = next(known, (period, horizon))
@@ -139,7 +131,7 @@ def _outlook(fit: Fit, sample: Sample) -> Outlook:
     if fit.model.x or fit.model.x_variance:
         raise InputError("It would need future values of the regressors.")
     forecast = fit.forecast(sample.horizon)
-    tails = [(p, position) for position in ("long", "short") for p in LEVELS]
+    tails = tails_of(LEVELS, "both")
     # Ten days is the regulators' horizon. Without a variance, a simulated ES never settles.
     horizons = (1, 10) if sample.period == "day" and not forecast.attrs["note"] else (1,)
     risks = np.vstack([fit._risk(tails, horizon, paths=RISK_PATHS).T for horizon in horizons])

@@ -127,6 +127,15 @@ def as_data(returns: Any, zeros: str = "keep", name: Hashable = None) -> Data:
     return Data(values, index, np.zeros((len(values), 0)), name, zeros == "skip", dropped)
 
 
+def as_dates(index: pd.Index) -> pd.DatetimeIndex | None:
+    """The index as dates, if every label is a date, a period or ISO 8601 text."""
+    if isinstance(index, pd.PeriodIndex):
+        return index.to_timestamp()
+    if index.inferred_type in ("date", "datetime", "string"):
+        index = pd.to_datetime(index, format="ISO8601", errors="coerce", utc=True)
+    return index if isinstance(index, pd.DatetimeIndex) and not index.hasnans else None
+
+
 def check_estimable(y: np.ndarray, free: int, prices: bool = True) -> None:
     """Refuse what no fit could make sense of. With nothing ``free``, any returns will do."""
     needed = max(FEWEST, _PER_PARAMETER * free) if free else 2
