@@ -131,9 +131,9 @@ class Runner:
 
     @classmethod
     @cache
-    def host(cls, threads: int = 1) -> Runner:
+    def host(cls) -> Runner:
         """For one series, which is a chain of tiny steps that no accelerator helps."""
-        return cls(_host(), "loop", threads)
+        return cls(_host())
 
     @cached_property
     def threaded(self) -> Runner:

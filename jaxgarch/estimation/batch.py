@@ -67,7 +67,7 @@ def suits_a_draft(process: Process, days: int) -> bool:
 
 
 def _routines(process: Process, settings: Settings, count: int, drafts: int) -> Routines:
-    runner = Runner.host(cores())
+    runner = Runner.host().threaded
     days = _days(process, runner, count, 1)
     early = _drafted[process.signature] < drafts and settings.optimizer is None
     if early and not runner.has(job(process, programs.descend, days)):

@@ -8,7 +8,7 @@ optimum is still checked with the exact Hessian of its own data.
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cache
+from functools import lru_cache
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -20,7 +20,7 @@ _LENGTHS = (500, 2000)  # of the artificial series, for short and for long sampl
 _known: WeakKeyDictionary[Process, np.ndarray] = WeakKeyDictionary()
 
 
-@cache
+@lru_cache(maxsize=4)
 def typical_returns(count: int) -> np.ndarray:
     """GARCH(1,1) with t errors, scaled to unit variance."""
     errors = np.random.RandomState(3).standard_t(6, count) / 1.5**0.5  # a stream that never changes

@@ -119,8 +119,10 @@ def _stale(returns: np.ndarray) -> float:
     """Unchanged prices give 0, or another constant once a mean or a rate is taken off."""
     ordered, run = np.sort(returns), max(int(THIN * len(returns)), 2)
     repeated = ordered[run:][ordered[run:] == ordered[:-run]]
-    if not len(repeated) or repeated[0] == repeated[-1]:
-        return repeated[0] if len(repeated) else 0.0
+    if not len(repeated):
+        return 0.0
+    if repeated[0] == repeated[-1]:
+        return repeated[0]
     values, counts = np.unique(repeated, return_counts=True)
     return values[counts.argmax()]
 

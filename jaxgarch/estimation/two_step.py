@@ -14,7 +14,7 @@ from jax import Array
 from jaxgarch.distributions import Normal
 from jaxgarch.engine.jobs import job
 from jaxgarch.engine.lengths import padded_length
-from jaxgarch.engine.runner import Runner, cores
+from jaxgarch.engine.runner import Runner
 from jaxgarch.estimation.batch import Solve, failure
 from jaxgarch.estimation.problem import Observations, Settings, stack_samples
 from jaxgarch.estimation.status import Solution
@@ -47,7 +47,7 @@ def _evaluated(process: Process, theta: Array, sample: Sample) -> Evaluated:
 def _evaluate(
     process: Process, series: list[Observations], settings: Settings, found: list[Solution]
 ) -> Evaluated:
-    runner, work = Runner.host(cores()), partial(job, process, _evaluated)
+    runner, work = Runner.host().threaded, partial(job, process, _evaluated)
     days = padded_length(max(len(data.returns) for data in series), runner, work)
     sample = stack_samples(process, series, settings.initial_variance, days)
     return runner.map(work(days), np.array([solution.theta for solution in found]), sample)

@@ -141,10 +141,9 @@ class Forecaster:
     ) -> None:
         self.process, self.fitted = process, fitted
         self.rows = np.arange(len(fitted)) if rows is None else rows
-        self.simulator = runner or Runner.host()
+        runner = runner or Runner.host()
+        self.simulator = runner.threaded if len(fitted) > _FEW else runner
         self.runner = self.simulator if len(self.rows) > 1 else Runner.host()
-        if len(fitted) > _FEW:
-            self.runner = self.runner.threaded
         longest = max(max(len(f.origin.returns), len(f.data.returns)) for f in fitted)
         work = partial(job, lawless(process), programs.trajectory)
         self.days = padded_length(longest + 1, self.runner, work, len(self.rows) / _FILTERS_PER_FIT)
@@ -231,8 +230,7 @@ class Forecaster:
         plan, tasks = self._scenarios(i, future, paths, width, seed, shocks)
         work = self._simulation(programs.scenarios, plan)
         rows = np.full(-(-paths // width), self.rows[i])
-        runner = self.simulator.threaded if len(self.fitted) > _FEW else self.simulator
-        found = runner.map(work, *tasks, shared=self.cases, rows=rows)
+        found = self.simulator.map(work, *tasks, shared=self.cases, rows=rows)
         return Paths(
             *(np.asarray(a).reshape(-1, plan.shape[0])[:paths, : len(future)] for a in found)
         )

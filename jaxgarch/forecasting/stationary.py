@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from jaxgarch.engine.jobs import job
-from jaxgarch.engine.runner import Runner, cores
+from jaxgarch.engine.runner import Runner
 from jaxgarch.forecasting import programs
 from jaxgarch.forecasting.law import regime_laws
 from jaxgarch.models.model import Model, process_of
@@ -23,5 +23,5 @@ def regime_variances(model: Model, theta: np.ndarray, start: float) -> np.ndarra
         draws = draws.clip(-LARGEST_SHOCK, LARGEST_SHOCK)
     tasks = np.tile(theta, (_PATHS, 1)), np.full(_PATHS, start), draws, rng.random(size)
     work = job(process, programs.regime_variances, _DAYS)
-    weighted, weights = Runner.host(cores()).map(work, *tasks).sum(0)
+    weighted, weights = Runner.host().threaded.map(work, *tasks).sum(0)
     return np.nan_to_num(weighted / weights, nan=np.inf, posinf=np.inf)

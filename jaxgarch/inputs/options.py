@@ -4,18 +4,22 @@ from __future__ import annotations
 
 import difflib
 import math
-from collections.abc import Mapping
+from collections.abc import Generator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from numbers import Integral, Real
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from jaxgarch.engine.workers import HERE, Placement
 from jaxgarch.errors import InputError
+from jaxgarch.estimation.batch import Solve, solve_many
 from jaxgarch.estimation.covariance import COVARIANCES
-from jaxgarch.estimation.problem import Settings
+from jaxgarch.estimation.problem import Observations, Settings
+from jaxgarch.estimation.status import Solution
+from jaxgarch.estimation.two_step import solve_in_two_steps
 from jaxgarch.inputs.regressors import with_regressors
 from jaxgarch.inputs.types import Regressors
 from jaxgarch.models.model import Model, as_model, process_of
@@ -94,6 +98,19 @@ class Request:
             self.method,
             self.allow_prices,
         )
+
+    def solve(self, series: Sequence[Observations], each: Solve) -> Generator[tuple[int, Solution]]:
+        """Each series' position and solution by this method, with ``each`` as the estimator."""
+        if self.method == "two-step" and self.process.law.parameters:
+            yield from solve_in_two_steps(self.process, series, self.settings, each)
+        else:
+            yield from each(self.process, series, self.settings)
+
+    def solve_all(
+        self, series: Sequence[Observations], placement: Placement = HERE
+    ) -> Generator[tuple[int, Solution]]:
+        """The same as a batch, in the order in which they finish."""
+        return self.solve(series, partial(solve_many, placement=placement))
 
     @property
     def labels(self) -> pd.Index:

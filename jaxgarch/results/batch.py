@@ -88,9 +88,7 @@ class Batch:
                     raise data
                 data = attach(data, record.model, x, x_variance)
                 check_estimable(data.observations.returns, 0)
-                records[i] = Record(
-                    record.request, data, record.solution, record.origin, record.runner
-                )
+                records[i] = replace(record, data=data)
                 moved.append(i)
             except InputError as error:
                 records[i] = _unfiltered(record, error)
@@ -159,13 +157,12 @@ def _unfiltered(record: Record, error: InputError) -> Record:
     )
     nothing = as_data([], name=record.data.name)
     nothing = replace(nothing, regressors=record.origin.regressors[:0])
-    return Record(record.request, nothing, solution, record.origin, record.runner)
+    return replace(record, data=nothing, solution=solution)
 
 
 def _scored(record: Record, loglikelihood: float) -> Record:
     if np.isfinite(loglikelihood):
-        solution = record.solution._replace(loglikelihood=loglikelihood)
-        return Record(record.request, record.data, solution, record.origin, record.runner)
+        return replace(record, solution=record.solution._replace(loglikelihood=loglikelihood))
     try:
         return record.filtered(record.data)  # which finds the cause
     except InputError as error:

@@ -45,9 +45,7 @@ class Record:
     data: Data
     solution: Solution
     origin: Data  # what the parameters and the start-up value came from
-    runner: Runner | None = (
-        None  # of the batch that made it; no copy on disk or in a pickle has one
-    )
+    runner: Runner | None = None  # of the batch that made it; lost on disk and in a pickle
 
     def __reduce__(self) -> tuple[object, ...]:
         return Record, (self.request, self.data, self.solution, self.origin)

@@ -29,7 +29,6 @@ from jaxgarch.models.model import Model
 from jaxgarch.progress import shown
 from jaxgarch.seeds import Seed, as_seed
 from jaxgarch.statistics.risk_tests import of_own_forecasts
-from jaxgarch.studies.fit import solve_all
 from jaxgarch.text import printable
 
 _DAYS_AT_A_TIME = 2_000_000  # of the windows held in memory together
@@ -82,7 +81,7 @@ def _refit(
             places.append(i)
         except InputError as error:
             solutions[i] = failure(asked.process, f"Not fitted: {error}")
-    for i, solution in shown(solve_all(asked, series, placement), len(series), "refits", progress):
+    for i, solution in shown(asked.solve_all(series, placement), len(series), "refits", progress):
         solutions[places[i]] = solution
     return [solutions[i] for i in range(len(ends))]
 
@@ -209,8 +208,9 @@ def backtest(
     covered, exists = np.flatnonzero(latest), True
     span = total if expanding else window + (days - latest)[covered].max()
     size = max(1, _DAYS_AT_A_TIME * max(1, len(days) // len(ends)) // span)
+    runner = placement.afterwards()
     for rows in np.split(covered, range(size, len(covered), size)):
-        source = _source(asked, windows, good, latest[rows], days[rows], placement.afterwards())
+        source = _source(asked, windows, good, latest[rows], days[rows], runner)
         future = data.regressors[days[rows, None, None] + steps, np.arange(steps.shape[1])]
         found = source.moments(future, "auto", check_draws(paths, horizon), seed)
         moments[:, rows] = found.mean.sum(1), found.total_variance

@@ -3,19 +3,16 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Generator, Mapping, Sequence
+from collections.abc import Mapping
 from functools import partial
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from jaxgarch.distributions import Distribution
-from jaxgarch.engine.workers import HERE, Placement
 from jaxgarch.errors import ConvergenceWarning, InputError
-from jaxgarch.estimation.batch import solve_each, solve_many, solve_one
-from jaxgarch.estimation.problem import Observations
-from jaxgarch.estimation.status import Solution, Status
-from jaxgarch.estimation.two_step import solve_in_two_steps
+from jaxgarch.estimation.batch import solve_each
+from jaxgarch.estimation.status import Status
 from jaxgarch.inputs.checks import check
 from jaxgarch.inputs.options import Request, request
 from jaxgarch.inputs.series import Data, as_data, attach
@@ -34,31 +31,10 @@ if TYPE_CHECKING:
 STUDY_DRAFTS = 10
 
 
-def _in_two_steps(asked: Request) -> bool:
-    return asked.method == "two-step" and bool(asked.process.law.parameters)
-
-
-def solve_all(
-    asked: Request, series: Sequence[Observations], placement: Placement = HERE
-) -> Generator[tuple[int, Solution]]:
-    """Each series' position and solution, in the order in which they finish."""
-    solve = partial(solve_many, placement=placement)
-    if _in_two_steps(asked):
-        yield from solve_in_two_steps(asked.process, series, asked.settings, solve)
-    else:
-        yield from solve(asked.process, series, asked.settings)
-
-
 def fit_data(asked: Request, data: Data, drafts: int = 1) -> Fit:
     """One fit of checked options to aligned data, with no warning if it fails."""
     check(asked, data)
-    if _in_two_steps(asked):
-        alone = partial(solve_each, drafts=drafts)
-        [(_, solution)] = solve_in_two_steps(
-            asked.process, [data.observations], asked.settings, alone
-        )
-    else:
-        solution = solve_one(asked.process, data.observations, asked.settings, drafts)
+    [(_, solution)] = asked.solve([data.observations], partial(solve_each, drafts=drafts))
     if solution.status == Status.INFEASIBLE and asked.settings.fixed:
         raise InputError(solution.message.replace("Not converged", "fixed is out of bounds"))
     return make_fit(Record(asked, data, solution, data))

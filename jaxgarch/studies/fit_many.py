@@ -22,7 +22,6 @@ from jaxgarch.results.fit import Fit
 from jaxgarch.results.fits import Fits
 from jaxgarch.results.record import Record
 from jaxgarch.results.regime_fit import make_fit
-from jaxgarch.studies.fit import solve_all
 
 
 def fit_each(
@@ -48,7 +47,7 @@ def fit_each(
             data = data or as_data([], name=name)
             failed = failure(asked.process, f"Not fitted: {error}")
             yield name, make_fit(Record(asked, data, failed, data, runner))
-    with closing(solve_all(asked, [data.observations for data in ready], placement)) as solutions:
+    with closing(asked.solve_all([data.observations for data in ready], placement)) as solutions:
         for i, solution in shown(solutions, len(ready), "series", progress):
             yield ready[i].name, make_fit(Record(asked, ready[i], solution, ready[i], runner))
 

@@ -26,7 +26,7 @@ from jaxgarch.results.batch import Batch
 from jaxgarch.results.record import Record
 from jaxgarch.results.regime_fit import make_fit
 from jaxgarch.studies.compare import DEFAULT_MODELS
-from jaxgarch.studies.fit import fit_data, solve_all
+from jaxgarch.studies.fit import fit_data
 
 _SHORTEST = 1000  # returns: enough for any model to be fitted, and no shorter program is made
 _LONGEST = 10**7  # some gigabytes
@@ -44,7 +44,7 @@ def _rehearse(days: int, placement: Placement, asked: Request) -> None:
     regressors = np.random.default_rng(0).random((days, len(model.x) + len(model.x_variance)))
     data = replace(as_data(returns, asked.zeros), regressors=regressors)
     fit_data(asked, data, drafts=0)
-    [(_, solution)] = solve_all(asked, [data.observations], placement)
+    [(_, solution)] = asked.solve_all([data.observations], placement)
     if not np.isfinite(solution.loglikelihood):
         raise InputError(f"{model} cannot be compiled ahead. {solution.message}")
     # Only the programs matter, so whether this series suits the model does not.
