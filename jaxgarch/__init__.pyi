@@ -20,8 +20,10 @@ from jaxgarch.report import plots as plots
 from jaxgarch.report.export import to_csv as to_csv
 from jaxgarch.report.export import to_latex as to_latex
 from jaxgarch.report.page import write_report as write_report
+from jaxgarch.report.side_by_side import side_by_side as side_by_side
 from jaxgarch.results.fit import Fit as Fit
 from jaxgarch.results.fits import Fits as Fits
+from jaxgarch.results.posterior import Posterior as Posterior
 from jaxgarch.statistics.describe import describe as describe
 from jaxgarch.statistics.forecast_tests import diebold_mariano as diebold_mariano
 from jaxgarch.statistics.forecast_tests import model_confidence_set as model_confidence_set
@@ -36,6 +38,8 @@ from jaxgarch.studies.fit import fit as fit
 from jaxgarch.studies.fit import fit_distribution as fit_distribution
 from jaxgarch.studies.fit_many import fit_many as fit_many
 from jaxgarch.studies.load import load as load
+from jaxgarch.studies.posterior import sample_posterior as sample_posterior
+from jaxgarch.studies.select import select as select
 from jaxgarch.studies.simulate import simulate as simulate
 from jaxgarch.studies.warm import warm as warm
 

@@ -31,13 +31,17 @@ def imports(module):
             yield from (name if name in SOURCES else node.module for name in members)
 
 
-def test_the_only_circle_is_that_of_the_summary():
+def test_the_only_circle_is_that_of_the_summary_and_the_bootstrap():
     names = np.array(list(SOURCES))
     labels = connected_components(
         np.array([np.isin(names, list(imports(name))) for name in names]), connection="strong"
     )[1]
     circling = names[np.bincount(labels)[labels] > 1]
-    assert set(circling) == {"jaxgarch.results.fit", "jaxgarch.report.summary"}
+    assert set(circling) == {
+        "jaxgarch.results.fit",
+        "jaxgarch.results.fits",
+        "jaxgarch.report.summary",
+    }
 
 
 def test_no_file_uses_another_s_private_member():

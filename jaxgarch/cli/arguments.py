@@ -33,6 +33,7 @@ _EXAMPLES = {
     "describe": ["prices.csv", "prices.csv --model gjr-t"],
     "fit": ["prices.csv --model gjr-t --save model.json", "panel.csv --all --output results.csv"],
     "compare": ["prices.csv --model 'garch(2,1)-t,gjr-t,egarch-nig' --holdout 250"],
+    "select": ["prices.csv", "prices.csv --criterion aic --law t,skewt -o tried.csv"],
     "forecast": [
         "prices.csv --model gjr-t --horizon 5",
         "--from model.json prices.csv",
@@ -83,7 +84,11 @@ def _add_reading(parser: ArgumentParser) -> None:
 def _add_fitting(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("fitting", argument_default=SUPPRESS).add_argument
     add("--zeros", choices=("keep", "skip"), help="skip: a zero return is a day without trade")
-    add("--covariance", choices=("robust", "hessian", "opg"), help="the kind of standard errors")
+    add(
+        "--covariance",
+        choices=("robust", "hessian", "opg", "hac"),
+        help="the kind of standard errors",
+    )
     add(
         "--initial-variance",
         type=values.number_or_name,
@@ -133,7 +138,11 @@ def _command(commands: Any, name: str, purpose: str, model: str, output: str) ->
         metavar="FILE",
         help="prices or returns as CSV, xlsx or Parquet; - is standard input",
     )
-    add("--model", type=values.items, action="extend", dest="models", metavar="NAME", help=model)
+    if model:
+        add(
+            "--model", type=values.items, action="extend", dest="models", metavar="NAME", help=model
+        )
+    parser.set_defaults(models=None)
     add("--json", action="store_true", help="print one JSON object in place of the text")
     if name != "report":
         output = f"write {output} as .csv, .tex or .json; - prints CSV"
@@ -173,6 +182,13 @@ def build() -> ArgumentParser:
         help="judge forecasts of the last days: a number, a share or a first date",
     )
 
+    purpose = "choose the mean, the volatility model and the law in stages"
+    add = _command(commands, "select", purpose, "", "the models tried").add_argument
+    add("--criterion", choices=("bic", "aic"), default="bic", help="default: bic")
+    for flag, dest in (("mean", "means"), ("volatility", "volatilities"), ("law", "laws")):
+        what = f"the {dest} to try, comma-separated or repeated"
+        add(f"--{flag}", type=values.items, action="extend", dest=dest, metavar="NAME", help=what)
+
     purpose = "forecast variance, value at risk and expected shortfall"
     forecast = _command(commands, "forecast", purpose, one, "the forecasts")
     forecast.add_argument("--all", action="store_true", help="forecast every series in the file")
@@ -201,7 +217,8 @@ def build() -> ArgumentParser:
     _add_risk(backtest, horizon=1)
     _add_hardware(backtest)
 
-    _command(commands, "report", "write a whole study as one HTML page", several, "the page")
+    chosen = "comma-separated or repeated (default: as select chooses)"
+    _command(commands, "report", "write a whole study as one HTML page", chosen, "the page")
 
     warm = commands.add_parser(
         "warm",

@@ -89,10 +89,24 @@ def compare(args: Namespace) -> Result:
     found = jg.compare(
         returns, *models, holdout=args.holdout, progress=True, **given(args, FITTING)
     )
-    best = found.table["bic"].idxmin() if found.table["converged"].any() else None
+    return _ranking(found, returns)
+
+
+def select(args: Namespace) -> Result:
+    returns, choices = _returns(args), given(args, ("criterion", "means", "volatilities", "laws"))
+    found = jg.select(returns, progress=True, **choices, **given(args, FITTING))
+    result = _ranking(found, returns)
+    if result.code != Exit.OK:
+        return result
+    record = result.record | {"fit": fit_record(found.best)}
+    return replace(result, text=f"{result.text}\n\n{found.best.summary()}", record=record)
+
+
+def _ranking(found: jg.Comparison, returns: pd.Series) -> Result:
+    best = found.table[found.criterion].idxmin() if found.table["converged"].any() else None
     record = {"series": returns.name, "best": best, "models": records(found.table)}
     record["notes"] = found.notes
-    verdict = f"Lowest BIC: {best}" if best else "No model converged."
+    verdict = f"Lowest {found.criterion.upper()}: {best}" if best else "No model converged."
     return Result(f"{found}\n{verdict}", record, found.table, code=_code(best is not None))
 
 

@@ -29,7 +29,7 @@ _PERIODS = {"d": 252, "w": 52, "m": 12}
 
 class _ArchSummary(Summary):
     def __init__(self, fit: Fit, labels: dict[str, str]) -> None:
-        super().__init__(fit)
+        super().__init__(fit, derived=False)
         cells = summary_cells(fit, self.table)[0].loc[list(labels)].rename(labels).rename(label)
         self.table = self.table.loc[list(labels)].rename(labels)
         self.show([cells])

@@ -14,7 +14,8 @@ from jaxgarch.engine.lengths import padded_length
 from jaxgarch.engine.runner import Runner, cores
 from jaxgarch.engine.workers import HERE, Placement
 from jaxgarch.estimation import programs
-from jaxgarch.estimation.problem import Observations, Settings
+from jaxgarch.estimation.influence import with_hac
+from jaxgarch.estimation.problem import Given, Observations, Settings
 from jaxgarch.estimation.routines import Drafts, Routines, draft_job
 from jaxgarch.estimation.search import SHORT, solve
 from jaxgarch.estimation.status import Solution, Status
@@ -27,7 +28,7 @@ _DRAFT_DAYS, _DRAFT_SIZE = 11_000, 12  # days times effort, and parameters: a se
 _drafted: Counter[str] = Counter()  # fits from drafts, by model
 
 Solve = Callable[[Process, Sequence[Observations], Settings], Iterator[tuple[int, Solution]]]
-Group = tuple[int, Sequence[Observations]]  # a padded length, and series that fit in it
+Group = tuple[int, Sequence[Observations], Given | None]  # a padded length, and series that fit
 
 
 def failure(process: Process, message: str) -> Solution:
@@ -40,14 +41,18 @@ def _solve(
     routines: Routines, settings: Settings, series: Sequence[Observations]
 ) -> list[Solution]:
     with np.errstate(all="ignore"):  # a point that is not finite is reported by its status
-        return solve(routines, series, settings)
+        found = solve(routines, series, settings)
+        if settings.covariance != "hac":
+            return found
+        return with_hac(routines.process, routines.runner, series, found, settings.initial_variance)
 
 
 def _solve_group(
     process: Process, settings: Settings, placement: Placement, group: Group
 ) -> list[Solution]:
-    days, series = group
-    return _solve(Routines(process, placement.runner(), days, settings.optimizer), settings, series)
+    days, series, each = group
+    routines = Routines(process, placement.runner(), days, settings.optimizer)
+    return _solve(routines, replace(settings, each=each), series)
 
 
 def _effort(process: Process) -> int:
@@ -66,7 +71,8 @@ def suits_a_draft(process: Process, days: int) -> bool:
     return days * _effort(process) <= _DRAFT_DAYS and len(process.layout) <= _DRAFT_SIZE
 
 
-def _routines(process: Process, settings: Settings, count: int, drafts: int) -> Routines:
+def routines_for(process: Process, settings: Settings, count: int, drafts: float) -> Routines:
+    """For one series of ``count`` days: a draft, if the model has had fewer than ``drafts``."""
     runner = Runner.host().threaded
     days = _days(process, runner, count, 1)
     early = _drafted[process.signature] < drafts and settings.optimizer is None
@@ -82,7 +88,7 @@ def solve_one(
     process: Process, data: Observations, settings: Settings, drafts: int = 1
 ) -> Solution:
     """A model's first ``drafts`` fits do not wait for its optimized programs to compile."""
-    return _solve(_routines(process, settings, len(data.returns), drafts), settings, [data])[0]
+    return _solve(routines_for(process, settings, len(data.returns), drafts), settings, [data])[0]
 
 
 def solve_each(
@@ -119,8 +125,13 @@ def solve_many(
 ) -> Iterator[tuple[int, Solution]]:
     """Each series' position and solution, as they finish. Closing it drops the work not begun."""
     groups = placement.plan(partial(_groups, process, [len(data.returns) for data in series]))
-    tasks = ((rows, (days, [series[i] for i in rows])) for days, rows in groups)
-    work = partial(_solve_group, process, settings, replace(placement, executor=None))
+    # The work holds what is common, so that a worker meets one optimizer, and compiles it once.
+    tasks = (
+        (rows, (days, [series[i] for i in rows], settings.of(rows).each)) for days, rows in groups
+    )
+    work = partial(
+        _solve_group, process, replace(settings, each=None), replace(placement, executor=None)
+    )
     for rows, found in placement.each(work, tasks):
         if isinstance(found, Exception):
             found = [failure(process, f"Not fitted: its worker failed ({found!r}).")] * len(rows)

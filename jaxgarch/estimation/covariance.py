@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from jaxgarch.estimation.optimality import FLAT, Optimality, diagonal, inverse, restrict
 from jaxgarch.estimation.programs import Curvature
 
-COVARIANCES = ("robust", "hessian", "opg")
+COVARIANCES = ("robust", "hessian", "opg", "hac")
 _CURVED = 1e-6  # the least curvature across a constraint that is worth inverting
 
 
@@ -38,27 +40,36 @@ def released_inverse(optimality: Optimality, kind: str) -> tuple[np.ndarray, np.
     return bread, flat
 
 
-def covariance(
-    optimality: Optimality, at: Curvature[np.ndarray], kind: str
-) -> tuple[np.ndarray, np.ndarray]:
-    """Covariances in the data's unit, and which parameters are not identified.
+class Errors(NamedTuple):
+    """By series, in the data's unit. The fields are those of a ``Solution``."""
 
-    A parameter that is fixed, pinned by a bound or not identified gets NaN.
-    """
+    covariance: np.ndarray  # NaN for what is fixed, pinned by a bound or not identified
+    released: np.ndarray
+    response: np.ndarray
+    target: np.ndarray
+    unidentified: np.ndarray
+
+
+def _without(matrices: np.ndarray, lost: np.ndarray) -> np.ndarray:
+    return np.where(lost[:, :, None] | lost[:, None], np.nan, matrices)
+
+
+def covariance(optimality: Optimality, at: Curvature[np.ndarray], kind: str) -> Errors:
+    """``"hac"`` gets the sandwich here, since it needs each day's scores."""
     bread, flat = released_inverse(optimality, kind)
-    scale, jacobian = optimality.scale, at.theta_jacobian
+    scale, jacobian, robust = optimality.scale, at.theta_jacobian, kind in ("robust", "hac")
     chain = np.where(np.isfinite(jacobian), jacobian, 0.0) * scale[:, None]
     response, reach = chain @ bread, (chain * chain).sum(2)
-    result = response @ optimality.outer @ response.mT if kind == "robust" else response @ chain.mT
+    classical, total = response @ chain.mT, np.zeros((*scale.shape, 1))
+    result = response @ optimality.outer @ response.mT if robust else classical.copy()
     unidentified = ((chain @ flat) ** 2).sum(2) > 1e-6 * reach
     pinned = diagonal(chain @ optimality.free @ chain.mT) <= 1e-12 * reach
     if at.target is not None:
         # The target is an estimate too (Francq, Horvath and Zakoian, 2011).
         total = at.target.theta[..., None] - response @ (at.target.gradient * scale)[..., None]
         result += at.target.variance[:, None, None] * total @ total.mT
-        if kind == "robust":  # under the right law the scores are uncorrelated with it
+        if robust:  # under the right law the scores are uncorrelated with it
             result += 2 * response @ (at.target.scores * scale)[..., None] @ total.mT
         pinned &= (at.target.theta == 0) | (reach > 0)
-    lost = unidentified | pinned | ~optimality.finite[:, None]
-    result = np.where(lost[:, :, None] | lost[:, None], np.nan, (result + result.mT) / 2)
-    return result, unidentified
+    released = _without((result + result.mT) / 2, unidentified | ~optimality.finite[:, None])
+    return Errors(_without(released, pinned), released, classical, total[..., 0], unidentified)

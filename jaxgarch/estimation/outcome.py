@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxgarch.estimation.covariance import covariance
+from jaxgarch.estimation.covariance import Errors, covariance
 from jaxgarch.estimation.local_search import Candidates, LocalSearch, is_rough
 from jaxgarch.estimation.optimality import check_optimality, diagonal
 from jaxgarch.estimation.problem import Problem
 from jaxgarch.estimation.routines import Routines
-from jaxgarch.estimation.status import Solution, Status, explain, stale_advice
+from jaxgarch.estimation.status import Influence, Solution, Status, explain, stale_advice
 from jaxgarch.models.process import Process
 from jaxgarch.models.volatility import Volatility
 from jaxgarch.numerics.trees import put, take
@@ -96,8 +96,8 @@ def _optimism(
 
 def _errors(
     routines: Routines, problem: Problem[np.ndarray], kind: str, best: Candidates
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """Covariances, flat parameters, and who had a cusp in the variance or in the density."""
+) -> tuple[Errors, np.ndarray, np.ndarray]:
+    """The errors, and who had a cusp in the variance or in the density."""
     process, at, optimality = routines.process, best.at, best.optimality
     steep, cusp = _on_variance_cusp(process, best), _on_moving_cusp(process, at.theta)
     if steep.any():
@@ -111,7 +111,7 @@ def _errors(
             best.x[cusp], scores, process.layout.box, optimality.scale[cusp] == 0
         )
         errors = put(errors, cusp, covariance(smooth, scores, "opg"))
-    return *errors, steep, cusp
+    return errors, steep, cusp
 
 
 def solutions(
@@ -124,7 +124,8 @@ def solutions(
 ) -> list[Solution]:
     process = routines.process
     optimality, at, size = best.optimality, best.at, len(process.layout)
-    covariances, flat, steep, cusp = _errors(routines, problem, kind, best)
+    errors, steep, cusp = _errors(routines, problem, kind, best)
+    covariances, flat = errors.covariance, errors.unidentified
     optimism = _optimism(process, problem, best, covariances)
     on_bound = optimality.active[:, :size] | optimality.active[:, size : 2 * size]
     on_bound |= optimality.pinned
@@ -137,8 +138,7 @@ def solutions(
     }
     remarkable = np.hstack([*named.values(), optimality.active]).sum(1).tolist()
     estimated = optimality.scale.sum(1).tolist()
-    # A value fixed for one regime must stay under its label.
-    renumbered = process.regimes > 1 and not process.names_a_regime(problem.fixed[0])
+    blunt = (_BLUNT * problem.typical * steep).tolist()
 
     def details(i: int, order: slice | np.ndarray) -> Iterator[str]:
         if counts.tried[i] > 1:
@@ -175,7 +175,8 @@ def solutions(
     found = []
     for i, ended in enumerate(map(Status, status.tolist())):
         order: slice | np.ndarray = slice(None)
-        if renumbered:
+        # A value fixed for one regime must stay under its label.
+        if process.regimes > 1 and not process.names_a_regime(problem.fixed[i]):
             order = process.relabelling(np.argsort(at.degeneracy.variances[i], kind="stable"))
         notes = [_ending(process, problem, best, ended, i)]
         if ended < Status.DEGENERATE:  # details of a worse point would only bury the remedy
@@ -190,6 +191,9 @@ def solutions(
                 tuple(compress(range(size), on_bound[i, order].tolist())),
                 ended,
                 float(at.persistence[i]),
+                errors.released[i][order][:, order],
+                Influence(errors.response[i][order][:, order], errors.target[i, order], blunt[i]),
+                bool(problem.stabilized[i]),
             )
         )
     return found

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Generic, NamedTuple
 
 import jax.numpy as jnp
@@ -12,7 +12,7 @@ from jax import Array
 
 from jaxgarch.models.process import Process, Sample
 from jaxgarch.models.startup import Regression
-from jaxgarch.numerics.trees import Field
+from jaxgarch.numerics.trees import Field, take
 from jaxgarch.parts import Params
 
 if TYPE_CHECKING:
@@ -21,6 +21,13 @@ if TYPE_CHECKING:
 THIN = 0.02  # the share of equal returns from which they can spoil a fit
 PERSISTENT = 0.3  # the AR coefficient from which a series is far from white noise
 _STATIONARY = 0.995  # the largest AR root to start from
+
+
+class Given(NamedTuple):
+    """Series by parameters, in the data's unit; NaN where there is no value."""
+
+    fixed: np.ndarray
+    start: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -33,6 +40,24 @@ class Settings:
     start: dict[str, float] = field(default_factory=dict)
     max_persistence: float = 1.0
     optimizer: GradientTransformation | None = None
+    thorough: bool = True  # if not, other starts are tried only where the first fails
+    each: Given | None = None  # each series' own values, in place of ``fixed`` and ``start``
+
+    def given(self, labels: Sequence[str], count: int) -> Given:
+        """For so many series."""
+        if self.each is not None:
+            return self.each
+        rows = ([each.get(label, np.nan) for label in labels] for each in (self.fixed, self.start))
+        return Given(*(np.tile(row, (count, 1)) for row in rows))
+
+    @property
+    def steered(self) -> bool:
+        """Whether there are values to start from."""
+        return bool(self.start) or self.each is not None
+
+    def of(self, rows: list[int]) -> Settings:
+        """For some of the series."""
+        return self if self.each is None else replace(self, each=take(self.each, np.array(rows)))
 
 
 class Observations(NamedTuple):
@@ -165,8 +190,7 @@ def stack_problems(
     layout, count = process.layout, len(series)
     rough = [_regression(process, data) for data in series]
     sample = stack_samples(process, series, settings.initial_variance, days, rough)
-    common = np.array([settings.fixed.get(label, np.nan) for label in layout.labels])
-    fixed = np.tile(common, (count, 1))
+    fixed = settings.given(layout.labels, count).fixed
     units = np.ones(fixed.shape)
     if sample.regressors.size:
         squares = (sample.regressors**2).sum(1) / sample.count[:, None]

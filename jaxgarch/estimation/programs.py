@@ -143,18 +143,35 @@ def _is_stable(process: Process, params: Params, shocks: Array, sample: Sample) 
     return (exponent < 1e-6) & (within | (signs.sum() >= 2))
 
 
+def regime_averages(evaluation: Evaluation, sample: Sample) -> tuple[Array, Array]:
+    """Each regime's expected number of days, and its mean variance over them."""
+    shares = jnp.where(sample.observed[:, None], evaluation.filtered, 0.0)
+    return shares.sum(0), (shares * evaluation.days.variances).sum(0) / shares.sum(0)
+
+
+def off_cusps(
+    process: Process, params: Params, evaluation: Evaluation, sample: Sample, scores: Array
+) -> Array:
+    """Parameters by days. A residual on the density's cusp has no score in what moves the cusp."""
+    days, law = evaluation.days, process.law
+    if not law.kinked:
+        return scores
+    z = (sample.returns[:, None] - days.means) * lax.rsqrt(days.variances)
+    cusps = 0.0 if law.symmetric else process.each(law.centre, params)
+    moving = process.location[:, None] | (not law.symmetric)
+    return jnp.where(moving & (jnp.abs(z - cusps) < 1e-5).any(1), 0.0, scores)
+
+
 def _degeneracy(
     process: Process, params: Params, evaluation: Evaluation, problem: Problem[Array]
 ) -> Degeneracy:
     sample, terms = problem.sample, evaluation.terms
     stale = sample.observed & (sample.returns == problem.stale)
-    shares = jnp.where(sample.observed[:, None], evaluation.filtered, 0.0)
     shocks = jnp.where(sample.observed, sample.returns - evaluation.days.moments()[0], 0.0)
     return Degeneracy(
         jnp.where(sample.observed, terms, -jnp.inf).max(),
         jnp.where(stale, terms, 0.0).sum() / stale.sum(),
-        shares.sum(0),
-        (shares * evaluation.days.variances).sum(0) / shares.sum(0),
+        *regime_averages(evaluation, sample),
         jnp.abs(shocks).max(),
         _is_stable(process, params, shocks, sample),
     )
@@ -186,13 +203,7 @@ def _expansion(
         """One forward sweep over the gradient gives the Hessian and the daily scores."""
         slopes = lax.map(linear, jnp.eye(len(point)))
         hessian, scores, d_theta, d_slack = (rows[:size] for rows in slopes)
-        if process.law.kinked:
-            # A residual on the density's cusp has no score in the parameters that move the cusp.
-            days, law = evaluation.days, process.law
-            z = (problem.sample.returns[:, None] - days.means) * lax.rsqrt(days.variances)
-            cusps = 0.0 if law.symmetric else process.each(law.centre, params)
-            moving = process.location[:, None] | (not law.symmetric)
-            scores = jnp.where(moving & (jnp.abs(z - cusps) < 1e-5).any(1), 0.0, scores)
+        scores = off_cusps(process, params, evaluation, problem.sample, scores)
         target = None
         if targeting:
             errors = target_errors(process, params, evaluation, problem.sample)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -47,7 +48,7 @@ def solve(routines: Routines, series: Sequence[Observations], settings: Settings
     rows = np.flatnonzero(unsound & (status != Status.INFEASIBLE) & ~search.local.held.all(1))
     if process.volatility.can_diverge and len(rows):
         stabilized = take(problem, rows)._replace(stabilized=np.ones(len(rows), bool))
-        new, ended, starts = MultiStart(routines, stabilized, settings).run()
+        new, ended, starts = MultiStart(routines, stabilized, settings.of(rows.tolist())).run()
         better = (status[rows] != Status.CONVERGED) | (new.at.value < best.at.value[rows] - _SAME)
         # Stale prices, say, are then the cause to report, and not the instability that they bring.
         explains = (ended == Status.DEGENERATE) & (status[rows] != Status.CONVERGED)
@@ -55,6 +56,15 @@ def solve(routines: Routines, series: Sequence[Observations], settings: Settings
         wholes, parts = (problem, best, status, counts), (stabilized, new, ended, starts)
         problem, best, status, counts = put(wholes, rows[kept], take(parts, kept))
     return solutions(routines, problem, settings.covariance, best, status, counts)
+
+
+def coordinates(
+    routines: Routines, problem: Problem[np.ndarray], points: np.ndarray, given: np.ndarray
+) -> np.ndarray:
+    """The optimizer's ``points``, with the values ``given`` in the data's unit put in."""
+    layout, tasks = routines.process.layout, (problem.sample.variance**0.5, problem.units)
+    work = replace(job(routines.process, with_start, 1), light=True)
+    return np.clip(layout.inward(routines.runner.map(work, points, given, *tasks)), *layout.box)
 
 
 class MultiStart:
@@ -127,22 +137,21 @@ class MultiStart:
         others = np.where(np.abs(values - winners.value[:, None]) > _SAME, values, np.inf)
         return *self._improve(best, status, found.x.reshape(points.shape), others), values
 
-    def _users_start(self, points: np.ndarray) -> np.ndarray:
-        layout, sample = self.process.layout, self.problem.sample
-        given = [self.settings.start.get(label, np.nan) for label in layout.labels]
-        tasks = points, np.tile(given, (len(points), 1)), sample.variance**0.5, self.problem.units
-        theta = self.local.routines.runner.map(job(self.process, with_start, 1), *tasks)
-        return np.clip(layout.inward(theta), *layout.box)
-
     def _from_the_first(self) -> tuple[Candidates, np.ndarray, np.ndarray]:
         """The same, with NaN for the further starts that the first made needless."""
         rows, starts = self.everyone, self.process.starts
         first = starting_points(self.process, self.problem, starts.complete[:1])[:, 0]
         used: np.ndarray | None = np.zeros_like(rows)
-        if self.settings.start:
-            first, used = self._users_start(first), None
+        if self.settings.steered:
+            given = self.settings.given(self.process.layout.labels, len(rows)).start
+            first, used = coordinates(self.local.routines, self.problem, first, given), None
         best, status = self._converge(rows, self.local.descend(rows, first, used, EXACT).x)
-        wanted = starts.always | self._doubtful(best, status)[:, None]
+        if self.settings.thorough:
+            wanted = starts.always | self._doubtful(best, status)[:, None]
+        else:
+            wanted = (status != Status.CONVERGED)[:, None].repeat(len(starts.always), 1)
+        if self.settings.each is not None:  # held values may leave no room, from any start
+            wanted &= (status != Status.INFEASIBLE)[:, None]
         wanted &= ~self.local.held.all(1)[:, None]
         wanted[:, 0] &= used is None
         initial, values = best.at.value, np.full(wanted.shape, np.inf)
@@ -157,7 +166,7 @@ class MultiStart:
         return best, status, np.column_stack([initial, np.where(wanted, values, np.nan)])
 
     def run(self) -> tuple[Candidates, np.ndarray, StartCounts]:
-        steered = self.settings.start or self.local.held.all()
+        steered = self.settings.steered or self.local.held.all()
         at_once = self.process.starts.always.all() and not steered
         best, status, values = self._from_every_start() if at_once else self._from_the_first()
         best, status = self._revise(best, status)
@@ -179,7 +188,7 @@ class MultiStart:
 
     def _revise(self, best: Candidates, status: np.ndarray) -> tuple[Candidates, np.ndarray]:
         process = self.process
-        if self.local.held.all():
+        if self.local.held.all() or not self.settings.thorough:
             return best, status
         if len(process.revisions):
             patches = process.layout.inward(process.revisions)

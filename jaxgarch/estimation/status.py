@@ -30,6 +30,14 @@ class Status(IntEnum):
     INFEASIBLE = 6
 
 
+class Influence(NamedTuple):
+    """How the estimates answer the data, in the data's unit."""
+
+    response: np.ndarray  # their move for each unit of a score: the inverse information
+    target: np.ndarray  # their move for each relative error in ``+target``'s variance
+    blunt: float  # shocks this small pass no derivative to a variance that has a cusp
+
+
 class Solution(NamedTuple):
     """One series' fit, in the data's unit."""
 
@@ -41,6 +49,17 @@ class Solution(NamedTuple):
     at_bounds: tuple[int, ...] = ()
     status: Status = Status.CONVERGED
     persistence: float | None = None  # if the fit already worked it out
+    # The covariance with the entries on a bound kept, and 0 for those that are fixed.
+    released: np.ndarray | None = None
+    influence: Influence | None = None  # which a saved fit lacks
+    stabilized: bool = False  # whether the search was kept to stable filters
+
+    def with_covariance(self, covariance: np.ndarray) -> Solution:
+        """With another covariance of the same entries."""
+        assert self.released is not None
+        return self._replace(
+            covariance=covariance + 0 * self.covariance, released=covariance + 0 * self.released
+        )
 
     @property
     def std_err(self) -> np.ndarray:

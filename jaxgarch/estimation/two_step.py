@@ -16,6 +16,7 @@ from jaxgarch.engine.jobs import job
 from jaxgarch.engine.lengths import padded_length
 from jaxgarch.engine.runner import Runner
 from jaxgarch.estimation.batch import Solve, failure
+from jaxgarch.estimation.influence import Daily, dailies, influences, newey_west
 from jaxgarch.estimation.problem import Observations, Settings, stack_samples
 from jaxgarch.estimation.status import Solution
 from jaxgarch.models.model import law_alone, process_of
@@ -91,7 +92,17 @@ def _two_step(
         for z, data in zip(residuals, series, strict=True)
     ]
     seconds = dict(solve(law, errors, _share(settings, law.layout.labels[2:])))
-    joined = [_join(process, firsts[i], seconds[j]) for j, i in enumerate(rows)]
+    runner, steps = (
+        Runner.host().threaded,
+        ([firsts[i] for i in rows], [seconds[j] for j in range(len(rows))]),
+    )
+    days = (
+        dailies(normal, runner, series, steps[0], settings.initial_variance),
+        dailies(law, runner, errors, steps[1], settings.initial_variance),
+    )
+    joined = [
+        _join(process, settings.covariance, *each) for each in zip(*steps, *days, strict=True)
+    ]
     # The start-up value and a target can depend on the law, so the whole model has the last word.
     thetas, values, _ = _evaluate(process, series, settings, joined)
     for i, solution, theta, value in zip(rows, joined, thetas, values, strict=True):
@@ -101,22 +112,38 @@ def _two_step(
             yield i, failure(process, _NO_VALUE if solution.converged else solution.message)
 
 
-def _join(process: Process, first: Solution, second: Solution) -> Solution:
-    if not np.isfinite(second.loglikelihood):
+def _join(
+    process: Process, kind: str, first: Solution, second: Solution, early: Daily, late: Daily
+) -> Solution:
+    """The two steps as one estimator (Murphy and Topel, 1985).
+
+    An error in the first shifts and scales the residuals, which the second's free location and
+    scale take up. So it adds nothing to the shapes' errors, but is correlated with them.
+    """
+    if not np.isfinite(second.loglikelihood) or first.influence is None or second.influence is None:
         return failure(process, second.message)
     split, theta = len(first.theta), np.append(first.theta, second.theta[2:])
-    covariance = np.zeros((len(theta), len(theta)))
-    covariance[:split, :split], covariance[split:, split:] = (
-        first.covariance,
-        second.covariance[2:, 2:],
-    )
+    terms = np.hstack([influences(first, early), influences(second, late)[:, 2:]])
+    sandwich = newey_west(terms) if kind == "hac" else terms.T @ terms
+
+    def joined(own: np.ndarray | None, shapes: np.ndarray | None) -> np.ndarray:
+        assert own is not None and shapes is not None
+        with np.errstate(all="ignore"):
+            ratios = np.append(own.diagonal(), shapes.diagonal()[2:]) / (
+                sandwich.diagonal() + 1e-300
+            )
+            found = sandwich * np.outer(ratios**0.5, ratios**0.5)
+        found[:split, :split], found[split:, split:] = own, shapes[2:, 2:]
+        return found
+
     return first._replace(
         theta=theta,
-        covariance=covariance,
+        covariance=joined(first.covariance, second.covariance),
+        released=joined(first.released, second.released),
         converged=first.converged and second.converged,
-        message=f"First step: {first.message} Second step: {second.message} "
-        "The shapes' standard errors take the first step as known.",
+        message=f"First step: {first.message} Second step: {second.message}",
         at_bounds=(*first.at_bounds, *(i - 2 + split for i in second.at_bounds if i >= 2)),
         status=max(first.status, second.status),
         persistence=None,
+        influence=None,
     )

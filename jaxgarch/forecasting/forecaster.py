@@ -75,14 +75,14 @@ class Paths(NamedTuple):
     regimes: np.ndarray
 
 
-def _steps(horizon: int) -> int:
+def compiled_steps(horizon: int) -> int:
     """The compiled length for a horizon."""
     if horizon <= _BRIEF:
         return 1 if horizon == 1 else _BRIEF
     return 1 << (horizon - 1).bit_length()
 
 
-def _pad(array: np.ndarray, length: int, axis: int) -> np.ndarray:
+def pad(array: np.ndarray, length: int, axis: int) -> np.ndarray:
     if array.shape[axis] == length:
         return array
     widths = [(0, length - size if i == axis else 0) for i, size in enumerate(array.shape)]
@@ -108,7 +108,7 @@ def _draw(
         for_regimes.random(size) if process.regimes > 1 else None,
         for_trade.random(size) if plan.thin else None,
     )
-    return jax.tree.map(lambda days: _pad(days, plan.shape[0], 0).swapaxes(0, 1), found)
+    return jax.tree.map(lambda days: pad(days, plan.shape[0], 0).swapaxes(0, 1), found)
 
 
 def autoregression(
@@ -118,8 +118,8 @@ def autoregression(
     if not len(ar):
         return forcing
     horizon = forcing.shape[1]
-    work = job(process, programs.autoregression, _steps(horizon), len(ar))
-    tasks = np.tile(ar, (len(past), 1)), past, _pad(forcing, _steps(horizon), 1)
+    work = job(process, programs.autoregression, compiled_steps(horizon), len(ar))
+    tasks = np.tile(ar, (len(past), 1)), past, pad(forcing, compiled_steps(horizon), 1)
     return np.asarray(Runner.host().map(work, *tasks))[:, :horizon]
 
 
@@ -185,9 +185,9 @@ class Forecaster:
     def outlook(self, future: np.ndarray, idle: np.ndarray | None = None) -> programs.Outlook:
         """``future`` holds the regressors: origins by steps by columns."""
         horizon = future.shape[1]
-        steps, idle = _steps(horizon), self.idle if idle is None else idle
+        steps, idle = compiled_steps(horizon), self.idle if idle is None else idle
         work = replace(job(self.process, programs.outlook, self.days, steps), light=steps <= _BRIEF)
-        tasks = self.counts, np.full(len(self.rows), horizon), idle, _pad(future, steps, 1)
+        tasks = self.counts, np.full(len(self.rows), horizon), idle, pad(future, steps, 1)
         days, arma, exists = self.runner.map(work, *tasks, shared=self.cases, rows=self.rows)
         days = take(days, np.s_[:, :horizon])
         days = days._replace(variances=np.where(days.variances > 0, days.variances, np.nan))
@@ -204,7 +204,9 @@ class Forecaster:
         """Paths from origin i, as tasks of ``width`` paths each."""
         horizon, laws = len(future), [] if shocks else self.laws(self.rows[i])
         tabled = shocks is None and type(self.process.law).draw is Distribution.draw
-        plan = programs.Plan((_steps(horizon), width), bool(shocks), tabled, bool(self.idle[i]))
+        plan = programs.Plan(
+            (compiled_steps(horizon), width), bool(shocks), tabled, bool(self.idle[i])
+        )
         size = horizon, -(-paths // width), width
         key = plan, size, seed
         randoms = self._randoms.get(key)
@@ -213,7 +215,7 @@ class Forecaster:
             # Uniform numbers serve every origin alike.
             self._randoms = {key: randoms} if tabled and len(self.rows) > 1 else {}
         tables = np.array(self._table(self.rows[i]) if tabled else [])
-        each = self.counts[i], self.idle[i], _pad(future, plan.shape[0], 0), tables
+        each = self.counts[i], self.idle[i], pad(future, plan.shape[0], 0), tables
         return plan, (*(np.broadcast_to(a, (size[1], *np.shape(a))) for a in each), randoms)
 
     def _simulation(self, function: Callable[..., Result], plan: programs.Plan) -> Job[Result]:
@@ -223,14 +225,25 @@ class Forecaster:
         return replace(work, bytes_per_day=work.bytes_per_day + extra, widest=_MOST_TASKS)
 
     def simulate(
-        self, i: int, future: np.ndarray, paths: int, seed: int, shocks: Shocks | None = None
+        self,
+        i: int,
+        future: np.ndarray,
+        paths: int,
+        seed: int,
+        shocks: Shocks | None = None,
+        singly: bool = False,
     ) -> Paths:
-        """Paths from origin i. ``shocks(rng, shape)`` replaces the fitted law."""
-        width = 1 if paths < 16 else _PATHS_PER_TASK
+        """Paths from origin i. ``shocks(rng, shape)`` replaces the fitted law.
+
+        Long paths are quicker drawn ``singly``, each of which filters the sample again.
+        """
+        width = 1 if singly or paths < 16 else _PATHS_PER_TASK
         plan, tasks = self._scenarios(i, future, paths, width, seed, shocks)
         work = self._simulation(programs.scenarios, plan)
         rows = np.full(-(-paths // width), self.rows[i])
-        found = self.simulator.map(work, *tasks, shared=self.cases, rows=rows)
+        found = (self.simulator.threaded if singly else self.simulator).map(
+            work, *tasks, shared=self.cases, rows=rows
+        )
         return Paths(
             *(np.asarray(a).reshape(-1, plan.shape[0])[:paths, : len(future)] for a in found)
         )
@@ -251,7 +264,7 @@ class Forecaster:
         residuals = self.residuals(self.rows[i])
         return lambda rng, size: rng.choice(residuals, size)
 
-    def _choose(self, method: str, horizon: int) -> tuple[str, str]:
+    def method_for(self, method: str, horizon: int) -> tuple[str, str]:
         """The method that serves a request, and what must be said of it."""
         if method not in METHODS:
             raise InputError(f"method is one of {', '.join(METHODS)}, not {method!r}.")
@@ -274,6 +287,15 @@ class Forecaster:
         untimed = expectation == "log" and model.x_variance and self.idle.any()
         return "simulation" if untimed else named, ""
 
+    @property
+    def _linear(self) -> bool:
+        return self.process.regimes == 1 and self.process.volatility.expectation == "linear"
+
+    def is_exact(self, horizon: int) -> bool:
+        """Whether ``outlook`` alone gives the shocks' expected variances."""
+        analytic = self.method_for("auto", horizon)[0] == "analytic"
+        return analytic and (self._linear or not self.idle.any())
+
     def _by_calendar_day(self, future: np.ndarray, mean: np.ndarray) -> np.ndarray:
         """The shocks' expected variances, for a model whose state cannot be averaged."""
         days, _, exists = self.outlook(future, np.zeros_like(self.idle))
@@ -284,12 +306,11 @@ class Forecaster:
         return np.where(exists[:, None], moments.by_calendar_day(variance, self.idle), geometric)
 
     def moments(self, future: np.ndarray, method: str, paths: int, seed: int) -> Moments:
-        method, note = self._choose(method, future.shape[1])
+        method, note = self.method_for(method, future.shape[1])
         process, simulated = self.process, method in ("simulation", "bootstrap")
         days, arma, exists = self.outlook(future)
         mean, residual = days.moments()
-        linear = process.regimes == 1 and process.volatility.expectation == "linear"
-        if self.idle.any() and not (linear or simulated):
+        if self.idle.any() and not (self._linear or simulated):
             residual = self._by_calendar_day(future, mean)
         if method == "bootstrap":  # residuals are bounded, so every moment exists
             exists = np.ones_like(exists)

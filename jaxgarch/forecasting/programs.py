@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Generic, NamedTuple
 
 import jax
@@ -16,7 +17,7 @@ from jaxgarch.models.regimes import chain
 from jaxgarch.models.volatility.base import State
 from jaxgarch.models.volatility.responses import Responses, unless_idle
 from jaxgarch.numerics.tails import interpolate_quantiles
-from jaxgarch.numerics.trees import Field, Tensor, Tree
+from jaxgarch.numerics.trees import Field, Tensor, Tree, library
 from jaxgarch.parts import Params
 
 
@@ -36,11 +37,11 @@ class Outlook(NamedTuple, Generic[Field]):
     exists: Field  # whether every expected variance is finite; if not, it is exp E[log h]
 
 
-def _only_if(condition: Array, after: Tree, before: Tree) -> Tree:
+def only_if(condition: Array, after: Tree, before: Tree) -> Tree:
     return jax.tree.map(lambda new, old: jnp.where(condition, new, old), after, before)
 
 
-def _run(
+def run(
     process: Process[Filter], case: Case[Array], count: Array
 ) -> tuple[Params, Filter, Mixture]:
     """The state after ``count`` days, and each day's law up to the one that follows them."""
@@ -49,14 +50,14 @@ def _run(
     def day(state: Filter, row: tuple[Array, ...]) -> tuple[Filter, Mixture]:
         observed, regressors, value, counted = row
         after = process.advance(params, state, regressors, value, counted)
-        return _only_if(observed, after, state), process.predict(params, state, regressors)
+        return only_if(observed, after, state), process.predict(params, state, regressors)
 
     rows = sample.observed, sample.regressors, sample.returns, process.counted(sample)
     return params, *lax.scan(day, process.begin(params, case.origin), rows)
 
 
 def trajectory(process: Process, case: Case[Array]) -> Mixture:
-    return _run(process, case, case.sample.count)[2]
+    return run(process, case, case.sample.count)[2]
 
 
 def loglikelihood(process: Process, case: Case[Array]) -> Array:
@@ -88,6 +89,11 @@ def autoregression(process: Process, lags: int, ar: Array, past: Array, forcing:
     """The path of a mean with these AR terms from ``past``, newest first, under each day's push."""
     state = Params(deviation=past, shock=jnp.zeros(0))
     return Mean(lags).deviations(Params(ar=ar), state, forcing)
+
+
+def geometric_half_life(persistence: Tensor, idle: Tensor | float) -> Tensor:
+    """In days, of an effect that shrinks by the factor ``persistence`` on those with trade."""
+    return math.log(0.5) / library(persistence).log(persistence + idle * (1 - persistence))
 
 
 def half_life(process: Process, theta: Array, variance: Array, idle: Array) -> Array:
@@ -157,7 +163,7 @@ def outlook(
 
     Under a chance ``idle`` of no trade, all that is linear in the state stays exact.
     """
-    params, state, _ = _run(process, case, count)
+    params, state, _ = run(process, case, count)
 
     def day(state: Filter, regressors: Array) -> tuple[Filter, tuple[Mixture, Params]]:
         after = unless_idle(idle, process.expect(params, state, regressors), state)
@@ -228,7 +234,7 @@ def scenarios(
     case: Case[Array],
 ) -> tuple[Tensor, ...]:
     """Returns, their means and variances given trade, and regimes: each paths by days."""
-    params, state, _ = _run(process, case, count)
+    params, state, _ = run(process, case, count)
     if plan.tabled:
         draws = jax.vmap(interpolate_quantiles, (0, 2), 2)(tables, randoms.draws)
         randoms = randoms._replace(draws=draws)
@@ -242,7 +248,7 @@ def scenarios(
             process, params, plan.pooled, carry, regressors, z, uniform
         )
         if trade is not None:
-            after, value = _only_if(trade >= idle, after, carry), value * (trade >= idle)
+            after, value = only_if(trade >= idle, after, carry), value * (trade >= idle)
         return after, (value, *today.moments(), regime)
 
     def path(own: Randoms[Array]) -> tuple[Array, ...]:

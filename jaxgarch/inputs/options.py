@@ -8,6 +8,7 @@ from collections.abc import Generator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, partial
 from numbers import Integral, Real
+from statistics import NormalDist
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -47,6 +48,25 @@ def whole(name: str, value: object, least: int = 1, most: int = 10**8) -> int:
     return int(value)
 
 
+def critical_value(alpha: object) -> float:
+    """The normal quantile of a two-sided interval that misses with probability ``alpha``."""
+    if not isinstance(alpha, Real) or not 0 < float(alpha) < 1:
+        raise InputError(f"alpha is between 0 and 1, such as 0.05 for 95%, not {alpha}.")
+    return NormalDist().inv_cdf(1 - float(alpha) / 2)
+
+
+def position_of(process: Process, name: object) -> int:
+    """Of the parameter with this label."""
+    labels = process.layout.labels
+    if name not in labels:
+        near = difflib.get_close_matches(str(name), labels, 1)
+        raise InputError(
+            f"{process.model} has no parameter {name!r}; "
+            + (f"did you mean {near[0]!r}?" if near else f"it has {', '.join(labels)}.")
+        )
+    return labels.index(name)
+
+
 def parameter_values(process: Process, what: str, given: object) -> dict[str, float]:
     """``fixed`` or ``start``, with known labels and values within their bounds."""
     if given is None:
@@ -55,16 +75,8 @@ def parameter_values(process: Process, what: str, given: object) -> dict[str, fl
         raise InputError(f"{what} maps labels to values, such as {{'nu': 8}}.")
     layout = process.layout
     for name, value in given.items():
-        if name not in layout.labels:
-            near = difflib.get_close_matches(str(name), layout.labels, 1)
-            raise InputError(
-                f"{process.model} has no parameter {name!r}; "
-                + (f"did you mean {near[0]!r}?" if near else f"it has {', '.join(layout.labels)}.")
-            )
-        i = layout.labels.index(name)
-        low, high = layout.lower[i], layout.upper[i]
-        if layout.has_unit[i]:  # its bounds are for unit variance: only a sign carries over
-            low, high = (0 if low >= 0 else -math.inf), (0 if high <= 0 else math.inf)
+        i = position_of(process, name)
+        low, high = layout.bounds(i)
         slack = 1e-9 * (not layout.has_unit[i])
         if not (isinstance(value, Real) and math.isfinite(value)) or not (
             low - slack <= float(value) <= high + slack
@@ -99,9 +111,13 @@ class Request:
             self.allow_prices,
         )
 
+    @property
+    def in_two_steps(self) -> bool:
+        return self.method == "two-step" and bool(self.process.law.parameters)
+
     def solve(self, series: Sequence[Observations], each: Solve) -> Generator[tuple[int, Solution]]:
         """Each series' position and solution by this method, with ``each`` as the estimator."""
-        if self.method == "two-step" and self.process.law.parameters:
+        if self.in_two_steps:
             yield from solve_in_two_steps(self.process, series, self.settings, each)
         else:
             yield from each(self.process, series, self.settings)
@@ -191,5 +207,5 @@ MAX_HORIZON = 10_000  # days: forty years
 MOST_DRAWS = 10**8  # days of all paths together: a few gigabytes
 
 
-def check_draws(paths: object, days: int) -> int:
-    return whole(f"paths, for {days} days,", paths, 1, max(1, MOST_DRAWS // days))
+def check_draws(paths: object, days: int, name: str = "paths") -> int:
+    return whole(f"{name}, for {days} days,", paths, 1, max(1, MOST_DRAWS // days))

@@ -48,6 +48,13 @@ class Layout:
     def __len__(self) -> int:
         return len(self.labels)
 
+    def bounds(self, i: int) -> tuple[float, float]:
+        """Of entry i in the data's unit. Those for unit variance carry over only as a sign."""
+        low, high = self.lower[i], self.upper[i]
+        if self.has_unit[i]:
+            return (0 if low >= 0 else -np.inf), (0 if high <= 0 else np.inf)
+        return low, high
+
     def inward(self, theta: Tensor) -> np.ndarray:
         """To the optimizer's coordinates."""
         with np.errstate(all="ignore"):

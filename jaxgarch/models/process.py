@@ -21,6 +21,8 @@ from jaxgarch.models.volatility.constant import IID
 from jaxgarch.numerics.trees import Field, Tree
 from jaxgarch.parts import Params
 
+_LIGHT = 25_000  # days, times regimes and lags
+
 Filter = TypeVar("Filter")  # all that a process carries from one day to the next
 
 
@@ -185,6 +187,22 @@ class Process(ABC, Generic[Filter]):
     def mean_past(self, state: Filter) -> Params:
         """The part of a state that the ARMA terms act on."""
         return self.mean.initial()
+
+    def log_density(self, params: Params, today: Mixture, value: Array) -> Array:
+        """Of one day's return."""
+        z = (value - today.means) * jax.lax.rsqrt(today.variances)
+        each = self.each(self.law.logpdf, params, z) - jnp.log(today.variances) / 2
+        return each[0] if self.regimes == 1 else jax.nn.logsumexp(each, b=today.weights)
+
+    def long_run(self, params: Params, sample: Sample[Array]) -> Array:
+        """The mean of h in the long run, with regressors like the sample's; NaN if not known."""
+        return jnp.asarray(jnp.nan)
+
+    def is_light(self, days: int) -> bool:
+        """Whether an unoptimized program gets through one pass over so many days in a moment."""
+        return (
+            days * self.regimes * self.volatility.lags <= _LIGHT and not self.volatility.long_memory
+        )
 
     def persistences(self, params: Params) -> Array:
         return self.each(lambda own: self.volatility.persistence(own, self.law), params)

@@ -17,7 +17,7 @@ from jaxgarch.models.process import Evaluation, Mixture, Process, Sample
 from jaxgarch.models.specification import IN_MEAN, Specification
 from jaxgarch.models.starts import FurtherStarts, further_starts, part_starts, usual_starts
 from jaxgarch.models.targeting import targeted_omega
-from jaxgarch.models.volatility.base import State
+from jaxgarch.models.volatility.base import State, Volatility
 from jaxgarch.numerics.elementary import log
 from jaxgarch.numerics.trees import Tree
 from jaxgarch.parts import Parameter, Params
@@ -101,6 +101,22 @@ class Single(Process[Past]):
         if self.model.in_mean:
             found = aimed_at(self._startup_shocks(found, sample))
         return found.replace(theta=self.layout.pack(found))
+
+    def long_run(self, params: Params, sample: Sample[Array]) -> Array:
+        volatility, law, shifts = self.volatility, self.law, self._shift(params, sample.regressors)
+        if volatility.expectation == "linear" or type(volatility).target is Volatility.target:
+            shift = 0.0 if shifts is None else sample.average(shifts)
+            if "omega" not in params:
+                return volatility.long_run(params, law) + shift
+            return volatility.long_run(params.replace(omega=params.omega + shift), law)
+        # The target of which this is the omega. That is linear in the level, so two points do.
+        params = volatility.prepare_target(params, law)
+        variances = sample.variance * jnp.array([1.0, 1.1])
+        aim = jax.vmap(lambda h: targeted_omega(volatility, params, law, h, shifts, sample))
+        omegas, levels = aim(variances), volatility.level(params, variances)
+        level = levels[0] + (params.omega - omegas[0]) * (jnp.diff(levels) / jnp.diff(omegas))[0]
+        room = jnp.array([1.0, *volatility.target_constraints(params, law).values()]).min()
+        return jnp.where(room > -1e-6, volatility.variance(params, level), jnp.inf)
 
     def constraints(self, params: Params, limit: Array) -> dict[str, Array]:
         found, volatility = self.mean.constraints(params), self.volatility

@@ -34,6 +34,25 @@ _LATEX = str.maketrans(
 )
 
 
+class Figure(str):
+    """A number as text, with its stars or brackets, that LaTeX sets as mathematics."""
+
+    latex: str
+
+    @classmethod
+    def of(cls, digits: str, stars: int = 0, bracketed: bool = False) -> Figure:
+        frame = "({})" if bracketed else "{}"
+        found = cls(frame.format(digits) + "*" * stars)
+        marks = rf"\rlap{{$^{{{'*' * stars}}}$}}" if stars else ""
+        found.latex = f"${frame.format(_mathematics(digits))}${marks}"
+        return found
+
+
+def _mathematics(number: str) -> str:
+    digits, _, power = number.partition("e")
+    return rf"{digits} \times 10^{{{int(power)}}}" if power else digits
+
+
 def to_csv(table: object, path: str | PathLike[str] | None = None) -> str:
     """A table as CSV, also written to ``path`` if there is one.
 
@@ -51,17 +70,29 @@ def to_latex(table: object, path: str | PathLike[str] | None = None) -> str:
     """A table as a LaTeX ``tabular`` with booktabs rules. Arguments as for ``to_csv``."""
     frame = _frame(table)
     header, body = _grid(frame)
-    sides = "".join("r" if dtype.kind in "iuf" else "l" for dtype in frame.dtypes)
+    sides = "l" * frame.index.nlevels + "".join(_side(column) for _, column in frame.items())
+    rows, foot = [*map(_latex_row, body)], []
+    if rule := frame.attrs.get("rule"):
+        rows.insert(rule, r"\midrule")
+    if note := frame.attrs.get("footnote"):
+        foot = [rf"\multicolumn{{{len(sides)}}}{{l}}{{\footnotesize {_latex(note)}}} \\"]
     lines = [
-        rf"\begin{{tabular}}{{{'l' * frame.index.nlevels}{sides}}}",
+        rf"\begin{{tabular}}{{{sides}}}",
         r"\toprule",
         *map(_latex_row, header),
         r"\midrule",
-        *map(_latex_row, body),
+        *rows,
         r"\bottomrule",
+        *foot,
         r"\end{tabular}",
     ]
     return _deliver("\n".join(lines) + "\n", path)
+
+
+def _side(column: pd.Series) -> str:
+    if column.dtype.kind in "iuf":
+        return "r"
+    return "c" if any(isinstance(cell, Figure) for cell in column) else "l"
 
 
 def _frame(table: object) -> pd.DataFrame:
@@ -115,10 +146,13 @@ def _csv(value: object) -> str:
     # Some spreadsheets trim spaces first, and read full-width signs as plain ones.
     start = unicodedata.normalize("NFKC", text).lstrip()
     is_formula = start.startswith(("=", "+", "-", "@")) and not _NUMERAL.fullmatch(text)
-    return "'" + text if is_formula else text
+    is_debit = start.startswith("(") and _NUMERAL.fullmatch(start.strip("()"))  # read as negative
+    return "'" + text if is_formula or is_debit else text
 
 
 def _latex(value: object) -> str:
+    if isinstance(value, Figure):
+        return value.latex
     if _missing(value):
         return ""
     if isinstance(value, bool | np.bool_) or not isinstance(value, Real):
@@ -129,9 +163,7 @@ def _latex(value: object) -> str:
     if math.isinf(number):
         return r"$\infty$" if number > 0 else r"$-\infty$"
     # Likelihoods and criteria are compared by their differences, so they keep their decimals.
-    text = f"{number:.2f}" if 1e3 <= abs(number) < 1e9 else f"{number:.5g}"
-    digits, _, power = text.partition("e")
-    return rf"${digits} \times 10^{{{int(power)}}}$" if power else f"${digits}$"
+    return Figure.of(f"{number:.2f}" if 1e3 <= abs(number) < 1e9 else f"{number:.5g}").latex
 
 
 def _latex_row(row: list[object]) -> str:

@@ -22,7 +22,6 @@ from jaxgarch.report import markup, plots, verdicts
 from jaxgarch.report.markup import bullets, element, group, note
 from jaxgarch.report.pictures import FULL, HALF, png
 from jaxgarch.report.study import LEVELS, RISK_PATHS, Outlook, Sample, Study, Trial, conduct
-from jaxgarch.report.summary import summary_cells
 from jaxgarch.report.verdicts import SIGNIFICANCE, figure
 from jaxgarch.results.fit import Fit
 from jaxgarch.statistics.describe import Description
@@ -35,6 +34,7 @@ _TESTS = {
     "clustering": ("Ljung-Box, ranks of sizes", "no clustering"),
     "adf": ("Dickey-Fuller", "unit root"),
     "asymmetry": ("Rank sum", "no asymmetry left"),
+    "nyblom": ("Nyblom", "constant parameters"),
     "law": ("Normal scores", "the fitted distribution"),
 }
 _RISK_TESTS = {
@@ -60,8 +60,7 @@ def write_report(
     """Describe the returns, compare models, and forecast and backtest the best, in one HTML file.
 
     Args:
-        models: those to compare by BIC. By default ``compare``'s, each with an AR(1) mean if the
-            returns are plainly autocorrelated.
+        models: those to compare by BIC. By default ``select`` chooses them.
         title: the page's heading.
         progress: show progress bars.
         fit_options: ``fit``'s options, for every model.
@@ -210,8 +209,10 @@ def _comparison(study: Study) -> Section:
                 "that the models were fitted to."
             ),
         ]
-    if study.added_ar:
-        evidence.append(note("Every model has an AR(1) mean, as the returns are autocorrelated."))
+    if study.selected:
+        stages = "The mean, the volatility model and the law were chosen in turn."
+        tried = [text for text in study.comparison.notes if text.startswith("Tried")]
+        evidence.append(note(" ".join([stages, *tried])))
     evidence += [
         element("p", f"Left out: {', '.join(names)}. {message}", "warning")
         for message, names in failed.groupby("message", sort=False).groups.items()
@@ -221,9 +222,8 @@ def _comparison(study: Study) -> Section:
 
 def _estimates(fit: Fit, sample: Sample, symmetry: float) -> Section:
     summary = fit.summary()
-    tables = summary_cells(fit, summary.table)
     evidence = [
-        *(markup.table(["", *cells], cells.reset_index().to_numpy()) for cells in tables),
+        *(markup.table(["", *cells], cells.reset_index().to_numpy()) for cells in summary.cells),
         note(f"Standard errors: {summary.facts['Standard errors']}. {fit.message}"),
         markup.picture(
             png(FULL, plots.volatility, fit), "The returns and their fitted volatility."

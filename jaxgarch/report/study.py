@@ -23,8 +23,9 @@ from jaxgarch.results.fit import Fit, record_of
 from jaxgarch.statistics.describe import Description, describe
 from jaxgarch.studies.backtest import Backtest, backtest
 from jaxgarch.studies.between_fits import likelihood_ratio_test
-from jaxgarch.studies.compare import DEFAULT_MODELS, Comparison, compare
+from jaxgarch.studies.compare import Comparison, compare
 from jaxgarch.studies.fit import STUDY_DRAFTS, fit_data
+from jaxgarch.studies.select import select
 
 Step = TypeVar("Step")
 
@@ -69,7 +70,7 @@ class Trial:
 class Study:
     sample: Sample
     comparison: Comparison
-    added_ar: bool
+    selected: bool  # whether ``select`` chose the models
     skips_zeros: bool
     best: Fit | None = None
     diagnostics: Description | str = ""
@@ -82,23 +83,24 @@ def conduct(
     returns: SeriesLike, models: Sequence[Model | str] | None, progress: bool, options: FitOptions
 ) -> Study:
     sample = sample_of(returns)
-    added_ar = models is None and _autocorrelated(sample)
-    if models is None:
-        models = [f"ar(1)-{name}" if added_ar else name for name in DEFAULT_MODELS]
     # This refuses compare's own options: with a hold-out, the forecast would be out of date.
     general = options | {"fixed": None, "start": None}
     skips_zeros = request("garch", **general).zeros == "skip"
-    comparison = compare(returns, models, progress=progress, **options)
+    if models is None:
+        comparison = select(returns, progress=progress, **options)
+    else:
+        comparison = compare(returns, models, progress=progress, **options)
     if not comparison.table["converged"].any():
-        return Study(sample, comparison, added_ar, skips_zeros)
+        return Study(sample, comparison, models is None, skips_zeros)
     best = comparison.best
     with ThreadPoolExecutor(1) as pool:  # its programs compile beside the backtest's
         diagnostics = pool.submit(_attempt, best.diagnostics)
+        pool.submit(best.summary)
         outlook = pool.submit(_attempt, _outlook, best, sample)
         symmetry = pool.submit(symmetry_pvalue, best)
         trial = _attempt(trial_of, returns, best, progress, options)
     found = diagnostics.result(), outlook.result(), trial, symmetry.result()
-    return Study(sample, comparison, added_ar, skips_zeros, best, *found)
+    return Study(sample, comparison, models is None, skips_zeros, best, *found)
 
 
 def symmetry_pvalue(fit: Fit) -> float:
@@ -139,13 +141,6 @@ def sample_of(returns: SeriesLike) -> Sample:
     percent = attrs.get("kind") == "prices" and 0.15 < series.std() < 20
     source = str(attrs.get("description", ""))
     return Sample(series, description, source, period, horizon, "%" * bool(percent))
-
-
-def _autocorrelated(sample: Sample) -> bool:
-    """Whether a constant mean would be plainly wrong, as it is in many small markets."""
-    first = sample.description.correlations["acf"].iloc[0]
-    found = sample.description.tests.loc["ljung_box_robust", "pvalue"] < 0.05
-    return bool(found and abs(first) > max(0.15, 3 / math.sqrt(len(sample.returns))))
 
 
 def _outlook(fit: Fit, sample: Sample) -> Outlook:

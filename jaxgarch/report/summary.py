@@ -15,6 +15,15 @@ from jaxgarch.text import printable
 
 _WIDTH = 78
 _ERRORS = {"robust": "robust (sandwich)", "hessian": "from the Hessian", "opg": "outer product"}
+_ERRORS["hac"] = "robust to autocorrelation (Newey-West)"
+_DERIVED = (
+    "persistence",
+    "half-life",
+    "long-run volatility",
+    "next volatility",
+    "next 1% VaR",
+    "next 1% ES",
+)
 
 
 def number(value: float, digits: int = 5) -> str:
@@ -88,16 +97,23 @@ def summary_cells(fit: Fit, table: pd.DataFrame) -> list[pd.DataFrame]:
     return tables
 
 
+def derived_cells(fit: Fit) -> pd.DataFrame:
+    """Those of ``Fit.derived`` that have an estimate, as text."""
+    table = fit.derived().set_axis(list(_DERIVED)).dropna(subset="estimate")
+    return table.map(number).set_axis(["estimate", "std err", "2.5%", "97.5%"], axis=1)
+
+
 class Summary:
     """Print it, or show it in a notebook. ``table`` has the estimates as numbers."""
 
-    def __init__(self, fit: Fit) -> None:
+    def __init__(self, fit: Fit, derived: bool = True) -> None:
         self.title = printable(fit.model) + ("" if fit.converged else "  (NOT CONVERGED)")
         self.facts, self.message = _facts(fit), printable(fit.message)
         columns = {"coef": fit.params, "std err": fit.std_err, "t": fit.tvalues, "p": fit.pvalues}
         interval = fit.conf_int().set_axis(["2.5%", "97.5%"], axis=1)
         self.table = pd.concat([pd.DataFrame(columns), interval], axis=1)
-        self.show(summary_cells(fit, self.table))
+        more = [derived_cells(fit)] if derived and fit.converged else []
+        self.show(summary_cells(fit, self.table) + more)
 
     def show(self, tables: list[pd.DataFrame]) -> None:
         """Print these tables of text under the facts."""

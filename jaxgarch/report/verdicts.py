@@ -27,6 +27,7 @@ RESIDUAL_FAULTS = {
     "clustering": "volatility clustering",
     "asymmetry": "asymmetry",
     "law": "a departure from the fitted error distribution",
+    "nyblom": "a change in the parameters",
 }
 # Classical tests of the same faults. They reject too often to prove one, but this far out they
 # are reason enough not to deny it.
@@ -35,6 +36,7 @@ _SECOND_OPINIONS = {
     "clustering": ["ljung_box_squares", "arch_lm"],
     "asymmetry": ["joint_bias"],
     "law": ["anderson_darling"],
+    "nyblom": [],
 }
 _DOUBT = 0.001  # the p-value at which a test of the wrong size still casts doubt
 

@@ -17,7 +17,9 @@ from jaxgarch.forecasting.risk import Tails, check_request, model_risk
 from jaxgarch.inputs.options import MAX_HORIZON, check_draws, whole
 from jaxgarch.inputs.series import Data, as_data, attach, check_estimable
 from jaxgarch.inputs.types import Regressors
+from jaxgarch.results.derived import QUANTITIES, Question, derive
 from jaxgarch.results.record import MOMENTS, Record, risk_paths
+from jaxgarch.results.uncertainty import COLUMNS
 from jaxgarch.seeds import Seed, as_seed
 
 _DAYS_AT_A_TIME = 2**21  # of the series whose data are stacked together: 16 MB
@@ -145,6 +147,14 @@ class Batch:
             future = self._future(rows, horizon, x, x_variance)
             found[rows] = model_risk(source, future, tails, method, paths, seed)
         return found
+
+    def derived(self, asked: Question) -> tuple[np.ndarray, list[list[str]]]:
+        """Series by quantities by columns, and the reasons for the NaNs of those that converged."""
+        found, reasons = np.full((len(self.records), len(QUANTITIES), len(COLUMNS)), np.nan), []
+        for rows, source in self.groups:
+            found[rows], why = derive([self.records[i] for i in rows], source, asked)
+            reasons += why
+        return found, reasons
 
 
 def _unfiltered(record: Record, error: InputError) -> Record:

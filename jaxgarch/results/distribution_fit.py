@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from jaxgarch.results.fit import Fit
+from jaxgarch.results.diagnostics import slopes_of
+from jaxgarch.results.fit import Fit, record_of
+from jaxgarch.statistics.fitted_tests import anderson_darling
 from jaxgarch.statistics.hypothesis import TestResult
-from jaxgarch.statistics.series_tests import anderson_darling
 
 
 class DistributionFit:
@@ -48,8 +49,9 @@ class DistributionFit:
 
     @property
     def anderson_darling(self) -> TestResult:
-        """The Anderson-Darling test of the fitted law, which takes its parameters as known."""
-        return anderson_darling(self.cdf(self._fit.returns.dropna()))
+        """The Anderson-Darling test of the law, with a p-value that allows for its fitting."""
+        record = record_of(self._fit)
+        return anderson_darling(record.probabilities, slopes_of(record).scores)
 
 
 def fit_behind(found: DistributionFit) -> Fit:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 import warnings
+from collections.abc import Sequence
 from os import PathLike
-from statistics import NormalDist
 from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
@@ -14,7 +14,6 @@ from numpy.typing import ArrayLike
 
 from jaxgarch.engine.jobs import job
 from jaxgarch.engine.runner import Runner
-from jaxgarch.errors import InputError
 from jaxgarch.forecasting import programs
 from jaxgarch.forecasting.forecaster import NO_VARIANCE
 from jaxgarch.forecasting.law import Law
@@ -22,17 +21,23 @@ from jaxgarch.inputs.options import MAX_HORIZON, check_draws, whole
 from jaxgarch.inputs.series import as_data, attach
 from jaxgarch.inputs.types import Regressors, RiskOptions, SeriesLike
 from jaxgarch.models.model import Model
+from jaxgarch.results import functions, intervals
+from jaxgarch.results.derived import QUANTITIES, Question, derive
 from jaxgarch.results.diagnostics import diagnostics
 from jaxgarch.results.paths import simulated
 from jaxgarch.results.record import MOMENTS, Record
+from jaxgarch.results.resampling import bootstrap
 from jaxgarch.results.storage import save
+from jaxgarch.results.uncertainty import COLUMNS, as_note, check_converged
 from jaxgarch.seeds import Seed, as_seed
 from jaxgarch.statistics.describe import Description
+from jaxgarch.statistics.hypothesis import TestResult
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from jaxgarch.report.summary import Summary
+    from jaxgarch.results.fits import Fits
 
 
 class Fit:
@@ -89,25 +94,20 @@ class Fit:
     @property
     def pvalues(self) -> pd.Series:
         """Two-sided, from the normal law, for each parameter being 0."""
-        ratios = self.params / self._usable_errors
+        ratios = self.params / self._record.usable_errors
         return self._labelled([math.erfc(abs(t) / math.sqrt(2)) for t in ratios], "pvalues")
 
-    @property
-    def _usable_errors(self) -> pd.Series:
-        """Without those of ARMA terms whose roots cancel, which pass for significant by chance."""
-        errors = self.std_err
-        if self.model.mean.roots_cancel(
-            dict(self.params), len(self._record.origin.observations.returns)
-        ):
-            errors[errors.index.str.match(r"(ar|ma)\[")] = np.nan
-        return errors
+    def conf_int(
+        self, alpha: float = 0.05, method: str = "wald", *, draws: int = 999, seed: Seed = 0
+    ) -> pd.DataFrame:
+        """Intervals that each miss with probability ``alpha``.
 
-    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Wald intervals, each of which misses with probability ``alpha``."""
-        if not 0 < alpha < 1:
-            raise InputError(f"alpha is between 0 and 1, such as 0.05 for 95%, not {alpha}.")
-        half = NormalDist().inv_cdf(1 - alpha / 2) * self._usable_errors
-        return pd.DataFrame({"lower": self.params - half, "upper": self.params + half})
+        ``"wald"`` is the estimate plus and minus so many errors. ``"profile"`` inverts the
+        likelihood ratio test, and ``"bootstrap"`` takes the bias-corrected percentiles of so many
+        ``draws``; both serve a parameter on its bound. ``attrs`` has a ``note`` on any NaN, and
+        the number of ``refits`` and of those that ``failed``.
+        """
+        return intervals.conf_int(self._record, alpha, method, draws, seed)
 
     @property
     def at_bounds(self) -> list[str]:
@@ -158,6 +158,53 @@ class Fit:
     def distribution(self) -> Law:
         """The fitted law of the standardized errors."""
         return self._record.laws[0]
+
+    # Inference
+
+    def derived(
+        self,
+        p: float = 0.01,
+        horizon: int = 1,
+        alpha: float = 0.05,
+        *,
+        seed: Seed = 0,
+        x: Regressors = None,
+        x_variance: Regressors = None,
+    ) -> pd.DataFrame:
+        """Persistence, half-life, volatility and risk, with standard errors and intervals.
+
+        ``forecast_volatility`` is that of the shock on day ``horizon``, and the long-run one is
+        its limit. The risk figures are of a long position held that long. ``attrs["note"]`` gives
+        the reason for each NaN.
+        """
+        asked = Question.of(p, horizon, alpha, seed, x, x_variance)
+        check_converged(self._record, "derived figures")
+        [values], [reasons] = derive([self._record], self._record.source, asked)
+        table = pd.DataFrame(values, pd.Index(QUANTITIES, name="quantity"), COLUMNS)
+        table.attrs["note"] = as_note(list(QUANTITIES), reasons)
+        return table
+
+    def delta_method(self, function: functions.Function, alpha: float = 0.05) -> pd.DataFrame:
+        """The estimate, error and Wald interval of ``function(parameters by label)``.
+
+        It may return a number, several, or a mapping of them: each gets a row. Its derivatives are
+        exact if it is written in ``jax.numpy``, and are finite differences if not.
+        """
+        return functions.delta_method(self._record, function, alpha)
+
+    def wald_test(self, restrictions: str | Sequence[str] | functions.Function) -> TestResult:
+        """Test linear equations, as in ``"gamma[1] = 0, nu = 8"``, or that a function is 0."""
+        return functions.wald_test(self._record, restrictions)
+
+    def bootstrap(self, draws: int = 999, *, method: str = "auto", seed: Seed = 0) -> Fits:
+        """A refit on each of ``draws`` histories from this model, as long as its sample.
+
+        Their errors are its ``"residuals"``, resampled, or draws from its ``"law"``. ``"auto"`` is
+        the first, and with regimes the second. A refit that fails has NaN estimates.
+        """
+        from jaxgarch.results.fits import Fits
+
+        return Fits(dict(enumerate(map(type(self), bootstrap(self._record, draws, method, seed)))))
 
     # The sample
 

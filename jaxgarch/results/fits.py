@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from collections import Counter
 from collections.abc import Hashable, Iterator, Mapping
 from os import PathLike
 from typing import Unpack
@@ -17,10 +18,11 @@ from jaxgarch.inputs.panels import members
 from jaxgarch.inputs.types import Panel, Regressors, RiskOptions
 from jaxgarch.models.model import Model
 from jaxgarch.results.batch import Batch
+from jaxgarch.results.derived import QUANTITIES, Question
 from jaxgarch.results.fit import Fit, record_of
 from jaxgarch.results.record import MOMENTS
-from jaxgarch.results.regime_fit import make_fit
 from jaxgarch.results.storage import save
+from jaxgarch.results.uncertainty import COLUMNS
 from jaxgarch.seeds import Seed
 from jaxgarch.text import quoted
 
@@ -128,7 +130,8 @@ class Fits(Mapping[Hashable, Fit]):
             raise InputError(f"The panel has none of the fitted series, such as {first}.")
         absent = InputError("The panel has no series of this name.")
         batch = self._batch.filtered([series.get(name, absent) for name in self], x, x_variance)
-        found = Fits(dict(zip(self, map(make_fit, batch.records), strict=True)))
+        view = type(next(iter(self.values())))
+        found = Fits(dict(zip(self, map(view, batch.records), strict=True)))
         found._batch = batch  # with its data stacked, for the forecasts that follow
         return found
 
@@ -196,6 +199,27 @@ class Fits(Mapping[Hashable, Fit]):
     ) -> pd.Series:
         """That column of ``risk``."""
         return self.risk(p, horizon, position, **options)["expected_shortfall"]
+
+    def derived(
+        self,
+        p: float = 0.01,
+        horizon: int = 1,
+        alpha: float = 0.05,
+        *,
+        seed: Seed = 0,
+        x: Regressors = None,
+        x_variance: Regressors = None,
+    ) -> pd.DataFrame:
+        """Each ``Fit.derived``, by series and quantity. ``attrs["note"]`` counts NaNs by reason."""
+        values, reasons = self._batch.derived(Question.of(p, horizon, alpha, seed, x, x_variance))
+        levels = self._names.to_flat_index(), QUANTITIES
+        index = pd.MultiIndex.from_product(levels, names=["series", "quantity"])
+        table = pd.DataFrame(values.reshape(len(index), -1), index, COLUMNS)
+        counts = Counter(pair for row in reasons for pair in zip(QUANTITIES, row, strict=True))
+        notes = [f"{name} of {n} series: {why}." for (name, why), n in counts.items() if why]
+        failed = len(self) - len(self._batch.sound)
+        table.attrs["note"] = " ".join([f"{failed} fits did not converge."] * bool(failed) + notes)
+        return table
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the fits and their data as JSON, which ``load`` reads."""

@@ -10,6 +10,7 @@ import numpy as np
 
 from jaxgarch.engine.jobs import job
 from jaxgarch.engine.runner import Runner
+from jaxgarch.engine.workers import HERE, Placement
 from jaxgarch.errors import InputError
 from jaxgarch.estimation.status import Solution
 from jaxgarch.forecasting import moments, programs
@@ -72,7 +73,29 @@ class Record:
         """Whether the parameters came from other data."""
         return self.origin is not self.data
 
+    @property
+    def estimated(self) -> Record:
+        """On the data that the parameters came from."""
+        return replace(self, data=self.origin) if self.is_filtered else self
+
+    @property
+    def placement(self) -> Placement:
+        """Where its refits run: on the devices of its batch, if it had one."""
+        return HERE if self.runner is None else Placement(self.runner.devices, self.runner.strategy)
+
     # The parameters
+
+    @property
+    def cancelling(self) -> np.ndarray:
+        """Which are ARMA terms whose roots cancel. Those pass for significant by chance."""
+        days = len(self.origin.observations.returns)
+        return self.process.layout.mask("ar", "ma") & self.model.mean.roots_cancel(
+            self.values, days
+        )
+
+    @property
+    def usable_errors(self) -> np.ndarray:
+        return np.where(self.cancelling, np.nan, self.solution.std_err)
 
     @cached_property
     def figures(self) -> dict[str, Tensor]:
@@ -92,7 +115,7 @@ class Record:
         if not 0 < persistence < 1 - 1e-9 and volatility.geometric:
             return math.inf if persistence > 0.5 else persistence
         if volatility.geometric:
-            return math.log(0.5) / math.log(persistence + idle * (1 - persistence))
+            return float(programs.geometric_half_life(np.asarray(persistence), idle))
         work = job(self.process, programs.half_life, 1)
         found = float(Runner.host().once(work, self.solution.theta, self.shock_variance, idle))
         return math.inf if found > _ENDLESS else found
@@ -129,7 +152,7 @@ class Record:
     @cached_property
     def shock_variance(self) -> float:
         """The variance of the shocks in the sample that the parameters came from."""
-        return float((replace(self, data=self.origin) if self.is_filtered else self).shocks.var())
+        return float(self.estimated.shocks.var())
 
     @property
     def one_day(self) -> tuple[np.ndarray, np.ndarray]:

@@ -24,7 +24,7 @@ from jaxgarch.results.record import Record
 from jaxgarch.text import quoted
 from jaxgarch.version import VERSION
 
-FORMAT = 2
+FORMAT = 3
 
 JsonObject = dict[str, Any]
 
@@ -134,6 +134,7 @@ def _write_fit(record: Record, indexes: _Indexes) -> JsonObject:
     return {
         "params": record.values,
         "covariance": solution.covariance,
+        "released_covariance": solution.released,
         "loglikelihood": solution.loglikelihood,
         "converged": solution.converged,
         "message": solution.message,
@@ -160,6 +161,8 @@ def _read_fit(saved: JsonObject, indexes: list[pd.Index], asked: Request) -> Rec
         tuple(map(labels.index, saved["at_bounds"])),
         Status.CONVERGED if converged else Status.STALLED,
     )
+    if (released := saved.get("released_covariance")) is not None:
+        solution = solution._replace(released=np.array(released, float).reshape(len(labels), -1))
     origin = saved["estimated_on"] and _read_data(saved["estimated_on"], indexes, asked)
     data = _read_data(saved["data"], indexes, asked)
     return Record(asked, data, solution, origin or data)

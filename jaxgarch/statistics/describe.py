@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from jaxgarch.errors import InputError
-from jaxgarch.statistics import robust_tests, series_tests
+from jaxgarch.statistics import fitted_tests, robust_tests, series_tests
 from jaxgarch.statistics.hypothesis import Floats, TestResult, aligned, check_count, table
 
 _ARCH_LAGS = 5  # a trading week
@@ -92,11 +92,13 @@ def diagnose(
     *,
     lags: int = 20,
     arma_terms: int = 0,
+    slopes: fitted_tests.Slopes | None = None,
 ) -> Description:
     """Describe a fit's standardized residuals, and test their law and their sign bias.
 
     `probabilities` is the fitted cdf at each residual. `arma_terms` counts the AR and MA
-    coefficients, which the Ljung-Box tests on levels allow for.
+    coefficients, which the Ljung-Box tests on levels allow for. `slopes`, for residuals without
+    gaps, adds the tests that allow for estimation.
     """
     check_count("arma_terms", arma_terms, 0)
     values, e, u = aligned(std_resid=std_resid, resid=resid, probabilities=probabilities)
@@ -105,12 +107,13 @@ def diagnose(
     tests = [
         *_shared_tests(z, lags, arma_terms),
         series_tests.bartels(z),
-        series_tests.anderson_darling(u),
+        fitted_tests.anderson_darling(u, slopes.scores if slopes else np.empty(0)),
         robust_tests.ljung_box_robust(z, lags, arma_terms),
         robust_tests.clustering(z, lags),
         robust_tests.asymmetry(values, e),
         robust_tests.law(u),
         *series_tests.sign_bias(values, e),
+        *(fitted_tests.of_fit(z, slopes, lags) if slopes else []),
     ]
     return Description(_moments(z, values.size), correlations(z, lags), _table(tests))
 

@@ -39,7 +39,7 @@ def ljung_box_robust(x: ArrayLike, lags: int, fitted: int = 0) -> TestResult:
     (x,) = complete(x=x)
     if reason := too_few_lags(lags, fitted) or unusable(x, lags + 1):
         return undefined(name, reason)
-    x = _fenced(x)
+    x = fenced(x)
     x = (x - x.mean()) / x.std()
     products = (x[k:] * x[:-k] for k in range(1, lags + 1))
     statistic = sum(terms.sum() ** 2 / (terms @ terms) for terms in products if terms.any())
@@ -106,7 +106,7 @@ def law(probabilities: ArrayLike) -> TestResult:
     return TestResult("law", statistic, min(4 * scipy.special.ndtr(-statistic), 1), note)
 
 
-def _fenced(x: Floats) -> Floats:
+def fenced(x: Floats) -> Floats:
     """The series with its outliers pulled in, unless nothing else varies."""
     ordered, skipped = np.sort(x), int(np.ceil(_OUTLYING * x.size))
     low, high = ordered[skipped], ordered[-1 - skipped]
@@ -118,13 +118,13 @@ def _prewhitened(x: Floats, most: int) -> Floats:
     """The errors of an autoregression of order up to `most`, chosen by BIC."""
     from statsmodels.tsa.stattools import levinson_durbin
 
-    acf = np.append(1, autocorrelations(_fenced(x), most))
+    acf = np.append(1, autocorrelations(fenced(x), most))
     partial = levinson_durbin(acf, most, isacov=True)[2][1:] if most else np.empty(0)
     bic = np.cumsum(np.append(0, x.size * np.log1p(-(partial**2)) + np.log(x.size)))
     if not (order := int(bic.argmin())):
         return x
     # Least squares, as the Yule-Walker coefficients are biased near a unit root.
-    rows = np.lib.stride_tricks.sliding_window_view(_fenced(x), order + 1)
+    rows = np.lib.stride_tricks.sliding_window_view(fenced(x), order + 1)
     rows = rows - rows.mean(axis=0)
     slopes = np.linalg.lstsq(rows[:, :-1], rows[:, -1])[0]
     return np.correlate(x, np.append(-slopes, 1), mode="valid")

@@ -165,24 +165,20 @@ def bartels(x: ArrayLike) -> TestResult:
     return TestResult("bartels", z, 2 * scipy.special.ndtr(-abs(z)))
 
 
-def anderson_darling(probabilities: ArrayLike, estimated: bool = True) -> TestResult:
+def anderson_darling(probabilities: ArrayLike) -> TestResult:
     """The data follow a law, given its cdf at each of them (Anderson and Darling, 1954).
 
-    The p-value is that of a fully specified law. `estimated` says that the law was fitted to the
-    same data, which the note then warns of.
+    The p-value is that of a law known in advance. `fitted_tests` has that of a fitted one.
     """
     u = as_probabilities(probabilities)
     if u.size < 5:
         return undefined("anderson_darling", f"needs at least 5 values, not {u.size}")
-    notes = ["conservative, as the parameters were estimated"] if estimated else []
-    if rounded := np.sum((u == 0) | (u == 1)):
-        notes.append(f"a lower bound, as {rounded} of the probabilities round to 0 or 1")
+    rounded = np.sum((u == 0) | (u == 1))
+    note = f"a lower bound, as {rounded} of the probabilities round to 0 or 1" if rounded else ""
     u = np.clip(np.sort(u), np.finfo(float).tiny, 1 - np.finfo(float).epsneg)
     weights = np.arange(1, 2 * u.size, 2)
     statistic = -u.size - np.mean(weights * (np.log(u) + np.log1p(-u[::-1])))
-    return TestResult(
-        "anderson_darling", statistic, _anderson_darling_tail(statistic), "; ".join(notes)
-    )
+    return TestResult("anderson_darling", statistic, _anderson_darling_tail(statistic), note)
 
 
 def as_probabilities(probabilities: ArrayLike) -> Floats:

@@ -42,6 +42,7 @@ _SHOWN = [
 ]
 
 Forecasts = tuple[np.ndarray, np.ndarray]  # each day's mean and variance
+Attempt = tuple[Fit | str, Forecasts | None]  # a fit or the reason for none, and its forecasts
 
 
 @dataclass(frozen=True, repr=False)
@@ -51,14 +52,15 @@ class Comparison:
     table: pd.DataFrame
     fits: dict[str, Fit]
     notes: tuple[str, ...] = ()
+    criterion: str = "bic"
 
     @property
     def best(self) -> Fit:
-        """The converged fit with the lowest BIC."""
+        """The converged fit with the lowest ``criterion``: BIC, unless ``select`` was given AIC."""
         sound = [fit for fit in self.fits.values() if fit.converged]
         if not sound:
             raise InputError(f"No model converged. {self.table['message'].iloc[0]}")
-        return min(sound, key=lambda fit: fit.bic)
+        return min(sound, key=lambda fit: getattr(fit, self.criterion))
 
     def _remarks(self) -> list[str]:
         failed = self.table.loc[~self.table["converged"], "message"]
@@ -93,17 +95,14 @@ def _split(data: Data, holdout: object) -> int:
     return int(days[-count])
 
 
-def _realized(data: Data, realized: SeriesLike | None) -> np.ndarray:
-    if realized is None:
-        return data.values**2
+def _realized(data: Data, realized: SeriesLike) -> np.ndarray:
     values = aligned(realized, data, "realized")
     if values.shape != data.values.shape or (values < 0).any() or np.isinf(values).any():
         raise InputError("realized needs one variance, 0 or more, for each return.")
-    return values
+    return np.where(data.present, values, np.nan)
 
 
-def _try(asked: Request, data: Data, split: int) -> tuple[Fit | str, Forecasts | None]:
-    """A fit or the reason for none, and each day's forecasts."""
+def _try(asked: Request, data: Data, split: int) -> Attempt:
     try:
         fit = fit_data(asked, data.part(slice(split)) if split else data, STUDY_DRAFTS)
         if not fit.converged:
@@ -112,6 +111,24 @@ def _try(asked: Request, data: Data, split: int) -> tuple[Fit | str, Forecasts |
         return fit, (mean[split:], variance[split:])
     except InputError as error:
         return f"Not fitted: {error}", None
+
+
+def prepared(returns: SeriesLike, asked: Sequence[Request], options: FitOptions) -> Data:
+    """The series with its regressors, checked as far as all the models agree."""
+    regressors = options.get("x"), options.get("x_variance")
+    data = attach(as_data(returns, asked[0].zeros), asked[0].model, *regressors)
+    check_estimable(data.observations.returns, 1)
+    check_prices(max(asked, key=lambda one: one.process.mean.p), data)
+    return data
+
+
+def attempts(
+    asked: dict[str, Request], data: Data, split: int, progress: bool
+) -> dict[str, Attempt]:
+    """Side by side, so that one model compiles while the next is traced."""
+    with ThreadPoolExecutor(cores()) as pool:
+        found = pool.map(lambda one: _try(one, data, split), asked.values())
+        return dict(zip(asked, shown(found, len(asked), "models", progress), strict=True))
 
 
 def _scores(
@@ -170,19 +187,24 @@ def compare(
     asked = {str(model): request(model, **options) for model in models}
     if not asked or len(asked) < len(models):
         raise InputError("Give at least one model, and no two of the same name.")
-    first = next(iter(asked.values()))
-    regressors = options.get("x"), options.get("x_variance")
-    data = attach(as_data(returns, first.zeros), first.model, *regressors)
-    check_estimable(data.observations.returns, 1)
-    check_prices(max(asked.values(), key=lambda one: one.process.mean.p), data)
+    data = prepared(returns, list(asked.values()), options)
     split = 0 if holdout is None else _split(data, holdout)
-    truth = np.where(data.present, _realized(data, realized), np.nan)[split:]
-    if np.isfinite(truth).sum() < _FEWEST_DAYS:
+    truth = None if realized is None else _realized(data, realized)[split:]
+    if truth is not None and np.isfinite(truth).sum() < _FEWEST_DAYS:
         raise InputError("realized has almost no dates in common with the returns.")
-    with ThreadPoolExecutor(cores()) as pool:
-        attempts = pool.map(lambda one: _try(one, data, split), asked.values())
-        results = dict(zip(asked, shown(attempts, len(asked), "models", progress), strict=True))
+    return tabulate(asked, attempts(asked, data, split, progress), data, split, truth, loss, seed)
 
+
+def tabulate(
+    asked: dict[str, Request],
+    results: dict[str, Attempt],
+    data: Data,
+    split: int = 0,
+    truth: np.ndarray | None = None,
+    loss: str = "QLIKE",
+    seed: int = 0,
+) -> Comparison:
+    """The table of these attempts, with losses from position ``split`` on."""
     rows: dict[str, dict[str, float]] = {}
     daily = {}
     for name, (fit, forecasts) in results.items():
@@ -190,9 +212,7 @@ def compare(
         if isinstance(fit, Fit) and forecasts is not None:
             row |= {figure: getattr(fit, figure) for figure in (*_CRITERIA, "persistence")}
             row |= {"aic_per_obs": fit.aic / fit.nobs, "bic_per_obs": fit.bic / fit.nobs}
-            means, terms = _scores(
-                data.values[split:], None if realized is None else truth, forecasts
-            )
+            means, terms = _scores(data.values[split:], truth, forecasts)
             row |= means
             daily[name] = terms[loss]
     names = ["converged", "num_params", *_CRITERIA, "aic_per_obs", "bic_per_obs", "persistence"]
@@ -204,7 +224,7 @@ def compare(
     _differences(table, pd.DataFrame(daily).dropna(), seed)
     table["message"] = [fit if isinstance(fit, str) else fit.message for fit, _ in results.values()]
     notes = [f"Losses are {'on the hold-out' if split else 'in sample'}; the tests use {loss}."]
-    if zeros := int((truth == 0).sum()):
+    if zeros := int(((data.values[split:] if truth is None else truth) == 0).sum()):
         notes.append(f"R2LOG and MAPE leave out the days whose realized variance is 0: {zeros}.")
     fits = {name: fit for name, (fit, _) in results.items() if isinstance(fit, Fit)}
     return Comparison(table, fits, tuple(notes))

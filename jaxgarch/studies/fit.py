@@ -67,7 +67,8 @@ def fit(
         returns: a Series, array or list, oldest first. Missing values are left out.
         model: a name such as ``"ar(1)-gjr-t"``, or a ``Model``.
         initial_variance: ``"sample"``, ``"backcast"`` or the variance before the sample.
-        covariance: ``"robust"`` (the sandwich), ``"hessian"`` or ``"opg"``.
+        covariance: ``"robust"`` (the sandwich), ``"hessian"``, ``"opg"``, or ``"hac"``, which is
+            the sandwich with Newey and West's allowance for autocorrelation.
         fixed: values to hold, by label.
         start: values to start from, by label.
         zeros: ``"skip"`` reads a zero return as a day without trade.

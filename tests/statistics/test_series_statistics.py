@@ -74,7 +74,7 @@ def test_anderson_darling_equals_scipy_simulation(scale):
         n_mc_samples=9999,
         random_state=0,
     )
-    found = st.anderson_darling(stats.norm.cdf(x), estimated=False)
+    found = st.anderson_darling(stats.norm.cdf(x))
     assert_allclose(found.statistic, expected.statistic)
     assert found.pvalue == pytest.approx(expected.pvalue, abs=0.015)  # 3 standard errors
     assert found.note == ""
@@ -105,7 +105,6 @@ def test_diagnose_equals_statsmodels(returns):
     assert_allclose(tests["pvalue"].iloc[-4:], [*ols.pvalues[1:], wald.pvalue])
     expected = acorr_ljungbox(z, [10], model_df=2)["lb_pvalue"].item()
     assert_allclose(tests.loc["ljung_box", "pvalue"], expected)
-    assert "conservative" in tests.loc["anderson_darling", "note"]
 
 
 @pytest.mark.parametrize("unit", [1e-8, 1e8])

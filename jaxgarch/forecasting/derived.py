@@ -1,0 +1,82 @@
+"""Figures that follow from the parameters, with their exact derivatives in them."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Generic, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxgarch.engine.jobs import job
+from jaxgarch.forecasting import programs, tail
+from jaxgarch.forecasting.forecaster import Forecaster, compiled_steps, pad
+from jaxgarch.forecasting.programs import Case
+from jaxgarch.models.process import Mixture, Process
+from jaxgarch.numerics.trees import Field, take
+from jaxgarch.parts import Params
+
+
+class Figures(NamedTuple, Generic[Field]):
+    persistence: Field
+    half_life: Field
+    long_run_volatility: Field
+    forecast_volatility: Field
+    value_at_risk: Field
+    expected_shortfall: Field
+
+
+def _losses(
+    process: Process, params: Params, today: Mixture, idle: Array, p: Array
+) -> tuple[Array, Array]:
+    """One day's VaR and ES. The quantile moves so that its probability does not."""
+    held, still = lax.stop_gradient((params, today))
+    [quantile] = tail.quantiles(process, held, still, idle, p[None])
+    [share], [integral] = tail.below(process, params, today, quantile[None])
+    excess = share - lax.stop_gradient(share)
+    density = jnp.exp(process.log_density(held, still, quantile))
+    move = jnp.where((quantile == 0) & (idle > 0), 0.0, excess / density)  # an atom holds it
+    return move - quantile, (1 - idle) * (quantile * excess - integral) / p
+
+
+def figures(
+    process: Process,
+    steps: int,
+    count: Array,
+    horizon: Array,
+    idle: Array,
+    future: Array,
+    p: Array,
+    case: Case[Array],
+) -> tuple[Figures, Figures]:
+    """The figures and their gradients. Risk past one day, and a regime's memory, are NaN."""
+    volatility, missing = process.volatility, jnp.asarray(jnp.nan)
+
+    def at(theta: Array) -> tuple[Figures, Figures]:
+        params = process.prepare(theta)
+        ahead = programs.outlook(
+            process, steps, count, horizon, idle, future, case._replace(theta=theta)
+        ).days
+        persistence, half_life = process.persistences(params).max(), missing
+        if volatility.geometric:
+            half_life = jnp.asarray(programs.geometric_half_life(persistence, idle))
+        elif process.regimes == 1 and not volatility.long_memory:
+            half_life = programs.half_life(process, theta, case.origin.variance, idle)
+        variances = process.long_run(params, case.origin), ahead.moments()[1][horizon - 1]
+        risks = _losses(process, params, take(ahead, 0), idle, p) if steps == 1 else (missing,) * 2
+        long_run, forecast = (jnp.sqrt((1 - idle) * variance) for variance in variances)
+        return (Figures(persistence, half_life, long_run, forecast, *risks),) * 2
+
+    return jax.jacfwd(at, has_aux=True)(case.theta)[::-1]
+
+
+def exact(source: Forecaster, future: np.ndarray, p: float) -> tuple[Figures, Figures]:
+    """``figures`` at each origin, as NumPy arrays."""
+    count, horizon = future.shape[:2]
+    steps, quick = compiled_steps(horizon), count == 1 and source.process.is_light(source.days)
+    work = job(source.process, figures, source.days, steps)
+    work = replace(work, light=True, optimized=not quick)
+    tasks = np.full(count, horizon), source.idle, pad(future, steps, 1), np.full(count, float(p))
+    return source.runner.map(work, source.counts, *tasks, shared=source.cases, rows=source.rows)

@@ -1,0 +1,107 @@
+"""Derivatives of figures that are simulated, by the likelihood ratio method (Glynn, 1990).
+
+The gradient of an expectation over paths is its covariance with the paths' scores. Unlike the
+derivative of a path itself, that holds across the jumps between regimes.
+"""
+
+from __future__ import annotations
+
+import math
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxgarch.engine.jobs import job
+from jaxgarch.forecasting import programs
+from jaxgarch.forecasting.forecaster import Forecaster, compiled_steps, pad
+from jaxgarch.forecasting.programs import Case
+from jaxgarch.models.process import Filter, Process
+
+_PATHS_PER_TASK = 125
+_TAIL_PATHS = 1500  # beyond the quantile, which puts a standard error within about 2%
+_MOST_DRAWS = 10**6  # days of all the paths together
+_BAND = 0.5  # VaR moves as the mean of the quantiles within this share of p on either side
+
+
+def slopes(
+    process: Process[Filter],
+    steps: int,
+    count: Array,
+    returns: Array,
+    traded: Array,
+    weights: Array,
+    future: Array,
+    case: Case[Array],
+) -> tuple[Array, Array]:
+    """By path: its score, and the gradient of its variances' weighted sum, with the path held."""
+
+    def at(theta: Array) -> tuple[Array, Array]:
+        params, first, _ = programs.run(process, case._replace(theta=theta), count)
+
+        def day(carry: tuple, row: tuple[Array, ...]) -> tuple[tuple, None]:
+            (state, density, variance), (value, trade, weight, regressors) = carry, row
+            today = process.predict(params, state, regressors)
+            after = process.advance(params, state, regressors, value)
+            moved = after, density + process.log_density(params, today, value)
+            variance += weight * today.moments()[1]
+            return (*programs.only_if(trade, moved, (state, density)), variance), None
+
+        def path(values: Array, trades: Array) -> tuple[Array, Array]:
+            start = first, jnp.zeros(()), jnp.zeros(())
+            return lax.scan(day, start, (values, trades, weights, future))[0][1:]
+
+        return jax.vmap(path)(returns, traded)
+
+    return jax.jacfwd(at)(case.theta)
+
+
+def _slopes(
+    source: Forecaster, i: int, future: np.ndarray, returns: np.ndarray, weights: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    steps, tasks = compiled_steps(len(future)), -(-len(returns) // _PATHS_PER_TASK)
+    values = pad(pad(returns, steps, 1), tasks * _PATHS_PER_TASK, 0).reshape(tasks, -1, steps)
+    common = source.counts[i], pad(weights, steps, 0), pad(future, steps, 0)
+    count, weights, future = (np.broadcast_to(a, (tasks, *a.shape)) for a in common)
+    work, rows = job(source.process, slopes, source.days, steps), np.full(tasks, source.rows[i])
+    found = source.simulator.threaded.map(
+        work, count, values, values != 0, weights, future, shared=source.cases, rows=rows
+    )
+    scores, moves = (np.asarray(a).reshape(-1, a.shape[-1])[: len(returns)] for a in found)
+    return scores, moves
+
+
+def of_volatility(
+    source: Forecaster,
+    i: int,
+    future: np.ndarray,
+    weights: np.ndarray,
+    paths: int,
+    seed: int,
+    geometric: bool = False,
+) -> np.ndarray:
+    """The gradient of the log of a volatility: the root of the days' expected, weighted variance.
+
+    If ``geometric``, the expectation is that of the log.
+    """
+    drawn = source.simulate(i, future, max(min(paths, _MOST_DRAWS // len(future)), 16), seed)
+    scores, moves = _slopes(source, i, future, drawn.returns, weights)
+    variances = (drawn.variances @ weights)[:, None]
+    if geometric:
+        moves, levels = moves / variances, np.log(variances)
+    else:
+        moves, levels = moves / variances.mean(), variances / variances.mean()
+    return (moves + (levels - levels.mean()) * scores).mean(0) / 2
+
+
+def of_risk(source: Forecaster, i: int, future: np.ndarray, p: float, seed: int) -> np.ndarray:
+    """[2, parameters]: the gradients of a long position's VaR and ES over the horizon."""
+    paths = min(math.ceil(_TAIL_PATHS / p), 10 * _MOST_DRAWS // len(future))
+    returns = source.simulate(i, future, paths, seed).returns
+    losses = -returns.sum(1)
+    near, middle, far = np.quantile(losses, 1 - p * np.array([1 + _BAND, 1, 1 - _BAND]))
+    worst = losses >= near
+    scores = _slopes(source, i, future, returns[worst], np.zeros(len(future)))[0]
+    band = (np.minimum(losses[worst], far) - near) / (2 * _BAND)
+    return np.array([band, np.maximum(losses[worst] - middle, 0)]) @ scores / (p * paths)

@@ -1,0 +1,164 @@
+"""Persistence, half-life, volatility and risk, with errors and intervals in their own ranges."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxgarch.forecasting import derived, path_scores
+from jaxgarch.forecasting.derived import Figures
+from jaxgarch.forecasting.forecaster import Forecaster
+from jaxgarch.forecasting.programs import geometric_half_life
+from jaxgarch.forecasting.risk import check_request, model_risk
+from jaxgarch.inputs.options import MAX_HORIZON, critical_value, whole
+from jaxgarch.inputs.types import Regressors
+from jaxgarch.results.record import Record, risk_paths
+from jaxgarch.results.uncertainty import propagate
+from jaxgarch.seeds import Seed, as_seed
+
+QUANTITIES = Figures._fields
+_PERSISTENCE, _HALF_LIFE, _LONG_RUN, _VOLATILITY, _VAR, _ES = range(len(QUANTITIES))
+_FORECAST_PATHS, _SLOPE_PATHS = 10_000, 4000  # the first is that of ``Fit.forecast``
+_LONG_DAYS, _LONG_PATHS = 1024, 250  # of a regime model, for its long-run volatility's gradient
+_UNIT_ROOT = 1 - 1e-9
+_NO_FUTURE = "needs the regressors' future values, as x or x_variance"
+
+
+class Question(NamedTuple):
+    p: float
+    horizon: int
+    quantile: float  # of the normal law, for the intervals
+    seed: int
+    x: Regressors
+    x_variance: Regressors
+
+    @classmethod
+    def of(
+        cls, p: float, horizon: int, alpha: float, seed: Seed, x: Regressors, x_variance: Regressors
+    ) -> Question:
+        check_request([(p, "long")], "model")
+        horizon = whole("horizon", horizon, 1, MAX_HORIZON)
+        return cls(p, horizon, critical_value(alpha), as_seed(seed), x, x_variance)
+
+
+def _regimes_in_the_long_run(record: Record, seed: int) -> tuple[float, np.ndarray]:
+    odds, theta = np.asarray(record.figures["ergodic"]), record.solution.theta
+    means = theta[record.process.intercepts] if record.model.mean.constant else 0 * odds
+    variance = odds @ (record.regime_volatilities**2 + (means - odds @ means) ** 2)
+    if not np.isfinite(variance):
+        return np.inf, np.nan * theta
+    fitted, rule = record.fitted._replace(idle=0.0), record.request.settings.initial_variance
+    source = Forecaster(record.process, [fitted], rule, counts=np.zeros(1, int))
+    settled = np.arange(_LONG_DAYS) >= _LONG_DAYS // 4
+    future, weights = np.zeros((_LONG_DAYS, 0)), settled / settled.sum()
+    volatility = np.sqrt((1 - record.origin.idle) * variance)
+    slope = path_scores.of_volatility(source, 0, future, weights, _LONG_PATHS, seed)
+    return volatility, volatility * slope
+
+
+def _estimates(
+    records: Sequence[Record], source: Forecaster, future: np.ndarray, asked: Question
+) -> tuple[np.ndarray, np.ndarray]:
+    """Series by quantities, and those by parameters: the figures and their gradients."""
+    values, slopes = (np.stack(each, 1) for each in derived.exact(source, future, asked.p))
+    process, horizon, seed = source.process, future.shape[1], asked.seed
+    if process.regimes > 1:
+        for i, record in enumerate(records):
+            values[i, _LONG_RUN], slopes[i, _LONG_RUN] = _regimes_in_the_long_run(record, seed)
+    if horizon == 1:
+        return values, slopes
+    risks = model_risk(
+        source, future, [(asked.p, "long")], "model", risk_paths(None, horizon), seed
+    )
+    values[:, _VAR:] = risks[:, :, 0]
+    for i in np.flatnonzero(np.isfinite(risks).all((1, 2))).tolist():
+        slopes[i, _VAR:] = path_scores.of_risk(source, i, future[i], asked.p, seed)
+    if not source.is_exact(horizon):
+        found = source.moments(future, "auto", _FORECAST_PATHS, seed)
+        values[:, _VOLATILITY], last = (
+            found.residual_variance[:, -1] ** 0.5,
+            np.eye(1, horizon, horizon - 1)[0],
+        )
+        for i in np.flatnonzero(np.isfinite(values[:, _VOLATILITY])).tolist():
+            slopes[i, _VOLATILITY] = values[i, _VOLATILITY] * path_scores.of_volatility(
+                source, i, future[i], last, _SLOPE_PATHS, seed, not found.exists[i]
+            )
+    return values, slopes
+
+
+def _why_none(record: Record, values: np.ndarray, blind: bool) -> list[str]:
+    """For each quantity, why it has no estimate; or ""."""
+    volatility, lasting = record.model.volatility, values[_PERSISTENCE] >= _UNIT_ROOT
+    reasons = ["" if np.isfinite(value) else "the model gives none" for value in values]
+    if record.model.regimes is not None:
+        reasons[_HALF_LIFE] = "with regimes it depends on the shock, and on the regime it meets"
+    elif volatility.long_memory:
+        reasons[_HALF_LIFE] = "under long memory a shock fades at no steady rate"
+    elif volatility.is_inert(record.values):
+        reasons[_HALF_LIFE] = "shocks have no effect on the variance"
+    elif lasting and (volatility.geometric or not values[_HALF_LIFE] < 1e8):
+        reasons[_HALF_LIFE] = "none at a persistence of 1 or more"
+    if lasting and record.model.regimes is None:
+        reasons[_LONG_RUN] = "none at a persistence of 1 or more"
+    elif values[_LONG_RUN] == np.inf:
+        reasons[_LONG_RUN] = "the long-run variance is infinite"
+    if blind or np.isnan(values[_VOLATILITY:]).any():
+        why = _NO_FUTURE if blind else record.why_undefined.rstrip(".").replace("The", "the", 1)
+        reasons[_VOLATILITY:] = [why] * len(reasons[_VOLATILITY:])
+    return reasons
+
+
+def _intervals(record: Record, values: np.ndarray, half: np.ndarray) -> np.ndarray:
+    """Each is symmetric on a scale on which its estimate is nearly normal."""
+    sides = np.array([-1.0, 1.0])
+    plain = values[:, None] + sides * half[:, None]
+    logged = values[:, None] * np.exp(sides * (half / values)[:, None])
+    positive = (np.arange(len(values)) < _VAR) | (plain[:, 0] > 0)  # a loss may be of either sign
+    ends = np.where((positive & (values > 0))[:, None], logged, plain)
+
+    # The inverse of the long-run variance, which is linear in the persistence.
+    inverses = np.maximum(1 - 2 * sides * half[_LONG_RUN] / values[_LONG_RUN], 0)
+    ends[_LONG_RUN] = values[_LONG_RUN] / np.sqrt(inverses)
+    # The root of the gap to 1, until the interval reaches 1.
+    persistence, reach, limit = (
+        values[_PERSISTENCE],
+        half[_PERSISTENCE],
+        record.request.settings.max_persistence,
+    )
+    lean = reach**2 / (4 * max(1 - persistence, reach, 1e-300))
+    limit = max(limit, persistence) if persistence <= limit + 1e-9 else np.inf
+    ends[_PERSISTENCE] = np.clip(plain[_PERSISTENCE] - lean, 0, limit)
+    if record.model.regimes is None:
+        if record.model.volatility.geometric:
+            ends[_HALF_LIFE] = geometric_half_life(ends[_PERSISTENCE], record.origin.idle)
+        if ends[_PERSISTENCE, 1] >= _UNIT_ROOT:
+            ends[[_HALF_LIFE, _LONG_RUN], 1] = np.inf
+    return np.where(np.isnan(values + half)[:, None], np.nan, ends)
+
+
+def derive(
+    records: Sequence[Record], source: Forecaster, asked: Question
+) -> tuple[np.ndarray, list[list[str]]]:
+    """Series by quantities by ``COLUMNS``, and for each series the reasons for its NaNs."""
+    model = records[0].model
+    width = len(model.x) + len(model.x_variance)
+    blind = bool(width) and asked.x is None and asked.x_variance is None
+    if blind:
+        future = np.zeros((len(records), 1, width))
+    else:
+        future = np.array([r.future(asked.horizon, asked.x, asked.x_variance) for r in records])
+    tables, notes = [], []
+    with np.errstate(all="ignore"):
+        for record, values, slopes in zip(
+            records, *_estimates(records, source, future, asked), strict=True
+        ):
+            absent = _why_none(record, values, blind)
+            values[list(map(bool, absent))] = np.nan
+            covariance, reasons = propagate(record, slopes)
+            errors = np.sqrt(np.maximum(covariance.diagonal(), 0)) + 0 * values
+            ends = _intervals(record, values, asked.quantile * errors)
+            tables.append(np.column_stack([values, errors, ends]))
+            notes.append([first or second for first, second in zip(absent, reasons, strict=True)])
+    return np.array(tables), notes

@@ -1,0 +1,102 @@
+"""Confidence intervals of the parameters: Wald's, the profile likelihood's and the bootstrap's."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from jaxgarch.errors import ConvergenceWarning, InputError
+from jaxgarch.estimation.batch import solve_many
+from jaxgarch.estimation.problem import Settings
+from jaxgarch.estimation.profile import profile
+from jaxgarch.estimation.status import Solution
+from jaxgarch.inputs.options import critical_value, one_of, whole
+from jaxgarch.results.record import Record
+from jaxgarch.results.resampling import bootstrap
+from jaxgarch.results.uncertainty import as_note, check_converged
+from jaxgarch.seeds import Seed
+
+METHODS = ("wald", "profile", "bootstrap")
+
+
+def _table(record: Record, ends: np.ndarray, reasons: list[str], **counts: int) -> pd.DataFrame:
+    labels, fixed = record.request.labels, record.request.settings.fixed
+    reasons = [
+        "fixed" if label in fixed else why for label, why in zip(labels, reasons, strict=True)
+    ]
+    ends[np.isin(labels, list(fixed))] = np.nan
+    table = pd.DataFrame(ends, labels, ["lower", "upper"])
+    table.attrs.update(counts, note=as_note(list(labels), reasons))
+    return table
+
+
+def _wald(record: Record, quantile: float) -> pd.DataFrame:
+    solution, errors = record.solution, record.usable_errors
+    reasons = ["no standard error; see the fit's message" * bool(np.isnan(e)) for e in errors]
+    for i in solution.at_bounds:
+        reasons[i] = "on a bound; use method='profile'"
+    return _table(
+        record, solution.theta[:, None] + np.outer(errors, [-quantile, quantile]), reasons
+    )
+
+
+def by_profile(record: Record, quantile: float, labels: Sequence[str]) -> pd.DataFrame:
+    """For those of the parameters that ``labels`` names."""
+    check_converged(record, "profile")
+    asked, layout, data = record.request, record.process.layout, record.origin.observations
+    if asked.in_two_steps:
+        raise InputError(
+            "A two-step fit does not maximize the likelihood, so it has no profile; use "
+            "method='bootstrap'."
+        )
+
+    def refit(count: int, settings: Settings) -> list[Solution]:
+        found = dict(solve_many(record.process, [data] * count, settings, record.placement))
+        return [found[i] for i in range(count)]
+
+    wanted = np.isin(layout.labels, labels) & ~np.isin(layout.labels, list(asked.settings.fixed))
+    free = np.flatnonzero(wanted & ~layout.derived).tolist()
+    found = profile(record.process, asked.settings, record.solution, free, quantile, refit)
+    reasons = np.where(
+        found.doubtful, "an end rests on a refit that failed, and may be too near", ""
+    )
+    reasons = np.where(layout.derived, "follows from the others; use method='bootstrap'", reasons)
+    if found.doubtful.any():
+        which = ", ".join(np.compress(found.doubtful, layout.labels))
+        message = f"{found.failed} of {found.refits} refits failed, which may narrow {which}."
+        warnings.warn(message, ConvergenceWarning, stacklevel=4)
+    return _table(record, found.ends, reasons.tolist(), refits=found.refits, failed=found.failed)
+
+
+def percentiles(estimates: np.ndarray, draws: np.ndarray, quantile: float) -> np.ndarray:
+    """Parameters by ends: the bootstrap's percentiles, corrected for bias (Efron, 1981)."""
+    from scipy.special import ndtr, ndtri
+
+    tied = np.isclose(draws, estimates, rtol=1e-7, atol=1e-9 * draws.std(0))  # as on a bound
+    below = (((draws < estimates) & ~tied).sum(0) + tied.sum(0) / 2 + 0.5) / (len(draws) + 1)
+    bias = np.where(tied.any(0), 0.0, ndtri(below))
+    levels = ndtr(2 * bias[:, None] + [-quantile, quantile])
+    return np.array(
+        [np.quantile(a, q, method="weibull") for a, q in zip(draws.T, levels, strict=True)]
+    )
+
+
+def conf_int(record: Record, alpha: float, method: str, draws: int, seed: Seed) -> pd.DataFrame:
+    one_of("method", method, METHODS)
+    quantile = critical_value(alpha)
+    if method == "wald":
+        return _wald(record, quantile)
+    if method == "profile":
+        return by_profile(record, quantile, record.process.layout.labels)
+    fewest = round(2 / alpha) - 1
+    refits = bootstrap(record, whole(f"draws, for alpha {alpha:g},", draws, fewest), "auto", seed)
+    thetas = np.array([each.solution.theta for each in refits if each.solution.converged])
+    if len(thetas) < max(fewest, draws / 2):
+        raise InputError(f"Only {len(thetas)} of {draws} refits converged: too few for intervals.")
+    ends = percentiles(record.solution.theta, thetas, quantile)
+    ends[record.cancelling] = np.nan
+    reasons = np.where(record.cancelling, "an AR and an MA root nearly cancel", "").tolist()
+    return _table(record, ends, reasons, refits=draws, failed=draws - len(thetas))

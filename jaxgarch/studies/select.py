@@ -1,0 +1,174 @@
+"""Choosing a model in stages: the mean, the volatility model, then the law."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Unpack
+
+import numpy as np
+
+from jaxgarch.errors import InputError
+from jaxgarch.inputs.options import Request, one_of, request
+from jaxgarch.inputs.types import FitOptions, SeriesLike
+from jaxgarch.models.mean import Mean
+from jaxgarch.models.model import Model
+from jaxgarch.models.volatility.base import Ordered
+from jaxgarch.results.fit import Fit, record_of
+from jaxgarch.statistics.hypothesis import holm
+from jaxgarch.statistics.robust_tests import fenced
+from jaxgarch.statistics.series_tests import autocorrelations
+from jaxgarch.studies.compare import Attempt, Comparison, attempts, prepared, tabulate
+
+# The first of each list stands in until its own stage. The t law keeps outliers from choosing.
+VOLATILITIES = ("garch", "gjr", "egarch", "aparch")
+LAWS = ("t", "normal", "ged", "skewt", "nig")
+_HIGHEST_ORDER = 3  # of the AR and of the MA part
+_LAGS = 10  # of the residuals' autocorrelations that may call for a richer mean
+_LEVEL = 0.05
+_CHECKS = {
+    "weighted_ljung_box": "autocorrelation",
+    "weighted_li_mak": "volatility clustering",
+    "asymmetry": "asymmetry",
+    "anderson_darling": "a departure from the law",
+    "nyblom": "parameters that change over time",
+}
+
+Names = str | Sequence[str] | None
+
+
+class _Search:
+    def __init__(
+        self, returns: SeriesLike, first: Model, criterion: str, progress: bool, options: FitOptions
+    ) -> None:
+        self.criterion, self.progress, self.options = criterion, progress, options
+        self.model = first  # the best so far, or the first while none has converged
+        lenient = replace(first, mean=Mean(1)) if first.regimes is None else first
+        self.data = prepared(returns, [request(lenient, **options)], options)
+        self.asked: dict[str, Request] = {}
+        self.results: dict[str, Attempt] = {}
+        self.stages: dict[str, str] = {}
+
+    @property
+    def best(self) -> Fit | None:
+        fits = (fit for fit, _ in self.results.values() if isinstance(fit, Fit) and fit.converged)
+        return min(fits, key=lambda fit: getattr(fit, self.criterion), default=None)
+
+    def vary(self, stage: str, slot: str, parts: Iterable[object]) -> bool:
+        """Try the best model with each part in that slot, and say whether one was better."""
+        models = [replace(self.model, **{slot: part}) for part in parts]  # type: ignore[arg-type]
+        new = {str(m): request(m, **self.options) for m in models if str(m) not in self.asked}
+        self.asked |= new
+        self.results |= attempts(new, self.data, 0, self.progress)
+        self.stages |= dict.fromkeys(new, stage)
+        before, best = str(self.model), self.best
+        self.model = self.model if best is None else replace(best.model, x=(), x_variance=())
+        return str(self.model) != before
+
+    def _autocorrelated(self) -> bool:
+        """Whether some of the residuals' first lags would pay for as many parameters."""
+        if (best := self.best) is None:
+            return False
+        z = fenced(record_of(best).source.residuals(0))
+        price = np.log(len(z)) if self.criterion == "bic" else 2.0
+        gains = len(z) * autocorrelations(z, min(_LAGS, len(z) // 2)) ** 2
+        # Two terms of an ARMA mean can take up a whole run of lags.
+        lags = np.arange(1, len(gains) + 1)
+        return bool((gains.cumsum() > 0.75 * price * np.minimum(lags, 2) + 2 * (lags - 1)).any())
+
+    def grow_mean(self, stage: str) -> None:
+        """Add an AR lag, an MA lag or both, for as long as that is needed and pays."""
+        while self._autocorrelated():
+            mean = self.model.mean
+            orders = [(mean.p + p, mean.q + q) for p, q in ((1, 0), (0, 1), (1, 1))]
+            richer = [replace(mean, p=p, q=q) for p, q in orders if max(p, q) <= _HIGHEST_ORDER]
+            if not self.vary(stage, "mean", richer):
+                return
+
+    def faults(self) -> dict[str, float]:
+        """The tests that the best model fails, with p-values that allow for their number."""
+        if (best := self.best) is None:
+            return {}
+        pvalues = holm(best.diagnostics().tests["pvalue"][list(_CHECKS)])
+        return dict(pvalues[pvalues < _LEVEL])
+
+
+def _listed(name: str, given: Names, usual: Sequence[str]) -> list[str]:
+    found = list(usual if given is None else [given] if isinstance(given, str) else given)
+    if not found:
+        raise InputError(f"{name} is empty; name at least one, or leave it out.")
+    return found
+
+
+def _notes(search: _Search, faults: dict[str, float]) -> list[str]:
+    by_stage: dict[str, list[str]] = {}
+    for name, stage in search.stages.items():
+        by_stage.setdefault(stage, []).append(name)
+    notes = [f"Tried for the {stage}: {', '.join(names)}." for stage, names in by_stage.items()]
+    if search.best is None:
+        return notes
+    found = ", ".join(f"{_CHECKS[name]} (p = {pvalue:.2g})" for name, pvalue in faults.items())
+    verdict = f"still show {found}" if faults else f"pass all {len(_CHECKS)} tests"
+    chosen = f"{search.model} has the lowest {search.criterion.upper()}"
+    return [*notes, f"{chosen}. Its residuals {verdict}."]
+
+
+def select(
+    returns: SeriesLike,
+    *,
+    criterion: str = "bic",
+    means: Names = None,
+    volatilities: Names = None,
+    laws: Names = None,
+    progress: bool = False,
+    **options: Unpack[FitOptions],
+) -> Comparison:
+    """Choose the mean, the volatility model and the law in turn. Takes ``fit``'s options.
+
+    Args:
+        criterion: ``"bic"`` or ``"aic"``.
+        means: those to try. By default an ARMA mean grows while the residuals are autocorrelated.
+        volatilities: by default GARCH, GJR, EGARCH and APARCH, and a further lag of the winner if
+            its residuals still cluster.
+        laws: by default t, normal, GED, skew-t and NIG.
+
+    ``best`` is the winner. The table has each model tried, and ``notes`` has the winner's checks.
+    """
+    one_of("criterion", criterion, ("bic", "aic"))
+    lists = {
+        "mean": _listed("means", means, ["constant"]),
+        "volatility": _listed("volatilities", volatilities, VOLATILITIES),
+        "distribution": _listed("laws", laws, LAWS),
+    }
+    for slot, parts in lists.items():  # a wrong name is refused before any work
+        for part in parts:
+            Model(**{slot: part})  # type: ignore[arg-type]
+    first = Model(**{slot: parts[0] for slot, parts in lists.items()})  # type: ignore[arg-type]
+    search = _Search(returns, first, criterion, progress, options)
+
+    def stages() -> None:
+        search.vary("mean", "mean", lists["mean"])
+        if means is None:
+            search.grow_mean("mean")
+        search.vary("volatility", "volatility", lists["volatility"])
+        search.vary("law", "distribution", lists["distribution"])
+
+    stages()
+    if search.model.distribution != first.distribution and _all_failed(search, first):
+        stages()  # the first law could not be fitted, so nothing was chosen under it
+    if means is None:
+        search.grow_mean("residuals")
+    faults, volatility = search.faults(), search.model.volatility
+    if "weighted_li_mak" in faults and volatilities is None and isinstance(volatility, Ordered):
+        longer = replace(volatility, p=volatility.p + 1)
+        faults = search.faults() if search.vary("residuals", "volatility", [longer]) else faults
+    found = tabulate(search.asked, search.results, search.data)
+    found.table.insert(0, "stage", list(search.stages.values()))
+    return replace(found, notes=(*found.notes, *_notes(search, faults)), criterion=criterion)
+
+
+def _all_failed(search: _Search, first: Model) -> bool:
+    return not any(
+        forecasts and search.asked[name].model.distribution == first.distribution
+        for name, (_, forecasts) in search.results.items()
+    )
