@@ -18,6 +18,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxgarch.engine.jobs import job
+from jaxgarch.engine.packing import Packing, pack
 from jaxgarch.estimation.batch import routines_for
 from jaxgarch.estimation.problem import (
     Observations,
@@ -34,7 +35,7 @@ from jaxgarch.models.process import Process
 from jaxgarch.numerics.forms import uses_simd
 from jaxgarch.numerics.native import native
 from jaxgarch.numerics.qp import box_rows, multipliers, times
-from jaxgarch.numerics.trees import Field
+from jaxgarch.numerics.trees import Field, Tree
 
 PRIOR_SCALE = 10.0  # of a parameter with an open side, for returns of unit variance
 _FAR = 1e30  # stands in for a bound at infinity
@@ -109,6 +110,18 @@ def _posterior(
     return jnp.where(jnp.isnan(total), -jnp.inf, total), (params.theta, outside.sum() == 0)
 
 
+def _quick(function: Callable[..., Tree], *like: object) -> Callable[..., Tree]:
+    """As one native function where that pays, which must take and give a single array."""
+    inputs, inner = Packing.of(like), jax.jit(function)
+    if not uses_simd():
+        return inner
+    outputs, packed = (
+        Packing.of(inner.eval_shape(*like)),
+        native(lambda row: pack(inner(*inputs.unpack(row)))),
+    )
+    return lambda *arguments: outputs.unpack(packed(lax.optimization_barrier(pack(arguments))))
+
+
 def chain(
     process: Process,
     plan: Plan,
@@ -119,8 +132,12 @@ def chain(
 ) -> Chain:
     import blackjax
 
-    evaluate = jax.value_and_grad(partial(_posterior, process, plan, priors), has_aux=True)
-    evaluate = native(evaluate) if uses_simd() else jax.jit(evaluate)
+    evaluate = _quick(
+        jax.value_and_grad(partial(_posterior, process, plan, priors), has_aux=True),
+        frame.scale,
+        frame,
+        problem,
+    )
 
     @jax.custom_jvp
     def density(position: Array) -> Array:

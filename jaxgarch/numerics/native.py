@@ -3,11 +3,9 @@
 from collections.abc import Callable
 
 import jax
-from jax import lax
+from jax import Array, lax
 from jax.experimental.xla_metadata import set_xla_metadata
 from jax.extend.core import Jaxpr, jaxprs_in_params
-
-from jaxgarch.numerics.trees import Tree
 
 # Operations that XLA can only run as library calls, which a native function may not make.
 _LIBRARY = (
@@ -29,7 +27,7 @@ def _needs_library(jaxpr: Jaxpr, seen: set[int]) -> bool:
     return False
 
 
-def native(function: Callable[..., Tree]) -> Callable[..., Tree]:
+def native(function: Callable[..., Array]) -> Callable[..., Array]:
     """``function``, emitted as a single kernel where that is possible.
 
     Left alone, XLA runs any loop with more than a tiny body one operation at a time, which makes
@@ -39,7 +37,7 @@ def native(function: Callable[..., Tree]) -> Callable[..., Tree]:
     # XLA aborts on a tagged call with an unused argument, so each one is also returned.
     echoing = jax.jit(lambda *arguments: (function(*arguments), arguments))
 
-    def tagged(*arguments: object) -> Tree:
+    def tagged(*arguments: Array) -> Array:
         results = echoing(*arguments)
         if _needs_library(echoing.trace(*arguments).jaxpr.jaxpr, set()):
             return results[0]
