@@ -27,6 +27,10 @@ _GROWING = "for end in np.linspace(250, 2500, 300).astype(int):\n    "
 # Whole programs: ours, and arch's.
 SCRIPTS = {
     "one `gjr-t` fit": (
+        _OURS + 'print(jg.fit(returns, "gjr-t").std_err)',
+        _ARCH + 'print(arch_model(returns, o=1, dist="t").fit(disp="off").std_err)',
+    ),
+    "the same with its summary": (
         _OURS + 'print(jg.fit(returns, "gjr-t").summary())',
         _ARCH + 'print(arch_model(returns, o=1, dist="t").fit(disp="off").summary())',
     ),

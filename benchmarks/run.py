@@ -204,6 +204,28 @@ def backtest(device: str | None) -> Rows:
         yield {"series": name, **figures, "ratio": f"{arch / own:.1f}"}
 
 
+def inference(device: str | None) -> Rows:
+    """GJR-t on five stocks: our time, and that as a number of the fits named."""
+    series = [returns for _, returns in stocks().iloc[-DAYS:, ::4].items()]
+    for work, call, peer, fitter in (
+        ("999 bootstrap refits", jg.Fit.bootstrap, "arch", partial(peers.arch_fit, "gjr")),
+        ("`derived`", jg.Fit.derived, "ours", partial(our_fit, "gjr-t")),
+        (
+            "profile intervals",
+            partial(jg.Fit.conf_int, method="profile"),
+            "arch",
+            partial(peers.arch_fit, "gjr"),
+        ),
+    ):
+        call(jg.fit(series[0], "gjr-t")), fitter(series[0])
+        turns = [
+            (seconds(partial(call, jg.fit(y, "gjr-t"))), seconds(partial(fitter, y), 3))
+            for y in series
+        ]
+        own, other = np.mean(turns, axis=0)
+        yield {"work": work, "ms": f"{1000 * own:.3g}", "fits": f"{own / other:.3g}", "by": peer}
+
+
 def _sized(count: int, days: int, device: str | None) -> tuple[float, float]:
     """In a process of its own: seconds, and peak memory in GB."""
     if count > 1:
@@ -275,7 +297,18 @@ def gpu_steps(device: str | None) -> Rows:
 
 SECTIONS = {
     section.__name__: section
-    for section in (single, beyond, batch, host, desk, backtest, scale, processes, gpu_steps)
+    for section in (
+        single,
+        beyond,
+        batch,
+        host,
+        desk,
+        backtest,
+        inference,
+        scale,
+        processes,
+        gpu_steps,
+    )
 }
 
 

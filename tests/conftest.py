@@ -17,6 +17,7 @@ def pytest_addoption(parser):
 def pytest_configure(config):
     """Keep out of the user's cache. Parallel workers inherit the folder, and so share it."""
     os.environ["JAXGARCH_QUIET"] = "1"
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # workers' threads would spin on each other
     os.environ.setdefault("MPLBACKEND", "Agg")
     if "JAXGARCH_CACHE_DIR" not in os.environ:
         folder = os.environ["JAXGARCH_CACHE_DIR"] = tempfile.mkdtemp(prefix="jaxgarch-tests-")

@@ -11,11 +11,12 @@ import sys
 
 import fits
 import forecasts
+import inference
 import risk
 import series
 from common import report
 
-MODULES = (fits, forecasts, risk, series)
+MODULES = (fits, inference, forecasts, risk, series)
 SECTIONS = {name: section for module in MODULES for name, section in module.SECTIONS.items()}
 
 

@@ -215,6 +215,13 @@ def test_report(run, folder, peer):
     assert f"{peer.loglikelihood:.1f}"[1:] in page.replace(",", "")
 
 
+def test_select(run, peer):
+    done = run(f"select prices.csv --volatility garch,arch --law normal {LIKE_ARCH} --json")
+    assert [row["model"] for row in done.data["models"]] == ["garch-normal", "arch-normal"]
+    assert done.data["best"] == done.data["fit"]["model"]
+    assert done.data["models"][0]["bic"] == pytest.approx(peer.bic, abs=0.01)
+
+
 def test_demo_credits_its_source(run, monkeypatch):
     monkeypatch.setattr(jg, "sample_returns", lambda: RETURNS)  # spares compiling another length
     done = run(f"demo --model garch {LIKE_ARCH}")

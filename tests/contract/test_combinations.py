@@ -1,6 +1,7 @@
 """What must hold wherever features combine. `pytest tests/contract --every-pair` runs all of it."""
 
 import random
+from dataclasses import replace
 from functools import cache, partial
 from itertools import combinations
 
@@ -313,6 +314,40 @@ def check_other_programs(fit):
     assert float(value) == pytest.approx(fit.loglikelihood, rel=1e-9)
 
 
+def check_inference(case, fit):
+    """Derived errors against differences of the fit's own figures; tests, refits and profiles."""
+    record, future = record_of(fit), case.future(1)
+    found = fit.derived(0.05, **future)
+
+    def figures(theta):
+        moved = jg.Fit(
+            replace(record, solution=record.solution._replace(theta=theta, persistence=None))
+        )
+        volatility = moved.forecast(1, **future)["residual_variance"].iloc[0] ** 0.5
+        risks = moved.value_at_risk(0.05, **future), moved.expected_shortfall(0.05, **future)
+        return np.array([moved.persistence, volatility, *risks])
+
+    theta, covariance = record.solution.theta, np.nan_to_num(record.solution.released)
+    shown = found.iloc[[0, 3, 4, 5]]
+    assert_allclose(shown["estimate"], figures(theta), rtol=1e-8)
+    assert shown["std_err"].notna().all() or "flat" in found.attrs["note"]
+    if not fit.at_bounds and shown["std_err"].notna().all():
+        steps = 1e-4 * np.sqrt(covariance.diagonal())
+        moves = np.array([figures(theta + s) - figures(theta - s) for s in np.diag(steps)])
+        slopes = moves / (2 * steps[:, None] + 1e-300)
+        expected = np.sqrt(np.abs(slopes.T @ covariance @ slopes).diagonal())
+        assert_allclose(shown["std_err"], expected, rtol=1e-3, atol=1e-7)
+    if "target" in case.slots and not np.isnan(level := found.iloc[2, 0]):
+        traded = (case.y[: case.window] != 0).mean()
+        assert level**2 == pytest.approx(traded * (fit.resid**2).mean(), rel=0.01)
+    assert fit.diagnostics().tests["pvalue"][["anderson_darling", "nyblom"]].between(0, 1).all()
+    refits = fit.bootstrap(4)
+    assert refits.converged.sum() >= 2
+    gaps = (refits.params.median() - fit.params).abs() / refits.std_err.fillna(np.inf).max()
+    assert gaps.median() < 2
+
+
+@pytest.mark.filterwarnings("ignore:.*bootstrap refits failed")
 @pytest.mark.filterwarnings("ignore:Past one step", "ignore:The future of")
 def test_features_agree(features, tmp_path):
     case = Case(features)
@@ -324,7 +359,7 @@ def test_features_agree(features, tmp_path):
     paths = fit.simulate(FAR, paths=PATHS, seed=5, **case.future(FAR))
     for check in (check_paths_follow_the_filter, check_forecasts, check_risk, check_long_run):
         check(case, fit, paths)
-    for check in (check_half_life, check_unit, check_nested):
+    for check in (check_half_life, check_unit, check_nested, check_inference):
         check(case, fit)
     check_saved(case, fit, tmp_path / "fit.json")
     check_no_look_ahead(case)
