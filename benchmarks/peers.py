@@ -90,3 +90,14 @@ def scivol_fit(volatility: str, returns: Any) -> Any:
     model = getattr(scivol, SCIVOL_MODELS[volatility])(1, 1) + scivol.StudentT()
     with warnings.catch_warnings(action="ignore"):
         return model.fit(np.ascontiguousarray(returns)).std_errors
+
+
+def scivol_dcc(panel: pd.DataFrame) -> Any:
+    """On GARCH margins with a zero mean, in one process, which is its fastest for ten."""
+    import scivol
+
+    with warnings.catch_warnings(action="ignore"):
+        margins = scivol.GARCH(1, 1) + scivol.Normal()
+        return (
+            scivol.DCC(1, 1).fit(np.ascontiguousarray(panel), margins, n_jobs=1).std_errors_robust
+        )

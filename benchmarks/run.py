@@ -226,6 +226,52 @@ def inference(device: str | None) -> Rows:
         yield {"work": work, "ms": f"{1000 * own:.3g}", "fits": f"{own / other:.3g}", "by": peer}
 
 
+def _wide(count: int, days: int) -> tuple[float, float, float]:
+    """In a process of its own: seconds for the margins and for all, and peak memory in GB."""
+    rng = np.random.default_rng(0)
+    true = {"mu": 0.03, "omega": 0.03, "alpha[1]": 0.03, "gamma[1]": 0.1, "beta[1]": 0.89, "nu": 7}
+    own = (
+        jg.simulate("gjr-t", true, days, paths=count + 1)["returns"].to_numpy().reshape(-1, days).T
+    )
+    panel = own[:, 1:] + rng.uniform(0.5, 1.2, count) * own[:, :1]  # one factor moves them all
+    alone, together = (
+        partial(jg.fit_many, panel, "gjr-t"),
+        partial(jg.fit_multivariate, panel, "gjr-t"),
+    )
+    assert together().converged
+    return seconds(alone), seconds(together), _peak()
+
+
+def portfolio(device: str | None) -> Rows:
+    """DCC with margins and standard errors: beside scivol's, and beside our margins alone."""
+    panel = stocks().iloc[-DAYS:, -10:]
+    ours, scivol = (
+        partial(jg.fit_multivariate, panel, "zero-garch"),
+        partial(peers.scivol_dcc, panel),
+    )
+    ours(), scivol()
+    own, other = np.median([(seconds(ours), seconds(scivol)) for _ in range(5)], axis=0)
+    sizes = {"series": "10", "days": f"{DAYS:,}", "seconds": f"{own:.2f}"}
+    yield sizes | {"ratio": f"{other / own:.1f} times faster than scivol", "peak GB": ""}
+    for count, days in ((500, DAYS), (10, DAYS), (10, 4 * DAYS), (10, 16 * DAYS)):
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+            margins, whole, peak = pool.submit(_wide, count, days).result()
+        sizes = {"series": f"{count}", "days": f"{days:,}", "seconds": f"{whole:.2f}"}
+        yield sizes | {
+            "ratio": f"{whole / margins:.1f} times the margins",
+            "peak GB": f"{peak:.2f}",
+        }
+
+
+def _peak() -> float:
+    """This process's largest memory so far, in GB."""
+    status = Path("/proc/self/status")
+    return (
+        float(status.read_text().split("VmHWM:")[1].split()[0] if status.exists() else "nan")
+        / 2**20
+    )
+
+
 def _sized(count: int, days: int, device: str | None) -> tuple[float, float]:
     """In a process of its own: seconds, and peak memory in GB."""
     if count > 1:
@@ -234,9 +280,7 @@ def _sized(count: int, days: int, device: str | None) -> tuple[float, float]:
         true = {"mu": 0.03, "omega": 0.02, "alpha[1]": 0.08, "beta[1]": 0.9, "nu": 7}
         work = partial(jg.fit, jg.simulate("garch-t", true, days)["returns"], "garch-t")
     assert np.all(work().converged)
-    taken, status = seconds(work), Path("/proc/self/status")
-    peak = status.read_text().split("VmHWM:")[1].split()[0] if status.exists() else "nan"
-    return taken, float(peak) / 2**20
+    return seconds(work), _peak()
 
 
 def scale(device: str | None) -> Rows:
@@ -305,6 +349,7 @@ SECTIONS = {
         desk,
         backtest,
         inference,
+        portfolio,
         scale,
         processes,
         gpu_steps,

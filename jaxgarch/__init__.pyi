@@ -23,12 +23,12 @@ from jaxgarch.report.page import write_report as write_report
 from jaxgarch.report.side_by_side import side_by_side as side_by_side
 from jaxgarch.results.fit import Fit as Fit
 from jaxgarch.results.fits import Fits as Fits
+from jaxgarch.results.multivariate import MultivariateFit as MultivariateFit
 from jaxgarch.results.posterior import Posterior as Posterior
 from jaxgarch.statistics.describe import describe as describe
 from jaxgarch.statistics.forecast_tests import diebold_mariano as diebold_mariano
 from jaxgarch.statistics.forecast_tests import model_confidence_set as model_confidence_set
 from jaxgarch.statistics.risk_tests import risk_tests as risk_tests
-from jaxgarch.studies.backtest import Backtest as Backtest
 from jaxgarch.studies.backtest import backtest as backtest
 from jaxgarch.studies.between_fits import likelihood_ratio_test as likelihood_ratio_test
 from jaxgarch.studies.between_fits import vuong_test as vuong_test
@@ -38,7 +38,9 @@ from jaxgarch.studies.fit import fit as fit
 from jaxgarch.studies.fit import fit_distribution as fit_distribution
 from jaxgarch.studies.fit_many import fit_many as fit_many
 from jaxgarch.studies.load import load as load
+from jaxgarch.studies.multivariate import fit_multivariate as fit_multivariate
 from jaxgarch.studies.posterior import sample_posterior as sample_posterior
+from jaxgarch.studies.rolling import Backtest as Backtest
 from jaxgarch.studies.select import select as select
 from jaxgarch.studies.simulate import simulate as simulate
 from jaxgarch.studies.warm import warm as warm

@@ -17,6 +17,7 @@ READING = (
 )
 FITTING = ("zeros", "covariance", "initial_variance", "method", "fixed", "allow_prices")
 HARDWARE = ("device", "strategy")
+LEVELS = (0.01, 0.05)
 
 _MODELS = """\
 A model is named [mean-][regimes-]volatility[-distribution], as in gjr-t:
@@ -40,6 +41,7 @@ _EXAMPLES = {
         "panel.csv --all",
     ],
     "backtest": ["prices.csv --model gjr-t --window 1000 --refit-every 20 -p 0.01"],
+    "portfolio": ["panel.csv --model gjr-t --joint t --weights SPY=0.6,GLD=0.4 --horizon 10"],
     "report": ["prices.csv -o report.html"],
     "warm": ["--model gjr-t,egarch-t --days 5000"],
 }
@@ -217,6 +219,24 @@ def build() -> ArgumentParser:
     _add_risk(backtest, horizon=1)
     _add_hardware(backtest)
 
+    purpose = "fit every series in a file together, and measure a portfolio's risk"
+    portfolio = _command(commands, "portfolio", purpose, one, "each series' part in the risk")
+    add = portfolio.add_argument
+    add(
+        "--correlation",
+        choices=("ccc", "dcc", "cdcc", "adcc"),
+        default=SUPPRESS,
+        help="default: dcc",
+    )
+    joints = "normal", "t", "normal-copula", "t-copula"
+    add("--joint", choices=joints, default=SUPPRESS, help="default: normal")
+    add("--likelihood", choices=("full", "composite"), default=SUPPRESS, help="default: by size")
+    held = "the series held, with their weights (default: all, equally)"
+    add("--weights", type=values.assignments, action="extend", metavar="NAME=WEIGHT", help=held)
+    add("--save", type=values.path, metavar="PATH", help="save the fit, for jaxgarch.load")
+    _add_risk(portfolio, horizon=1)
+    _add_hardware(portfolio)
+
     chosen = "comma-separated or repeated (default: as select chooses)"
     _command(commands, "report", "write a whole study as one HTML page", chosen, "the page")
 
@@ -263,7 +283,9 @@ def parse(argv: Sequence[str]) -> Namespace:
         _refuse(args, READING, "needs a FILE to read")
     if args.command == "describe" and not args.models:
         _refuse(args, FITTING, "needs a --model to fit")
-    if getattr(args, "all", False):
+    if args.command == "portfolio":
+        _refuse(args, ["symbol"], "picks one series; name those held in --weights")
+    elif getattr(args, "all", False):
         _refuse(args, ["symbol"], "picks one series, so leave out --all")
     elif args.command in ("fit", "forecast"):
         _refuse(args, HARDWARE, "is for many series, with --all")

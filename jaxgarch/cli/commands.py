@@ -11,13 +11,11 @@ from typing import cast
 import pandas as pd
 
 import jaxgarch as jg
-from jaxgarch.cli.arguments import FITTING, HARDWARE, READING, given
+from jaxgarch.cli.arguments import FITTING, HARDWARE, LEVELS, READING, given
 from jaxgarch.cli.outputs import Exit, Result
 from jaxgarch.cli.views import fit_record, records
 from jaxgarch.data import CREDIT
 from jaxgarch.inputs.types import FitOptions
-
-LEVELS = (0.01, 0.05)
 
 
 def _returns(args: Namespace) -> pd.Series:
@@ -149,6 +147,12 @@ def backtest(args: Namespace) -> Result:
     record |= {"refits": len(found.refits), "failed_refits": found.failed_refits}
     record |= {"tests": records(found.tests), "forecasts": records(table)}
     return Result(str(found), record, table, remark=note)
+
+
+def portfolio(args: Namespace) -> Result:
+    from jaxgarch.cli.portfolio import portfolio
+
+    return portfolio(args)
 
 
 def report(args: Namespace) -> Result:

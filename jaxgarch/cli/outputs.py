@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
     from jaxgarch.results.fit import Fit
     from jaxgarch.results.fits import Fits
+    from jaxgarch.results.multivariate import MultivariateFit
 
 # Names that promise a format which we do not write.
 _FOREIGN = (".xlsx", ".xls", ".ods", ".parquet", ".tsv", ".pdf", ".docx", ".gz", ".zip")
@@ -42,7 +43,7 @@ class Result:
     text: str
     record: dict[str, object]
     table: pd.DataFrame | None = None
-    fitted: Fit | Fits | None = None  # for --save
+    fitted: Fit | Fits | MultivariateFit | None = None  # for --save
     code: Exit = Exit.OK
     remark: str = ""  # the last line on standard error
 

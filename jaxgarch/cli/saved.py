@@ -21,7 +21,10 @@ _OTHER_UNIT = 20  # between a calm spell against a crisis, and decimals against 
 def load_and_update(args: Namespace) -> jg.Fit | dict[Hashable, jg.Fit | str]:
     """One fit; or for a panel, each series' fit or the reason why it could not be updated."""
     saved, reading = jg.load(args.saved), given(args, READING)
-    if saved.model.x or saved.model.x_variance:
+    if isinstance(saved, jg.MultivariateFit):
+        raise InputError("This is a multivariate fit; open it with jg.load in Python.")
+    model = (saved if isinstance(saved, jg.Fit) else next(iter(saved.values()))).model
+    if model.x or model.x_variance:
         raise InputError("This fit needs its regressors' future values; use jg.load in Python.")
     if isinstance(saved, jg.Fit):
         if args.file is None:

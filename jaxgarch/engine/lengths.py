@@ -30,6 +30,11 @@ def _round_up(count: float) -> int:
     return _SNUG[bisect_left(_SNUG, count)]
 
 
+def snug_length(count: int) -> int:
+    """For a program that other sizes call for again in any case. It is a multiple of 16."""
+    return _round_up(count * _HEADROOM)
+
+
 def padded_length(
     count: int, runner: Runner, job_for: Callable[[int], Job], fits: float = 0
 ) -> int:

@@ -158,7 +158,7 @@ class Runner:
     def width(self, job: Job) -> int:
         """Tasks per call. It never depends on their number, so neither does the program."""
         if self.strategy == "loop":
-            return (_LIGHT_BLOCK if job.light else _BLOCK) if job.days < _LONG else 1
+            return min(_LIGHT_BLOCK if job.light else _BLOCK, job.widest if job.days < _LONG else 1)
         memory = (self.devices[0].memory_stats() or {}).get("bytes_limit")
         fits = (memory // 2 if memory else _HOST_MEMORY) // (job.days * job.bytes_per_day)
         most = min(job.widest, _WIDEST if memory else _WIDEST_ON_HOST)

@@ -34,6 +34,7 @@ KLAASSEN = (
 )
 NOT_POSITIVE = "The variance is not positive at these values of x_variance."
 _PATHS_PER_TASK = 500  # enough to fill SIMD lanes, few enough to stay in the cache
+_FEW_PATHS = 16  # below this, each is a task of its own
 _BRIEF = 10  # days: the regulators' horizon, which gets a program of just its length
 _SUMS_PER_TASK = 2500  # over so few days, more paths share the cost of filtering the sample
 _MOST_TASKS = 64  # of paths in step on one device: about what one origin needs
@@ -214,9 +215,17 @@ class Forecaster:
             randoms = _draw(self.process, plan, size, seed, shocks or laws)
             # Uniform numbers serve every origin alike.
             self._randoms = {key: randoms} if tabled and len(self.rows) > 1 else {}
-        tables = np.array(self._table(self.rows[i]) if tabled else [])
+        return plan, self._tasks(i, plan, future, randoms)
+
+    def _tasks(
+        self, i: int, plan: programs.Plan, future: np.ndarray, randoms: programs.Randoms[np.ndarray]
+    ) -> tuple[object, ...]:
+        tables, count = (
+            np.array(self._table(self.rows[i]) if plan.tabled else []),
+            len(randoms.draws),
+        )
         each = self.counts[i], self.idle[i], pad(future, plan.shape[0], 0), tables
-        return plan, (*(np.broadcast_to(a, (size[1], *np.shape(a))) for a in each), randoms)
+        return *(np.broadcast_to(a, (count, *np.shape(a))) for a in each), randoms
 
     def _simulation(self, function: Callable[..., Result], plan: programs.Plan) -> Job[Result]:
         work, (steps, paths) = job(self.process, function, self.days, plan), plan.shape
@@ -237,16 +246,42 @@ class Forecaster:
 
         Long paths are quicker drawn ``singly``, each of which filters the sample again.
         """
-        width = 1 if singly or paths < 16 else _PATHS_PER_TASK
+        width = 1 if singly or paths < _FEW_PATHS else _PATHS_PER_TASK
         plan, tasks = self._scenarios(i, future, paths, width, seed, shocks)
-        work = self._simulation(programs.scenarios, plan)
+        runner = self.simulator.threaded if singly else self.simulator
+        return self._paths(i, runner, plan, tasks, paths, len(future))
+
+    def driven(self, i: int, future: np.ndarray, z: np.ndarray, traded: np.ndarray) -> Paths:
+        """Paths from origin i under these standardized shocks and days of trade, paths by days."""
+        (paths, days), steps = z.shape, compiled_steps(len(future))
+        width = 1 if paths < _FEW_PATHS else _PATHS_PER_TASK
+
+        def split(values: np.ndarray) -> np.ndarray:
+            whole = pad(pad(values, steps, 1), -(-paths // width) * width, 0)
+            return whole.reshape(-1, width, steps).swapaxes(1, 2)
+
+        plan = programs.Plan((steps, width), True, False, bool(self.idle[i]))
+        uniforms = split(0 * z) if self.process.regimes > 1 else None
+        randoms = programs.Randoms(
+            split(z)[..., None], uniforms, split(1.0 * traded) if plan.thin else None
+        )
+        return self._paths(
+            i, self.simulator.threaded, plan, self._tasks(i, plan, future, randoms), paths, days
+        )
+
+    def _paths(
+        self,
+        i: int,
+        runner: Runner,
+        plan: programs.Plan,
+        tasks: tuple[object, ...],
+        paths: int,
+        days: int,
+    ) -> Paths:
+        work, (steps, width) = self._simulation(programs.scenarios, plan), plan.shape
         rows = np.full(-(-paths // width), self.rows[i])
-        found = (self.simulator.threaded if singly else self.simulator).map(
-            work, *tasks, shared=self.cases, rows=rows
-        )
-        return Paths(
-            *(np.asarray(a).reshape(-1, plan.shape[0])[:paths, : len(future)] for a in found)
-        )
+        found = runner.map(work, *tasks, shared=self.cases, rows=rows)
+        return Paths(*(np.asarray(a).reshape(-1, steps)[:paths, :days] for a in found))
 
     def totals(
         self, i: int, future: np.ndarray, paths: int, seed: int, shocks: Shocks | None = None

@@ -78,6 +78,7 @@ def as_data(returns: object, zeros: str = "keep", name: Hashable = None) -> Data
         if returns.shape[1] != 1:
             raise InputError(
                 f"This table has {returns.shape[1]} columns; pick one, or use fit_many for all."
+                " For a portfolio, use fit_multivariate, or give backtest its weights."
             )
         returns = returns.iloc[:, 0]
     values = numbers(returns, "The returns")

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 SeriesLike: TypeAlias = pd.Series | pd.DataFrame | ArrayLike
 Panel: TypeAlias = pd.DataFrame | Mapping[Hashable, SeriesLike] | ArrayLike
 Regressors: TypeAlias = pd.Series | Panel | None
+Weights: TypeAlias = Mapping[Hashable, float] | pd.Series | ArrayLike | None
 
 
 class FitOptions(TypedDict, total=False):
@@ -34,11 +35,16 @@ class FitOptions(TypedDict, total=False):
     allow_prices: bool
 
 
-class RiskOptions(TypedDict, total=False):
-    """The keywords of ``Fit.value_at_risk``."""
+class PathOptions(TypedDict, total=False):
+    """The keywords of a figure that may be simulated."""
 
-    method: str
     paths: int | None
     seed: Seed
     x: Regressors
     x_variance: Regressors
+
+
+class RiskOptions(PathOptions, total=False):
+    """The keywords of ``Fit.value_at_risk``."""
+
+    method: str

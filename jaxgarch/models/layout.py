@@ -36,7 +36,7 @@ class Layout:
         self.derived = np.array(
             [p.derived and label == p.labels[-1] for p in parameters for label in p.labels], bool
         )
-        ends = np.cumsum([len(p.labels) for p in parameters])
+        ends = np.cumsum([len(p.labels) for p in parameters], dtype=int)
         self.slices = {
             p.name: slice(int(end) - len(p.labels), int(end))
             for p, end in zip(parameters, ends, strict=True)

@@ -1,11 +1,14 @@
 """Student's t law of unit scale, with derivatives in its degrees of freedom."""
 
+import math
 from functools import cache
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
+from jax.scipy.special import log_ndtr
 
 from jaxgarch.numerics import chebyshev
 from jaxgarch.numerics.elementary import log
@@ -13,6 +16,7 @@ from jaxgarch.numerics.gamma import log_beta
 from jaxgarch.numerics.quadrature import half_line
 
 _SHAPE_PANELS, _PANELS = 4, 16
+_NEWTON_STEPS = 5  # from a guess within a few percent, to rounding
 
 
 @cache
@@ -57,3 +61,27 @@ class Student(NamedTuple):
     def cdf(self, x: Array) -> Array:
         tail = jnp.where(jnp.isinf(x), 0, jnp.exp(self.log_density_and_tail(x)[1]))
         return jnp.where(x < 0, tail, 1 - tail)
+
+
+@jax.custom_jvp
+def from_normal(nu: Array, w: Array) -> Array:
+    """The quantile at the probability of each normal score ``w``."""
+    law, wanted = Student.of(nu), log_ndtr(-jnp.abs(w), series_order=8)
+    first = jnp.sqrt(nu * jnp.expm1(w * w * (nu - 1.5) / (nu - 1) ** 2))  # Bailey (1980), roughly
+
+    def newton(_: int, x: Array) -> Array:  # in log(1 + x), in which a far tail is straight
+        log_density, log_tail = law.log_density_and_tail(x)
+        step = (log_tail - wanted) * jnp.exp(log_tail - log_density) / (1 + x)
+        return jnp.maximum(x + (1 + x) * jnp.expm1(step), 0.0)
+
+    return jnp.sign(w) * lax.fori_loop(0, _NEWTON_STEPS, newton, first)
+
+
+@from_normal.defjvp
+def _(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
+    (nu, w), (d_nu, d_w), x = primals, tangents, from_normal(*primals)
+    (log_density, log_tail), (_, slope) = jax.jvp(
+        lambda nu: Student.of(nu).log_density_and_tail(x), (nu,), (jnp.ones_like(nu),)
+    )
+    by_w = jnp.exp(-(w * w + math.log(2 * math.pi)) / 2 - log_density)
+    return x, by_w * d_w + jnp.sign(w) * slope * jnp.exp(log_tail - log_density) * d_nu

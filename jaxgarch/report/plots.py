@@ -18,19 +18,22 @@ from jaxgarch.inputs.dates import label
 from jaxgarch.inputs.types import Regressors, SeriesLike
 from jaxgarch.report import axes
 from jaxgarch.report.axes import BLUE, GREY, INK, RED, SMALL, WIDE, plain
+from jaxgarch.report.correlations import draw_correlations
 from jaxgarch.report.volatility import draw_volatility
 from jaxgarch.results.distribution_fit import DistributionFit, fit_behind
 from jaxgarch.results.fit import Fit, record_of
+from jaxgarch.results.multivariate import MultivariateFit, book_of
 from jaxgarch.results.regime_fit import RegimeFit
 from jaxgarch.statistics.describe import correlations, usable
 from jaxgarch.statistics.hypothesis import as_floats
-from jaxgarch.studies.backtest import Backtest
+from jaxgarch.studies.rolling import Backtest
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
 __all__ = [
     "acf",
+    "correlation",
     "forecast",
     "histogram",
     "news_impact",
@@ -67,6 +70,15 @@ def returns(series: ArrayLike, ax: Axes | None = None) -> Axes:
     days = axes.time_axis(ax, values.index)
     ax.plot(days, values.to_numpy(), color=BLUE, linewidth=axes.line_width(len(days)))
     return axes.titled(ax, axes.about("Returns", values.name), "Return")
+
+
+def correlation(fit: MultivariateFit, ax: Axes | None = None) -> Axes:
+    """Correlations over time: each pair's, or of many series their mean and range."""
+    if not isinstance(fit, MultivariateFit):
+        raise InputError(
+            f"This plot takes the result of fit_multivariate, not a {type(fit).__name__}."
+        )
+    return draw_correlations(book_of(fit), ax)
 
 
 def volatility(fit: Fit, ax: Axes | None = None) -> Axes:

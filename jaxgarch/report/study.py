@@ -21,10 +21,11 @@ from jaxgarch.models.model import Model
 from jaxgarch.quiet import quiet
 from jaxgarch.results.fit import Fit, record_of
 from jaxgarch.statistics.describe import Description, describe
-from jaxgarch.studies.backtest import Backtest, backtest
+from jaxgarch.studies.backtest import backtest
 from jaxgarch.studies.between_fits import likelihood_ratio_test
 from jaxgarch.studies.compare import Comparison, compare
 from jaxgarch.studies.fit import STUDY_DRAFTS, fit_data
+from jaxgarch.studies.rolling import Backtest
 from jaxgarch.studies.select import select
 
 Step = TypeVar("Step")

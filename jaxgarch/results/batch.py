@@ -46,20 +46,19 @@ class Batch:
         return Batch, (self.records,)
 
     def _grouped(self, rows: Iterable[int]) -> Iterator[Group]:
-        """Series of about one length. Those with idle days may need a method of their own."""
+        """Series of one model and about one length. Those with idle days go apart."""
         kinds = defaultdict(list)
         for i in rows:
             origin, data, idle = self.records[i].fitted[1:]
             longest = max(len(origin.returns), len(data.returns))
-            kinds[longest.bit_length(), idle > 0].append(i)
-        first = self.records[0]
-        process, rule = first.process, first.request.settings.initial_variance
-        for (doublings, _), members in kinds.items():
-            size = max(_DAYS_AT_A_TIME >> doublings, 1)
+            kinds[id(self.records[i].process), longest.bit_length(), idle > 0].append(i)
+        for (_, doublings, _), members in kinds.items():
+            first, size = self.records[members[0]], max(_DAYS_AT_A_TIME >> doublings, 1)
+            rule = first.request.settings.initial_variance
             for start in range(0, len(members), size):
                 part = members[start : start + size]
                 fitted = [self.records[i].fitted for i in part]
-                yield Group(part, Forecaster(process, fitted, rule, runner=first.runner))
+                yield Group(part, Forecaster(first.process, fitted, rule, runner=first.runner))
 
     @cached_property
     def sound(self) -> list[int]:

@@ -118,9 +118,9 @@ def _intervals(record: Record, values: np.ndarray, half: np.ndarray) -> np.ndarr
     positive = (np.arange(len(values)) < _VAR) | (plain[:, 0] > 0)  # a loss may be of either sign
     ends = np.where((positive & (values > 0))[:, None], logged, plain)
 
-    # The inverse of the long-run variance, which is linear in the persistence.
-    inverses = np.maximum(1 - 2 * sides * half[_LONG_RUN] / values[_LONG_RUN], 0)
-    ends[_LONG_RUN] = values[_LONG_RUN] / np.sqrt(inverses)
+    # The inverse square of the long-run variance, which a calm sample understates with its error.
+    inverses = np.maximum(1 - 4 * sides * half[_LONG_RUN] / values[_LONG_RUN], 0)
+    ends[_LONG_RUN] = values[_LONG_RUN] / inverses**0.25
     # The root of the gap to 1, until the interval reaches 1.
     persistence, reach, limit = (
         values[_PERSISTENCE],

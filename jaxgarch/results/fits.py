@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from collections import Counter
 from collections.abc import Hashable, Iterator, Mapping
+from functools import cached_property
 from os import PathLike
 from typing import Unpack
 
@@ -46,14 +47,24 @@ class Fits(Mapping[Hashable, Fit]):
         return len(self._fits)
 
     def __repr__(self) -> str:
-        return f"<Fits {self.model}: {len(self)} series, {self.converged.sum()} converged>"
+        models = ", ".join(self._models)
+        return f"<Fits {models}: {len(self)} series, {self.converged.sum()} converged>"
 
     def _column(self, name: str) -> pd.Series:
         return pd.Series([getattr(fit, name) for fit in self.values()], self._names, name=name)
 
     def _by_label(self, field: str) -> pd.DataFrame:
-        rows = np.array([getattr(record.solution, field) for record in self._records])
-        return pd.DataFrame(rows, self._names, self._first.request.labels)
+        rows = [getattr(record.solution, field) for record in self._records]
+        if len(self._models) == 1:
+            return pd.DataFrame(np.array(rows), self._names, self._first.request.labels)
+        each = zip(self._records, rows, strict=True)
+        return pd.DataFrame([dict(zip(r.values, row, strict=True)) for r, row in each], self._names)
+
+    @cached_property
+    def _models(self) -> list[str]:
+        """More than one only for the margins of a multivariate fit."""
+        distinct = {id(record.model): record.model for record in self._records}
+        return list(dict.fromkeys(map(str, distinct.values())))
 
     def _paths(self, name: str) -> pd.DataFrame:
         columns = {
@@ -64,6 +75,8 @@ class Fits(Mapping[Hashable, Fit]):
     @property
     def model(self) -> Model:
         """The model that every series shares."""
+        if len(self._models) > 1:
+            raise InputError("These series have different models; use fits[name].model.")
         return self._first.model
 
     @property
@@ -130,8 +143,8 @@ class Fits(Mapping[Hashable, Fit]):
             raise InputError(f"The panel has none of the fitted series, such as {first}.")
         absent = InputError("The panel has no series of this name.")
         batch = self._batch.filtered([series.get(name, absent) for name in self], x, x_variance)
-        view = type(next(iter(self.values())))
-        found = Fits(dict(zip(self, map(view, batch.records), strict=True)))
+        pairs = zip(self.items(), batch.records, strict=True)
+        found = Fits({name: type(fit)(record) for (name, fit), record in pairs})
         found._batch = batch  # with its data stacked, for the forecasts that follow
         return found
 

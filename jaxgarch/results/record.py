@@ -157,10 +157,12 @@ class Record:
     @property
     def one_day(self) -> tuple[np.ndarray, np.ndarray]:
         """The mean and variance of each day's return, given the days before it."""
-        (mean, variance), idle = self._given_trade(), self.origin.idle
+        (mean, variance), idle = self.given_trade, self.origin.idle
         return (1 - idle) * mean, moments.of_one_day(mean, variance, idle)
 
-    def _given_trade(self) -> tuple[np.ndarray, np.ndarray]:
+    @property
+    def given_trade(self) -> tuple[np.ndarray, np.ndarray]:
+        """The same, were there trade on the day."""
         data = self.data
         mean, variance = take(
             self.source.trajectories, (0, data.used.cumsum() - data.used)
@@ -199,7 +201,7 @@ class Record:
     @property
     def volatilities(self) -> np.ndarray:
         """Of every day given. A skipped one has that of the next with trade; a missing one NaN."""
-        return np.sqrt(self._given_trade()[1])
+        return np.sqrt(self.given_trade[1])
 
     def filtered(self, data: Data) -> Record:
         """The same parameters and start-up value on other data."""

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import datetime
 import json
-from collections.abc import Hashable
+from collections.abc import Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,84 +15,27 @@ from jaxgarch.errors import InputError
 from jaxgarch.estimation.status import Solution, Status
 from jaxgarch.inputs.options import Request, request
 from jaxgarch.inputs.series import Data
+from jaxgarch.models.correlation import CORRELATIONS
+from jaxgarch.models.correlation.dependence import Dependence
+from jaxgarch.models.correlation.joint import JOINTS
 from jaxgarch.models.model import Model, process_of
 from jaxgarch.models.specification import is_built_in
 from jaxgarch.output import to_json, write_atomically
+from jaxgarch.results.book import Book
 from jaxgarch.results.record import Record
+from jaxgarch.results.saved_labels import (
+    JsonObject,
+    read_index,
+    read_label,
+    write_index,
+    write_label,
+)
 from jaxgarch.text import quoted
 from jaxgarch.version import VERSION
 
 FORMAT = 3
 
-JsonObject = dict[str, Any]
-
-
-def _write_label(label: object) -> object:
-    if isinstance(label, np.generic):
-        label = label.item()
-    if label is None or isinstance(label, str | int | float):
-        return label
-    if isinstance(label, tuple):
-        return [_write_label(part) for part in label]
-    if isinstance(label, datetime.date):
-        return {"timestamp" if isinstance(label, datetime.datetime) else "date": label.isoformat()}
-    raise InputError(f"The label {label!r} cannot be saved; use text, numbers or dates.")
-
-
-def _read_label(saved: object) -> Hashable:
-    if isinstance(saved, list):
-        return tuple(map(_read_label, saved))
-    if isinstance(saved, dict):
-        if "date" in saved:
-            return datetime.date.fromisoformat(saved["date"])
-        return pd.Timestamp(saved["timestamp"])
-    return saved
-
-
-def _write_index(index: pd.Index) -> JsonObject:
-    saved: JsonObject
-    if isinstance(index, pd.RangeIndex):
-        saved = {"kind": "range", "values": [index.start, index.stop, index.step]}
-    elif isinstance(index, pd.DatetimeIndex):
-        zone = index.tz
-        if isinstance(zone, datetime.timezone) and zone != datetime.UTC:
-            zone = zone.utcoffset(None).total_seconds()
-        moments = np.datetime_as_string(
-            (index.tz_convert(None) if index.tz else index).values, "auto"
-        )
-        saved = {"kind": "datetime", "values": moments.tolist(), "unit": index.unit}
-        saved["zone"] = zone if zone is None or isinstance(zone, float) else str(zone)
-        saved["freq"] = index.freqstr
-    elif isinstance(index, pd.PeriodIndex):
-        saved = {"kind": "period", "values": index.asi8.tolist(), "freq": index.freqstr}
-    else:
-        saved = {"kind": "labels", "values": [_write_label(label) for label in index]}
-    return saved | {"names": [_write_label(name) for name in index.names]}
-
-
-def _read_index(saved: JsonObject) -> pd.Index:
-    kind, values = saved["kind"], saved["values"]
-    if kind == "range":
-        index = pd.RangeIndex(*values)
-    elif kind == "datetime":
-        index, zone = (
-            pd.DatetimeIndex(np.array(values, f"datetime64[{saved['unit']}]")),
-            saved["zone"],
-        )
-        if zone is not None:
-            if not isinstance(zone, str):
-                zone = datetime.timezone(datetime.timedelta(seconds=zone))
-            index = index.tz_localize("UTC").tz_convert(zone)
-        if saved["freq"]:
-            try:
-                index.freq = saved["freq"]
-            except ValueError:  # a custom calendar: the dates themselves are all there
-                index.freq = None
-    elif kind == "period":
-        index = pd.PeriodIndex.from_ordinals(values, freq=saved["freq"])
-    else:
-        index = pd.Index([_read_label(label) for label in values])
-    return index.set_names([_read_label(name) for name in saved["names"]])
+Saved = Record | list[Record] | Book
 
 
 class _Indexes(list[pd.Index]):
@@ -110,7 +51,7 @@ class _Indexes(list[pd.Index]):
 
 def _write_data(data: Data, indexes: _Indexes) -> JsonObject:
     return {
-        "name": _write_label(data.name),
+        "name": write_label(data.name),
         "index": indexes.place(data.index),
         "returns": data.values,
         "regressors": data.regressors.T,
@@ -125,59 +66,57 @@ def _read_data(saved: JsonObject, indexes: list[pd.Index], asked: Request) -> Da
     if values.shape != index.shape:
         raise ValueError("the returns and their dates differ in length")
     regressors = np.array(saved["regressors"], float).reshape(width, len(values)).T
-    name = _read_label(saved["name"])
+    name = read_label(saved["name"])
     return Data(values, index, regressors, name, asked.zeros == "skip", int(saved["dropped"]))
 
 
-def _write_fit(record: Record, indexes: _Indexes) -> JsonObject:
-    solution, labels = record.solution, record.process.layout.labels
+def _write_solution(solution: Solution, labels: tuple[str, ...]) -> JsonObject:
     return {
-        "params": record.values,
+        "params": dict(zip(labels, solution.theta.tolist(), strict=True)),
         "covariance": solution.covariance,
         "released_covariance": solution.released,
         "loglikelihood": solution.loglikelihood,
         "converged": solution.converged,
         "message": solution.message,
         "at_bounds": [labels[i] for i in solution.at_bounds],
+    }
+
+
+def _read_solution(saved: JsonObject, labels: tuple[str, ...]) -> Solution:
+    if tuple(saved["params"]) != labels:
+        raise ValueError(f"its parameters are not {', '.join(labels)}")
+    theta, square = np.array(list(saved["params"].values()), float), (len(labels),) * 2
+    converged, released = saved["converged"] is True, saved.get("released_covariance")
+    if converged and not np.isfinite(theta).all():
+        raise ValueError("a parameter has no value")
+    return Solution(
+        theta,
+        np.array(saved["covariance"], float).reshape(square),
+        float(np.array(saved["loglikelihood"], float)),
+        converged,
+        str(saved["message"]),
+        tuple(map(labels.index, saved["at_bounds"])),
+        Status.CONVERGED if converged else Status.STALLED,
+        released=None if released is None else np.array(released, float).reshape(square),
+    )
+
+
+def _write_fit(record: Record, indexes: _Indexes) -> JsonObject:
+    return _write_solution(record.solution, record.process.layout.labels) | {
         "data": _write_data(record.data, indexes),
         "estimated_on": _write_data(record.origin, indexes) if record.is_filtered else None,
     }
 
 
 def _read_fit(saved: JsonObject, indexes: list[pd.Index], asked: Request) -> Record:
-    labels = asked.process.layout.labels
-    if tuple(saved["params"]) != labels:
-        raise ValueError(f"its parameters are not {', '.join(labels)}")
-    theta = np.array(list(saved["params"].values()), float)
-    converged = saved["converged"] is True
-    if converged and not np.isfinite(theta).all():
-        raise ValueError("a parameter has no value")
-    solution = Solution(
-        theta,
-        np.array(saved["covariance"], float).reshape(len(labels), len(labels)),
-        float(np.array(saved["loglikelihood"], float)),
-        converged,
-        str(saved["message"]),
-        tuple(map(labels.index, saved["at_bounds"])),
-        Status.CONVERGED if converged else Status.STALLED,
-    )
-    if (released := saved.get("released_covariance")) is not None:
-        solution = solution._replace(released=np.array(released, float).reshape(len(labels), -1))
     origin = saved["estimated_on"] and _read_data(saved["estimated_on"], indexes, asked)
     data = _read_data(saved["data"], indexes, asked)
-    return Record(asked, data, solution, origin or data)
+    return Record(asked, data, _read_solution(saved, asked.process.layout.labels), origin or data)
 
 
-def save(result: Record | list[Record], path: str | PathLike[str]) -> None:
-    """Write one fit, or a batch."""
-    fits = result if isinstance(result, list) else [result]
-    asked, indexes, model = fits[0].request, _Indexes(), fits[0].model
-    settings = asked.settings
-    document = {
-        "format": "jaxgarch",
-        "version": FORMAT,
-        "written_by": VERSION,
-        "kind": "fits" if isinstance(result, list) else "fit",
+def _write_request(asked: Request) -> JsonObject:
+    model, settings = asked.model, asked.settings
+    return {
         "model": {
             "name": str(model),
             "built_in": is_built_in(model),
@@ -193,9 +132,40 @@ def save(result: Record | list[Record], path: str | PathLike[str]) -> None:
             "zeros": asked.zeros,
             "method": asked.method,
         },
-        "fits": [_write_fit(fit, indexes) for fit in fits],
     }
-    write_atomically(path, to_json(document | {"indexes": [*map(_write_index, indexes)]}) + "\n")
+
+
+def _write_book(book: Book) -> JsonObject:
+    process = book.process
+    return _write_solution(book.solution, process.layout.labels) | {
+        "correlation": process.correlation.name,
+        "joint": process.joint.name,
+        "composite": book.composite,
+        "dropped": book.dropped,
+    }
+
+
+def _read_book(saved: JsonObject, margins: list[Record]) -> Book:
+    process = Dependence(CORRELATIONS[saved["correlation"]](), JOINTS[saved["joint"]]())
+    solution, dropped = _read_solution(saved, process.layout.labels), [*map(int, saved["dropped"])]
+    if len(dropped) != len(margins) or len({len(record.data.values) for record in margins}) > 1:
+        raise ValueError("the margins are not all there, on the same dates")
+    return Book(process, tuple(margins), solution, saved["composite"] is True, tuple(dropped))
+
+
+def save(result: Saved, path: str | PathLike[str]) -> None:
+    """Write one fit, a batch, or a multivariate fit."""
+    kind, more = "fit" if isinstance(result, Record) else "fits", {}
+    if isinstance(result, Book):
+        kind, more, result = "multivariate", {"dependence": _write_book(result)}, [*result.margins]
+    fits, indexes = result if isinstance(result, list) else [result], _Indexes()
+    common, entries = _write_request(fits[0].request), []
+    for fit in fits:
+        own = common if fit.request is fits[0].request else _write_request(fit.request)
+        entries.append(_write_fit(fit, indexes) | ({} if own == common else own))
+    head = {"format": "jaxgarch", "version": FORMAT, "written_by": VERSION, "kind": kind}
+    body = {"fits": entries, "indexes": [*map(write_index, indexes)]}
+    write_atomically(path, to_json(head | common | more | body) + "\n")
 
 
 def _migrate(document: JsonObject) -> None:
@@ -204,23 +174,35 @@ def _migrate(document: JsonObject) -> None:
         document["model"]["bare_startup"] = "inmean" in document["model"]["name"].partition("+")[2]
 
 
-def _read(document: JsonObject, model: Model | None) -> Record | list[Record]:
-    saved = document["model"]
+def _read_request(entry: JsonObject, own: Sequence[Model], required: bool) -> Request:
+    saved = entry["model"]
+    model = next((model for model in own if str(model) == saved["name"]), None)
+    if model is None and own and required:
+        raise InputError(f"The file holds a {quoted(saved['name'])} model, not {own[0]}.")
     if model is None and not saved["built_in"]:
         raise InputError(f"{quoted(saved['name'])} has parts of your own: pass it as model=.")
-    if model is not None and str(model) != saved["name"]:
-        raise InputError(f"The file holds a {quoted(saved['name'])} model, not {model}.")
     model = model or Model.parse(saved["name"])
     model = replace(model, x=tuple(saved["x"]), x_variance=tuple(saved["x_variance"]))
-    asked = request(model, **document["options"])
+    asked = request(model, **entry["options"])
     if saved["bare_startup"]:
         asked = replace(asked, process=process_of(model, asked.process.rule, bare_startup=True))
-    indexes = [_read_index(index) for index in document["indexes"]]
-    fits = [_read_fit(fit, indexes, asked) for fit in document["fits"]]
+    return asked
+
+
+def _read(document: JsonObject, own: Sequence[Model]) -> Saved:
+    entries = document["fits"]
+    common = _read_request(document, own, not any("model" in entry for entry in entries))
+    indexes = [read_index(index) for index in document["indexes"]]
+    fits = [
+        _read_fit(entry, indexes, _read_request(entry, own, False) if "model" in entry else common)
+        for entry in entries
+    ]
+    if document["kind"] == "multivariate":
+        return _read_book(document["dependence"], fits)
     return fits[0] if document["kind"] == "fit" else fits
 
 
-def read(path: str | PathLike[str], model: Model | None) -> Record | list[Record]:
+def read(path: str | PathLike[str], own: Sequence[Model]) -> Saved:
     """What ``save`` wrote, in this format or an earlier one."""
     where = quoted(path, 200)
     try:
@@ -236,7 +218,7 @@ def read(path: str | PathLike[str], model: Model | None) -> Record | list[Record
         raise InputError(f"{where} is in format {version}; upgrade jaxgarch to read it.")
     try:
         _migrate(document)
-        return _read(document, model)
+        return _read(document, own)
     except InputError:
         raise
     except (LookupError, TypeError, ValueError, AttributeError, StopIteration) as error:

@@ -18,6 +18,7 @@ from jaxgarch.statistics.series_tests import unusable
 _FEWEST = 30  # values
 _CAP = 0.98  # the quantile at which squares are cut, or a few would decide the test
 _COMPONENTS = 24  # of Anderson and Darling's statistic; the others hold 4% of its mean
+_MOST_LEVERAGE = 0.9  # a dummy for one day has 1
 _TERMS = 100  # of the Brownian bridge's expansion
 
 
@@ -102,12 +103,15 @@ def anderson_darling(probabilities: Floats, scores: Floats) -> TestResult:
     n, order = len(probabilities), np.arange(1, _COMPONENTS + 1)
     terms = np.polynomial.legendre.legvander(2 * probabilities - 1, _COMPONENTS)[:, 1:]
     terms *= np.sqrt((2 * order + 1) / (order * (order + 1)) / n)
-    scores = np.nan_to_num(scores, posinf=0, neginf=0)
-    scores = scores / np.maximum(np.linalg.norm(scores, axis=0), 1e-300)
-    slopes = np.linalg.lstsq(scores - scores.mean(0), terms, rcond=1e-7)[0]
-    left = terms - scores @ slopes
-    statistic = known.statistic + (left.sum(0) ** 2 - terms.sum(0) ** 2).sum()
-    weights = np.linalg.eigvalsh(n * np.cov(left.T))
+    # What is left of each sum is the intercept of a regression on the scores. Its variance is the
+    # jackknife's, since a few days hold much of a shape's score.
+    slopes = _basis(scores)
+    constant, whole = 1 - slopes @ slopes.sum(0), _basis(np.ones(n), scores)
+    shares = n * constant / (constant @ constant)
+    statistic = known.statistic + ((shares @ terms) ** 2 - terms.sum(0) ** 2).sum()
+    leverage = np.minimum((whole**2).sum(1), _MOST_LEVERAGE)
+    left = (terms - whole @ (whole.T @ terms)) * (shares / (1 - leverage))[:, None]
+    weights = np.linalg.eigvalsh(left.T @ left)
     pvalue = weighted_chi_square_tail(statistic - 1 / (_COMPONENTS + 1), weights)
     return replace(known, pvalue=pvalue)
 

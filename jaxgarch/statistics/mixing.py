@@ -53,5 +53,7 @@ def bulk_size(draws: Floats) -> float:
 
 def tail_size(draws: Floats) -> float:
     """The same for the worse of the 5% and the 95% quantile."""
-    sizes = [_effective(_halves(1.0 * (draws <= np.quantile(draws, q)))) for q in (0.05, 0.95)]
+    sizes = [
+        _effective(_halves((draws <= np.quantile(draws, q)).astype(float))) for q in (0.05, 0.95)
+    ]
     return float(np.min(sizes))

@@ -12,11 +12,12 @@ import sys
 import fits
 import forecasts
 import inference
+import portfolios
 import risk
 import series
 from common import report
 
-MODULES = (fits, inference, forecasts, risk, series)
+MODULES = (fits, inference, portfolios, forecasts, risk, series)
 SECTIONS = {name: section for module in MODULES for name, section in module.SECTIONS.items()}
 
 

@@ -222,6 +222,23 @@ def test_select(run, peer):
     assert done.data["models"][0]["bic"] == pytest.approx(peer.bic, abs=0.01)
 
 
+def test_portfolio(run):
+    moves = 0.6 * RETURNS.to_numpy() + 0.8 * RETURNS.to_numpy()[::-1]
+    other = np.exp(np.append(0, moves).cumsum() / 100)
+    pd.DataFrame({"A": PRICES, "=B": other, "late": PRICES[900:]}).to_csv("panel.csv")
+    done = run("portfolio panel.csv -p 0.01 --json --save book.json")
+    assert done.code == 2 and '"late" repeats "A"' in done.err
+    pd.DataFrame({"A": PRICES, "B": other, "late": PRICES[900:]}).to_csv("panel.csv")
+    done = run("portfolio panel.csv --weights A=2,B=-1 -p 0.01 --json --save book.json")
+    book, weights = jg.load("book.json"), np.array([2, -1])
+    deviation = np.sqrt(weights @ book.forecast(1).to_numpy() @ weights)
+    expected = -stats.norm.ppf(0.01, weights @ book.margins.params["mu"], deviation)
+    assert done.data["nobs"] == 1000
+    assert done.data["risk"][0]["value_at_risk"] == pytest.approx(expected)
+    assert '"C"' in run("portfolio panel.csv --weights C=1").err
+    assert "multivariate" in run("forecast --from book.json").err
+
+
 def test_demo_credits_its_source(run, monkeypatch):
     monkeypatch.setattr(jg, "sample_returns", lambda: RETURNS)  # spares compiling another length
     done = run(f"demo --model garch {LIKE_ARCH}")

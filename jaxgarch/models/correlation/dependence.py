@@ -1,0 +1,80 @@
+"""The likelihood that joins a correlation model and a joint law."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxgarch.models.correlation.base import Correlation
+from jaxgarch.models.correlation.joint import Joint
+from jaxgarch.models.layout import Layout
+from jaxgarch.models.starts import part_starts
+from jaxgarch.numerics.elementary import log
+from jaxgarch.numerics.matrices import diagonal, log_det_and_form
+from jaxgarch.parts import Params
+
+_BLOCK = 16  # days whose matrices exist at one time; it divides every padded length
+
+
+@dataclass(frozen=True)
+class Dependence:
+    """On arrays only. Shocks are days by series by groups, and 0 in the padding."""
+
+    correlation: Correlation
+    joint: Joint
+
+    @cached_property
+    def layout(self) -> Layout:
+        return Layout([*self.correlation.parameters, *self.joint.parameters])
+
+    @cached_property
+    def starts(self) -> np.ndarray:
+        own = part_starts(self.layout, self.correlation)
+        return np.where(np.isnan(own), part_starts(self.layout, self.joint), own)
+
+    def terms(self, params: Params, target: Params, shocks: Array, count: Array) -> Array:
+        """Days by groups: the shocks' log density, or with a copula its own."""
+        days, size, groups = shocks.shape
+
+        def day(q: Array, row: tuple[Array, Array]) -> tuple[Array, Array]:
+            return self.correlation.advance(params, target, q, *row), q
+
+        @jax.checkpoint  # or a gradient in the data would keep every day's matrix
+        def block(q: Array, rows: tuple[Array, Array]) -> tuple[Array, Array]:
+            after, matrices = lax.scan(day, q, rows)
+            matrices = jnp.moveaxis(matrices, 0, 2).reshape(size, size, -1)
+            z, variances = jnp.moveaxis(rows[0], 0, 1).reshape(size, -1), diagonal(matrices)
+            log_det, form = log_det_and_form(matrices, z * jnp.sqrt(variances))
+            found = (
+                self.joint.log_kernel(params, size, form) - (log_det - log(variances).sum(0)) / 2
+            )
+            if self.joint.copula:
+                found -= self.joint.log_kernel(params, 1, z * z).sum(0)
+            return after, found
+
+        observed = jnp.arange(days) < count
+        rows = shocks.reshape(-1, _BLOCK, size, groups), observed.reshape(-1, _BLOCK)
+        found = lax.scan(block, target.outer, rows)[1].reshape(days, groups)
+        return jnp.where(observed[:, None], found, 0.0)
+
+    # What the engine asks of the subject of its programs
+
+    editable = False
+    bytes_per_day = 10_000
+
+    def __str__(self) -> str:
+        return f"{self.correlation}-{self.joint}"
+
+    @property
+    def signature(self) -> str:
+        return str(self)
+
+    label = signature
+
+    def probe(self) -> None:
+        """There is no code of a user's to watch."""

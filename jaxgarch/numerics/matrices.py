@@ -1,0 +1,67 @@
+"""Many small positive definite matrices at once, stacked on the last axis for SIMD lanes."""
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxgarch.numerics.elementary import log
+
+_LARGEST = 40  # rows, beyond which LAPACK's one matrix at a time is quicker
+
+Pair = tuple[Array, Array]
+
+
+def outer(x: Array) -> Array:
+    return x[:, None] * x[None]
+
+
+def diagonal(matrices: Array) -> Array:
+    eye = jnp.eye(len(matrices), dtype=bool)[:, :, None]
+    return jnp.where(eye, matrices, 0.0).sum(1)
+
+
+def _product(a: Array, b: Array) -> Array:
+    return (a[:, :, None] * b[None]).sum(1)
+
+
+@jax.custom_jvp
+def _invert(matrices: Array) -> Pair:
+    """Inverses and log determinants by the sweep operator; NaN unless positive definite."""
+    size = len(matrices)
+
+    def pivot(k: Array, carry: Pair) -> Pair:
+        table, determinant = carry
+        at, middle = (jnp.arange(size) == k)[:, None], table[k, k]
+        row = jnp.where(at, -1.0, table[k])
+        table = jnp.where(at[:, None] | at, 0.0, table) - (row / middle)[:, None] * row
+        return table, jnp.where(middle > 0, determinant * middle, jnp.nan)
+
+    start = matrices, jnp.ones(matrices.shape[2:])
+    table, determinant = lax.fori_loop(0, size, pivot, start, unroll=size == 2)
+    return -table, log(determinant)
+
+
+@_invert.defjvp
+def _(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Pair, Pair]:
+    (inverse, log_det), [change] = _invert(*primals), tangents
+    moves = -_product(_product(inverse, change), inverse), (inverse * change).sum((0, 1))
+    return (inverse, log_det), moves
+
+
+def cholesky(matrices: Array) -> Array:
+    """With the stack on the first axis, as LAPACK has it."""
+    return lax.linalg.cholesky(jnp.moveaxis(matrices, 2, 0), symmetrize_input=False)
+
+
+def log_det_and_form(matrices: Array, x: Array) -> tuple[Array, Array]:
+    """log det Q and x' Q^-1 x."""
+    if len(x) > _LARGEST:
+        roots = cholesky(matrices)
+        solved = jax.scipy.linalg.solve_triangular(roots, x.T[:, :, None], lower=True)
+        return 2 * jnp.log(roots.diagonal(0, 1, 2)).sum(1), (solved**2).sum((1, 2))
+    inverse, log_det = _invert(matrices)
+    held = lax.stop_gradient(inverse)  # so that a gradient needs no product of matrices
+    solved = lax.custom_linear_solve(
+        lambda v: (matrices * v).sum(1), x, lambda _, v: (held * v).sum(1), symmetric=True
+    )
+    return log_det, (x * solved).sum(0)

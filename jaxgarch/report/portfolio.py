@@ -1,0 +1,67 @@
+"""The summary of a multivariate fit."""
+
+from __future__ import annotations
+
+import math
+from statistics import NormalDist
+
+import numpy as np
+import pandas as pd
+
+from jaxgarch.forecasting.correlations import normalized
+from jaxgarch.inputs.dates import label
+from jaxgarch.report.summary import Summary, number
+from jaxgarch.results.book import Book
+from jaxgarch.statistics.correlation_tests import engle_sheppard
+from jaxgarch.text import printable
+
+_MOST_SHOWN = 8  # series whose correlations fit across a page
+_LAGS = 5
+
+
+def _facts(book: Book) -> dict[str, str]:
+    days = book.dates.index
+    span = "" if days.dtype.kind == "i" else f", {label(days[0])} to {label(days[-1])}"
+    facts = {"Series": f"{len(book.names):,}", "Common dates": f"{len(days):,}{span}"}
+    if lost := sum(book.dropped):
+        facts["Left out"] = f"{lost:,} returns on dates that some series lacks"
+    if not book.traded.all():
+        facts["Traded by all"] = f"{book.traded.sum():,} dates"
+    if book.is_filtered:
+        facts["Estimated on"] = f"{len(book.margins[0].origin.values):,} other dates"
+    if not book.solution.converged:
+        return facts | {"Converged": "NO"}
+    if book.composite:
+        weight = book.target[1]
+        facts["Likelihood"] = "composite" + f", with the target shrunk by {weight:.1%}" * (
+            weight > 0
+        )
+    else:
+        facts["Log-likelihood"] = f"{book.loglikelihood:.3f}"
+    if not math.isnan(pvalue := engle_sheppard(book.data, _LAGS).pvalue):
+        facts["Constancy test"] = "p < 0.0001" if pvalue < 1e-4 else f"p = {pvalue:.4f}"
+    return facts | {"Standard errors": "allow for the margins and the target", "Converged": "yes"}
+
+
+class BookSummary(Summary):
+    """Print it, or show it in a notebook. ``table`` has the estimates as numbers."""
+
+    def __init__(self, book: Book) -> None:
+        solution, names = book.solution, [*map(printable, book.names)]
+        self.title = printable(book.title) + ("" if solution.converged else "  (NOT CONVERGED)")
+        self.facts, self.message = _facts(book), printable(solution.message)
+        theta, half = solution.theta, NormalDist().inv_cdf(0.975) * solution.std_err
+        columns = {"coef": theta, "std err": solution.std_err}
+        columns |= {"2.5%": theta - half, "97.5%": theta + half}
+        self.table = pd.DataFrame(columns, book.process.layout.labels)
+        tables = [self.table.map(number)]
+        if not solution.converged:
+            tables = [tables[0][["coef"]].set_axis(["stopped at"], axis=1)]
+        elif len(names) <= _MOST_SHOWN:
+            matrix = pd.DataFrame(normalized(book.filter.last), names, names)
+            tables.append(matrix.map("{:.3f}".format).rename_axis(columns="next correlation"))
+        else:
+            pairs = normalized(book.filter.last)[np.triu_indices(len(names), 1)]
+            figures = {"lowest": pairs.min(), "mean": pairs.mean(), "highest": pairs.max()}
+            tables.append(pd.DataFrame(figures, ["next correlation"]).map("{:.3f}".format))
+        self.show(tables)

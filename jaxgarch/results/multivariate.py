@@ -1,0 +1,339 @@
+"""Several series fitted together: labels, dates and units around the arrays."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Sequence
+from functools import cached_property
+from os import PathLike
+from typing import TYPE_CHECKING, Unpack
+
+import numpy as np
+import pandas as pd
+from pandas.api.types import is_list_like
+
+from jaxgarch.errors import InputError
+from jaxgarch.forecasting.risk import MEASURES, check_request
+from jaxgarch.inputs.options import MAX_HORIZON, check_draws, one_of, whole
+from jaxgarch.inputs.portfolios import as_weights, join, position_in
+from jaxgarch.inputs.series import attach
+from jaxgarch.inputs.types import Panel, PathOptions, Regressors, Weights
+from jaxgarch.results.book import Book, covariances
+from jaxgarch.results.fits import Fits
+from jaxgarch.results.portfolio import Outlook
+from jaxgarch.results.regime_fit import make_fit
+from jaxgarch.results.storage import save
+from jaxgarch.seeds import Seed, as_seed
+from jaxgarch.statistics.correlation_tests import engle_sheppard
+from jaxgarch.statistics.hypothesis import TestResult
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from jaxgarch.report.portfolio import BookSummary
+
+_MOST_NUMBERS = 2**27  # a gigabyte, which is not made unless the dates are named
+
+
+class MultivariateFit:
+    """What ``fit_multivariate`` returns. All is in the unit of the returns.
+
+    ``weights`` are a mapping by name or a sequence, and are equal by default.
+    """
+
+    def __init__(self, book: Book) -> None:
+        self._book = book
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return MultivariateFit, (self._book.but([]),)
+
+    def __repr__(self) -> str:
+        size = f"{len(self._book.names)} series, {self.nobs} days"
+        state = "converged" if self.converged else "NOT converged"
+        return f"<MultivariateFit {self._book.title}: {size}, {state}>"
+
+    # Estimates
+
+    @cached_property
+    def margins(self) -> Fits:
+        """Each series' own fit, on the common dates."""
+        return Fits({record.data.name: make_fit(record) for record in self._book.margins})
+
+    @property
+    def params(self) -> pd.Series:
+        """``a`` and ``b``, ``g`` for asymmetry, and ``nu`` for a t law or copula."""
+        labels = self._book.process.layout.labels
+        return pd.Series(self._book.solution.theta.copy(), labels, float, "params")
+
+    @property
+    def param_cov(self) -> pd.DataFrame:
+        """Their covariance, which allows for the margins' estimates and for the target."""
+        labels = self.params.index
+        return pd.DataFrame(self._book.solution.covariance, labels, labels, copy=True)
+
+    @property
+    def std_err(self) -> pd.Series:
+        """NaN for a parameter that is on a bound or not identified: see ``message``."""
+        return pd.Series(self._book.solution.std_err, self.params.index, float, "std_err")
+
+    @property
+    def converged(self) -> bool:
+        """Whether the estimates are a checked local maximum. Those of every margin are."""
+        return self._book.solution.converged
+
+    @property
+    def message(self) -> str:
+        """How the search ended, and whatever limits the use of its result."""
+        return self._book.solution.message
+
+    @property
+    def likelihood(self) -> str:
+        """The one that was maximized: ``"full"`` or ``"composite"``."""
+        return "composite" if self._book.composite else "full"
+
+    @property
+    def loglikelihood(self) -> float:
+        """The full one of all the returns. For hundreds of series it takes some seconds."""
+        return self._book.loglikelihood
+
+    @property
+    def nobs(self) -> int:
+        """The common dates."""
+        return len(self._book.dates.values)
+
+    @property
+    def num_params(self) -> int:
+        """Those of the margins that the joint law uses, the targeted correlations, and its own."""
+        book, size = self._book, len(self._book.names)
+        own = sum(record.request.estimated for record in book.margins)
+        for record in () if book.process.joint.copula else book.margins:
+            shapes = tuple(p.name for p in record.process.law.parameters)
+            held = record.request.settings.fixed
+            own -= sum(n.split("_")[0] in shapes and n not in held for n in record.values)
+        return own + size * (size - 1) // 2 + len(book.solution.theta)
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion, 2 k - 2 log L. Lower is better."""
+        return 2 * self.num_params - 2 * self.loglikelihood
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion, k log n - 2 log L. Lower is better."""
+        return math.log(self.nobs) * self.num_params - 2 * self.loglikelihood
+
+    @property
+    def dropped(self) -> pd.Series:
+        """By series: its returns that were left out, as another series has none on their dates."""
+        return pd.Series(self._book.dropped, self._names, name="dropped")
+
+    def constant_correlation_test(self, lags: int = 5) -> TestResult:
+        """Engle and Sheppard's (2001) test that the correlations do not move."""
+        return engle_sheppard(self._book.data, lags)
+
+    # The sample
+
+    @property
+    def _names(self) -> pd.Index:
+        return pd.Index(self._book.names, tupleize_cols=False)
+
+    def _rows(self, dates: object) -> np.ndarray:
+        index = self._book.dates.index
+        places = pd.Series(np.arange(len(index)), index)
+        try:
+            found = np.unique(places if dates is None else places.loc[dates])
+        except (KeyError, TypeError, ValueError) as error:
+            raise InputError(f"dates has one that is not among the common dates: {error}") from None
+        if not len(found):
+            raise InputError("dates holds none of the common dates.")
+        return found
+
+    def _stacked(self, matrices: np.ndarray, first: pd.Index, series: np.ndarray) -> pd.DataFrame:
+        names = self._names[series]
+        levels = first.to_flat_index(), names
+        index = pd.MultiIndex.from_product(levels, names=[first.name or "date", "series"])
+        return pd.DataFrame(matrices.reshape(len(index), -1), index, names, copy=False)
+
+    def _by_date(self, dates: object, series: object, scaled: bool) -> pd.DataFrame:
+        book, rows = self._book, self._rows(dates)
+        one = not is_list_like(series) or (isinstance(series, tuple) and series in book.names)
+        wanted = book.names if series is None else [series] if one else list(series)  # type: ignore[call-overload]
+        chosen = np.array([position_in(book.names, name, "series") for name in wanted], int)
+        if not len(chosen):
+            raise InputError("series is empty; name some, or leave it out.")
+        if dates is None and (numbers := len(rows) * len(chosen) ** 2) > _MOST_NUMBERS:
+            raise InputError(f"That would take {8e-9 * numbers:.1f} GB; choose dates= or series=.")
+        found = book.correlations(rows, chosen)
+        if scaled:
+            found = covariances(found, book.one_day[:, rows][:, :, chosen], book.idle[chosen])
+        return self._stacked(found, book.dates.index[rows], chosen)
+
+    def correlation(
+        self, dates: object = None, series: Sequence[Hashable] | None = None
+    ) -> pd.DataFrame:
+        """Each day's matrix given the days before, by date and series.
+
+        ``dates`` is one, a list or a slice, as ``.loc`` takes them; ``series`` is a list of names.
+        """
+        return self._by_date(dates, series, False)
+
+    def covariance(
+        self, dates: object = None, series: Sequence[Hashable] | None = None
+    ) -> pd.DataFrame:
+        """As ``correlation``, times the margins' volatilities."""
+        return self._by_date(dates, series, True)
+
+    def hedge_ratio(self, asset: Hashable, hedge: Hashable) -> pd.Series:
+        """By date, how much of ``hedge`` to sell for each unit of ``asset``, for least variance."""
+        for what, name in (("asset", asset), ("hedge", hedge)):
+            position_in(self._book.names, name, what)
+        pair = self.covariance(series=[asset, hedge]).to_numpy().reshape(-1, 2, 2)
+        ratios = pair[:, 0, 1] / pair[:, 1, 1] if asset != hedge else np.ones(len(pair))
+        return self._book.dates.dated(ratios, "hedge_ratio")
+
+    def filter(
+        self, panel: Panel, *, x: Regressors = None, x_variance: Regressors = None
+    ) -> MultivariateFit:
+        """The same parameters, start-up values and target on other or longer data."""
+        book = self._book
+        if not hasattr(panel, "keys") and np.shape(panel)[1:] == (len(book.names),):
+            panel = dict(zip(book.names, np.asanyarray(panel).T, strict=True))
+        series, dropped = join(panel, book.margins[0].request.zeros, 2, book.names)
+        each = zip(book.margins, series.values(), strict=True)
+        data = [attach(own, record.model, x, x_variance) for record, own in each]
+        return MultivariateFit(book.filtered(data, dropped.tolist()))
+
+    # The future
+
+    @cached_property
+    def _outlook(self) -> Outlook:
+        return Outlook(self._book)
+
+    def _future(self, days: int, x: Regressors, x_variance: Regressors) -> np.ndarray:
+        return self._book.margins[0].future(days, x, x_variance)
+
+    def forecast(
+        self,
+        horizon: int = 1,
+        *,
+        seed: Seed = 0,
+        x: Regressors = None,
+        x_variance: Regressors = None,
+    ) -> pd.DataFrame:
+        """The shocks' covariances 1 to ``horizon`` days ahead, by step and series."""
+        size = len(self._book.names)
+        horizon = whole("horizon", horizon, 1, min(MAX_HORIZON, max(_MOST_NUMBERS // size**2, 1)))
+        found = self._outlook.covariances(self._future(horizon, x, x_variance), as_seed(seed))
+        return self._stacked(found, pd.RangeIndex(1, horizon + 1, name="step"), np.arange(size))
+
+    def simulate(
+        self,
+        nobs: int,
+        *,
+        paths: int = 1,
+        seed: Seed = 0,
+        x: Regressors = None,
+        x_variance: Regressors = None,
+    ) -> pd.DataFrame:
+        """``nobs`` further days of returns: a column per series, by step or by path and step."""
+        future = self._future(whole("nobs", nobs), x, x_variance)
+        paths = check_draws(paths, nobs * len(self._book.names))
+        drawn = np.concatenate(list(self._outlook.paths(future, paths, as_seed(seed))))
+        index = pd.RangeIndex(1, nobs + 1, name="step")
+        if paths > 1:
+            index = pd.MultiIndex.from_product([pd.RangeIndex(paths, name="path"), index])
+        return pd.DataFrame(drawn.reshape(len(index), -1), index, self._names)
+
+    def _risk(
+        self,
+        p: float,
+        horizon: int,
+        position: str,
+        weights: Weights,
+        paths: int | None = None,
+        seed: Seed = 0,
+        x: Regressors = None,
+        x_variance: Regressors = None,
+    ) -> np.ndarray:
+        check_request([(p, position)], "model")
+        future = self._future(whole("horizon", horizon, 1, MAX_HORIZON), x, x_variance)
+        held = as_weights(self._book.names, weights)
+        return self._outlook.risk(future, held, [(p, position)], paths, as_seed(seed))[:, 0]
+
+    def value_at_risk(
+        self,
+        p: float = 0.01,
+        horizon: int = 1,
+        position: str = "long",
+        *,
+        weights: Weights = None,
+        **options: Unpack[PathOptions],
+    ) -> float:
+        """The loss on the weighted sum of the returns that is exceeded with probability ``p``.
+
+        One day is exact under a normal or t law. Else it is simulated, with ``paths`` and ``seed``.
+        """
+        return float(self._risk(p, horizon, position, weights, **options)[0].sum())
+
+    def expected_shortfall(
+        self,
+        p: float = 0.01,
+        horizon: int = 1,
+        position: str = "long",
+        *,
+        weights: Weights = None,
+        **options: Unpack[PathOptions],
+    ) -> float:
+        """The mean loss in the worst share ``p`` of outcomes. Options as for ``value_at_risk``."""
+        return float(self._risk(p, horizon, position, weights, **options)[1].sum())
+
+    def risk_contributions(
+        self,
+        weights: Weights = None,
+        p: float = 0.01,
+        horizon: int = 1,
+        position: str = "long",
+        *,
+        measure: str = "value_at_risk",
+        **options: Unpack[PathOptions],
+    ) -> pd.Series:
+        """Each series' part in the VaR, or the ``"expected_shortfall"``. They add up to it."""
+        measures = tuple(MEASURES.values())
+        one_of("measure", measure, measures)
+        found = self._risk(p, horizon, position, weights, **options)[measures.index(measure)]
+        return pd.Series(found, self._names, name=measure)
+
+    def minimum_variance_weights(
+        self, *, long_only: bool = False, x: Regressors = None, x_variance: Regressors = None
+    ) -> pd.Series:
+        """Those that add up to 1 and give the next day's return the least variance."""
+        from scipy import linalg, optimize
+
+        covariance = self.forecast(1, x=x, x_variance=x_variance).to_numpy()
+        root = linalg.cholesky(covariance / covariance.diagonal().mean())
+        aim = linalg.solve_triangular(root, np.ones(len(root)), trans="T")
+        found = optimize.nnls(root, aim)[0] if long_only else linalg.solve_triangular(root, aim)
+        return pd.Series(found / found.sum(), self._names, name="weight")
+
+    # Conveniences; the summary and the plot reach into a room above
+
+    def summary(self) -> BookSummary:
+        """The estimates and their errors, as a table that prints well."""
+        from jaxgarch.report.portfolio import BookSummary
+
+        return BookSummary(self._book)
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """The correlations over time: each pair's, or of many series their mean and range."""
+        from jaxgarch.report.correlations import draw_correlations
+
+        return draw_correlations(self._book, ax)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the fit and its data as JSON, which ``load`` reads."""
+        save(self._book, path)
+
+
+def book_of(fit: MultivariateFit) -> Book:
+    """What lies under a multivariate fit, for the other rooms."""
+    return fit._book

@@ -1,0 +1,216 @@
+"""Fitting several series together: each margin alone, and then their correlations."""
+
+from __future__ import annotations
+
+import warnings
+from collections import defaultdict
+from collections.abc import Hashable, Mapping, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Unpack
+
+import numpy as np
+
+from jaxgarch.engine.runner import Devices
+from jaxgarch.engine.workers import Placement
+from jaxgarch.errors import ConvergenceWarning, InputError
+from jaxgarch.estimation import dependence
+from jaxgarch.estimation.influence import dailies
+from jaxgarch.estimation.margins import passed_on
+from jaxgarch.estimation.status import Solution
+from jaxgarch.inputs.checks import check
+from jaxgarch.inputs.options import Request, one_of, request
+from jaxgarch.inputs.portfolios import FEWEST, check_distinct, join, listed, position_in
+from jaxgarch.inputs.series import Data, attach
+from jaxgarch.inputs.types import FitOptions, Panel
+from jaxgarch.models.correlation import CORRELATIONS
+from jaxgarch.models.correlation.dependence import Dependence
+from jaxgarch.models.correlation.joint import JOINTS
+from jaxgarch.models.model import Model
+from jaxgarch.progress import shown
+from jaxgarch.results.book import Book
+from jaxgarch.results.multivariate import MultivariateFit
+from jaxgarch.results.record import Record
+from jaxgarch.text import quoted
+
+Margins = Model | str | Mapping[Hashable, Model | str]
+
+# Beyond these the full likelihood is slow, and its estimate of a is biased toward 0.
+_MOST_IN_FULL, _DAYS_PER_SERIES = 30, 10
+_AT_A_TIME = 32  # margins whose daily derivatives are held together
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A multivariate model and how to fit it, with its series on their common dates."""
+
+    process: Dependence
+    requests: list[Request]
+    series: list[Data]
+    dropped: tuple[int, ...]
+    likelihood: str | None
+
+
+def plan_of(
+    panel: Panel,
+    model: Margins,
+    correlation: str,
+    joint: str,
+    likelihood: str | None,
+    options: FitOptions,
+) -> Plan:
+    one_of("correlation", correlation, tuple(CORRELATIONS))
+    one_of("joint", joint, tuple(JOINTS))
+    one_of("likelihood", likelihood or "full", ("full", "composite"))
+    process = Dependence(CORRELATIONS[correlation](), JOINTS[joint]())
+    joined, dropped = join(panel, options.get("zeros", "keep"), FEWEST)
+    names = list(joined)
+    models = model if isinstance(model, Mapping) else dict.fromkeys(names, model)
+    for name in models if models is model else ():
+        position_in(names, name, "model")
+    if absent := [name for name in names if name not in models]:
+        raise InputError(f"model gives no model for {listed(absent)}.")
+    requests: dict[object, Request] = {}
+    for name in names:
+        key = models[name] if isinstance(models[name], str) else id(models[name])
+        if key not in requests:
+            requests[key] = request(models[name], **options)
+    for asked in requests.values():
+        if asked.in_two_steps:
+            raise InputError(
+                f"A {correlation} fit is in stages already; leave out method='two-step'. Normal "
+                "margins give the same first step."
+            )
+        if asked.model.regimes is not None and process.joint.copula:
+            raise InputError(
+                f"The {joint} needs one law for each margin, and {asked.model.regimes} regimes "
+                "have a new mixture each day; use joint='normal' or 't'."
+            )
+    each = [requests[m if isinstance(m := models[name], str) else id(m)] for name in names]
+    first = attach(joined[names[0]], each[0].model, options.get("x"), options.get("x_variance"))
+    series = [replace(data, regressors=first.regressors) for data in joined.values()]
+    return Plan(process, each, series, tuple(dropped.tolist()), likelihood)
+
+
+def _by_request(requests: Sequence[Request]) -> list[list[int]]:
+    groups = defaultdict(list)
+    for i, asked in enumerate(requests):
+        groups[id(asked)].append(i)
+    return list(groups.values())
+
+
+def _margins(plan: Plan, placement: Placement, progress: bool) -> tuple[Record, ...]:
+    series, found, runner = plan.series, {}, placement.afterwards()
+    for asked, data in zip(plan.requests, series, strict=True):
+        try:
+            check(asked, data)
+        except InputError as error:
+            raise InputError(f"The series {quoted(data.name)} cannot be fitted. {error}") from None
+    names = [data.name for data in series]
+    check_distinct(names, np.column_stack([data.values for data in series]))
+    for rows in _by_request(plan.requests):
+        asked = plan.requests[rows[0]]
+        solutions = asked.solve_all([series[i].observations for i in rows], placement)
+        for j, solution in shown(solutions, len(rows), "series", progress):
+            found[rows[j]] = Record(asked, series[rows[j]], solution, series[rows[j]], runner)
+    if failed := [i for i in sorted(found) if not found[i].solution.converged]:
+        raise InputError(
+            f"The margin of {listed([names[i] for i in failed])} failed; give it another model in "
+            f"a mapping, or leave it out. {found[failed[0]].solution.message}"
+        )
+    return tuple(found[i] for i in range(len(series)))
+
+
+def _first_stage(book: Book, by_data: np.ndarray) -> np.ndarray:
+    """As ``dependence.FirstStage``. A date without common trade counts with the next that has."""
+    found = np.zeros((by_data.shape[1], len(by_data)))
+    places = np.minimum(book.traded.cumsum() - book.traded, len(found) - 1)
+    for group in _by_request([record.request for record in book.margins]):
+        for first in range(0, len(group), _AT_A_TIME):
+            rows = group[first : first + _AT_A_TIME]
+            records, asked = [book.margins[i] for i in rows], book.margins[rows[0]].request
+            series, solutions = (
+                [r.data.observations for r in records],
+                [r.solution for r in records],
+            )
+            each = dailies(
+                asked.process, book.runner, series, solutions, asked.settings.initial_variance
+            )
+            for i, record, days in zip(rows, records, each, strict=True):
+                used, slopes = record.data.used, np.zeros((len(by_data), record.nobs))
+                slopes[:, book.traded[used]] = by_data[:, :, i]
+                scores = None if book.scores is None else book.scores[i]
+                terms = passed_on(record.solution, days, book.residuals[i], scores, slopes)
+                for column, own in zip(found.T, terms.T, strict=True):
+                    column += np.bincount(places[used], own, len(found))
+    return found
+
+
+def _is_composite(book: Book, likelihood: str | None) -> bool:
+    days, size = int(book.traded.sum()), len(book.margins)
+    if days < FEWEST:
+        thinnest = book.names[book.idle.argmax()]
+        raise InputError(
+            f"Only {days} dates have trade in every series, and {FEWEST} are needed; "
+            f"{quoted(thinnest)} has none on {book.idle.max():.0%} of them, so leave it out."
+        )
+    if likelihood == "full" and days <= 2 * size:
+        raise InputError(
+            f"{days} days are too few for the full likelihood of {size} series; use "
+            "likelihood='composite'."
+        )
+    if likelihood is None:
+        return size > _MOST_IN_FULL or days < _DAYS_PER_SERIES * size
+    return likelihood == "composite"
+
+
+def estimate(plan: Plan, placement: Placement, progress: bool = False, errors: bool = True) -> Book:
+    unsolved = Solution(np.zeros(0), np.zeros((0, 0)), np.nan, False, "")
+    book = Book(plan.process, _margins(plan, placement, progress), unsolved, False, plan.dropped)
+    book = replace(book, composite=_is_composite(book, plan.likelihood))
+    solution = dependence.solve(
+        plan.process,
+        book.runner,
+        book.data,
+        book.composite,
+        lambda theta: book.target_at(theta)[0],
+        partial(_first_stage, book) if errors else None,
+    )
+    if lost := sum(plan.dropped):
+        note = f"Returns on dates that some series lacks were left out: {lost:,}; see dropped."
+        solution = solution._replace(message=f"{solution.message} {note}")
+    return book.but(["residuals", "scores", "data"], solution=solution)
+
+
+def fit_multivariate(
+    panel: Panel,
+    model: Margins = "garch",
+    *,
+    correlation: str = "dcc",
+    joint: str = "normal",
+    likelihood: str | None = None,
+    device: Devices = None,
+    strategy: str | None = None,
+    executor: Executor | None = None,
+    progress: bool = False,
+    **options: Unpack[FitOptions],
+) -> MultivariateFit:
+    """Fit each series, and then their correlations, on the dates that all of them have.
+
+    Args:
+        model: that of the margins: one for all, or a mapping by series. ``fit``'s options, and
+            ``fit_many``'s for hardware, apply to each.
+        correlation: ``"ccc"``, ``"dcc"``, ``"cdcc"`` (corrected) or ``"adcc"`` (asymmetric).
+        joint: ``"normal"`` or ``"t"``, which replace the margins' laws; or ``"normal-copula"`` or
+            ``"t-copula"``, which keep them.
+        likelihood: ``"full"``, or ``"composite"`` for a sum over pairs. By default the first up to
+            30 series.
+
+    A margin that cannot be fitted raises an ``InputError`` that names it.
+    """
+    plan = plan_of(panel, model, correlation, joint, likelihood, options)
+    book = estimate(plan, Placement(device, strategy, executor), progress)
+    if not book.solution.converged:
+        warnings.warn(f"{book.title}: {book.solution.message}", ConvergenceWarning, stacklevel=2)
+    return MultivariateFit(book)

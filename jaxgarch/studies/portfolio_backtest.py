@@ -1,0 +1,103 @@
+"""A portfolio's risk as it would have been forecast at the time."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from itertools import chain
+
+import numpy as np
+
+from jaxgarch.engine.workers import Placement
+from jaxgarch.errors import InputError
+from jaxgarch.estimation.status import Solution, Status
+from jaxgarch.forecasting import risk
+from jaxgarch.forecasting.correlations import normalized
+from jaxgarch.progress import shown
+from jaxgarch.results.book import Book, covariances
+from jaxgarch.results.portfolio import Outlook
+from jaxgarch.studies.multivariate import Plan, estimate
+from jaxgarch.studies.rolling import Backtest, Schedule
+
+
+def _between(plan: Plan, first: int, end: int) -> Plan:
+    series = [data.part(slice(first, end)) for data in plan.series]
+    return replace(plan, series=series, dropped=(0,) * len(series))
+
+
+def _on(book: Book, plan: Plan) -> Book:
+    return book.filtered(plan.series, plan.dropped)
+
+
+def _one_day(
+    book: Book, rows: np.ndarray, weights: np.ndarray, tails: risk.Tails, paths: int, seed: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """On these rows of a book's dates, whose figures each rest on the rows before."""
+    outlook, moments, risks = Outlook(book), [], []
+    for row, q in zip(rows, chain.from_iterable(book.states(rows)), strict=True):
+        today = book.one_day[:, row]
+        [covariance] = covariances(normalized(q)[None], today[:, None], book.idle)
+        moments.append((weights @ ((1 - book.idle) * today[0]), weights @ covariance @ weights))
+        risks.append(outlook.one_day(q, today, weights, tails, paths, seed).sum(2))
+    return np.transpose(moments), np.array(risks)
+
+
+def backtest_portfolio(
+    plan: Plan,
+    weights: np.ndarray,
+    schedule: Schedule,
+    steps: np.ndarray,
+    tails: risk.Tails,
+    method: str,
+    paths: int,
+    seed: int,
+    placement: Placement,
+    progress: bool,
+) -> Backtest:
+    """``steps`` says which rows of the regressors a forecast may read."""
+    if method not in ("model", "historical"):
+        name = plan.process.correlation
+        raise InputError(f"With {name} the risk method is model or historical, not {method!r}.")
+    days, horizon, size = schedule.days, schedule.horizon, len(plan.process.layout)
+    returns = sum(weight * data.values for weight, data in zip(weights, plan.series, strict=True))
+    whole = replace(plan.series[0], values=np.asarray(returns))
+    moments, risks = np.full((2, len(days)), np.nan), np.full((len(days), 2, len(tails)), np.nan)
+    solutions, book, first, lost = [], None, 0, ""
+    spans = zip(schedule.ends, [*schedule.ends[1:], days[-1] + 1], strict=True)
+    for end, stop in shown(spans, len(schedule.ends), "refits", progress):
+        try:
+            new = estimate(_between(plan, schedule.first(end), end), placement, errors=False)
+            solution = new.solution._replace(
+                loglikelihood=np.nan if new.composite else new.loglikelihood
+            )
+            book, first = (new, schedule.first(end)) if solution.converged else (book, first)
+        except InputError as error:
+            nothing = np.full(size, np.nan), np.full((size, size), np.nan), np.nan
+            solution = Solution(*nothing, False, f"Not fitted: {error}", status=Status.NOT_FINITE)
+        solutions.append(solution)
+        if book is None:
+            continue
+        places = np.arange(end, stop) - days[0]
+        try:
+            if horizon == 1:
+                later = _on(book, _between(plan, first, stop))
+                found = _one_day(later, days[places] - first, weights, tails, paths, seed)
+                moments[:, places], risks[places] = found
+            for place in places if horizon > 1 else ():
+                future = whole.regressors[days[place] + steps, np.arange(steps.shape[1])]
+                outlook = Outlook(_on(book, _between(plan, first, days[place])))
+                sums = outlook.sums(future, paths, seed) @ weights
+                moments[:, place], risks[place] = (
+                    (sums.mean(), sums.var()),
+                    risk.empirical(sums, tails),
+                )
+        except InputError as error:
+            lost = f"Some forecasts are NaN, and are not tested. {error}"
+    latest = schedule.latest(solutions)
+    for place in np.flatnonzero(latest) if method == "historical" else ():
+        past = whole.values[schedule.first(days[place]) : days[place]]
+        risks[place] = risk.historical(past, horizon, tails)
+    assert book is not None
+    labels = plan.process.layout.labels
+    return Backtest(
+        book.title, *schedule.tables(whole, tails, moments, risks, solutions, labels, lost)
+    )
