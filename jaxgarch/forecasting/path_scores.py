@@ -85,7 +85,8 @@ def of_volatility(
 
     If ``geometric``, the expectation is that of the log.
     """
-    drawn = source.simulate(i, future, max(min(paths, _MOST_DRAWS // len(future)), 16), seed)
+    paths = min(paths, _MOST_DRAWS // len(future))
+    drawn = source.simulate(i, future, paths, seed, singly=len(future) > paths)
     scores, moves = _slopes(source, i, future, drawn.returns, weights)
     variances = (drawn.variances @ weights)[:, None]
     if geometric:

@@ -38,6 +38,7 @@ Margins = Model | str | Mapping[Hashable, Model | str]
 
 # Beyond these the full likelihood is slow, and its estimate of a is biased toward 0.
 _MOST_IN_FULL, _DAYS_PER_SERIES = 30, 10
+_STALE = 0.1  # the share of zero returns that holidays cannot explain
 _AT_A_TIME = 32  # margins whose daily derivatives are held together
 
 
@@ -177,9 +178,17 @@ def estimate(plan: Plan, placement: Placement, progress: bool = False, errors: b
         lambda theta: book.target_at(theta)[0],
         partial(_first_stage, book) if errors else None,
     )
+    notes = [solution.message]
     if lost := sum(plan.dropped):
-        note = f"Returns on dates that some series lacks were left out: {lost:,}; see dropped."
-        solution = solution._replace(message=f"{solution.message} {note}")
+        notes.append(
+            f"Returns on dates that some series lacks were left out: {lost:,}; see dropped."
+        )
+    if stale := [d.name for d in plan.series if (d.observations.returns == 0).mean() >= _STALE]:
+        notes.append(
+            f"A tenth or more of the returns are 0 in {listed(stale)}, which lowers correlations; "
+            'if those are days without trade, use zeros="skip" (--zeros skip).'
+        )
+    solution = solution._replace(message=" ".join(notes))
     return book.but(["residuals", "scores", "data"], solution=solution)
 
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Unpack
 
 import numpy as np
+import pandas as pd
 
 from jaxgarch.errors import InputError
 from jaxgarch.inputs.options import Request, one_of, request
@@ -22,10 +23,12 @@ from jaxgarch.studies.compare import Attempt, Comparison, attempts, prepared, ta
 
 # The first of each list stands in until its own stage. The t law keeps outliers from choosing.
 VOLATILITIES = ("garch", "gjr", "egarch", "aparch")
-LAWS = ("t", "normal", "ged", "skewt", "nig")
+LAWS = ("t", "normal", "ged", "skewt")
+# Tried only where those are in doubt: a few thousand days seldom tell it from the skew-t.
+FURTHER_LAWS = ("nig",)
 _HIGHEST_ORDER = 3  # of the AR and of the MA part
 _LAGS = 10  # of the residuals' autocorrelations that may call for a richer mean
-_LEVEL = 0.05
+_LEVEL, _DOUBT = 0.05, 0.1
 _CHECKS = {
     "weighted_ljung_box": "autocorrelation",
     "weighted_li_mak": "volatility clustering",
@@ -48,6 +51,7 @@ class _Search:
         self.asked: dict[str, Request] = {}
         self.results: dict[str, Attempt] = {}
         self.stages: dict[str, str] = {}
+        self._tested: dict[str, pd.Series] = {}
 
     @property
     def best(self) -> Fit | None:
@@ -85,12 +89,14 @@ class _Search:
             if not self.vary(stage, "mean", richer):
                 return
 
-    def faults(self) -> dict[str, float]:
-        """The tests that the best model fails, with p-values that allow for their number."""
-        if (best := self.best) is None:
-            return {}
-        pvalues = holm(best.diagnostics().tests["pvalue"][list(_CHECKS)])
-        return dict(pvalues[pvalues < _LEVEL])
+    @property
+    def pvalues(self) -> pd.Series:
+        """Of the tests of the best model's residuals; NaN if there is none."""
+        name, best = str(self.model), self.best
+        if name not in self._tested:
+            found = pd.Series(dtype=float) if best is None else best.diagnostics().tests["pvalue"]
+            self._tested[name] = found.reindex(list(_CHECKS))
+        return self._tested[name]
 
 
 def _listed(name: str, given: Names, usual: Sequence[str]) -> list[str]:
@@ -100,13 +106,14 @@ def _listed(name: str, given: Names, usual: Sequence[str]) -> list[str]:
     return found
 
 
-def _notes(search: _Search, faults: dict[str, float]) -> list[str]:
+def _notes(search: _Search) -> list[str]:
     by_stage: dict[str, list[str]] = {}
     for name, stage in search.stages.items():
         by_stage.setdefault(stage, []).append(name)
     notes = [f"Tried for the {stage}: {', '.join(names)}." for stage, names in by_stage.items()]
     if search.best is None:
         return notes
+    faults = dict(holm(search.pvalues).loc[lambda adjusted: adjusted < _LEVEL])
     found = ", ".join(f"{_CHECKS[name]} (p = {pvalue:.2g})" for name, pvalue in faults.items())
     verdict = f"still show {found}" if faults else f"pass all {len(_CHECKS)} tests"
     chosen = f"{search.model} has the lowest {search.criterion.upper()}"
@@ -130,7 +137,7 @@ def select(
         means: those to try. By default an ARMA mean grows while the residuals are autocorrelated.
         volatilities: by default GARCH, GJR, EGARCH and APARCH, and a further lag of the winner if
             its residuals still cluster.
-        laws: by default t, normal, GED, skew-t and NIG.
+        laws: by default t, normal, GED and skew-t, and NIG if the winner is in doubt.
 
     ``best`` is the winner. The table has each model tried, and ``notes`` has the winner's checks.
     """
@@ -158,13 +165,14 @@ def select(
         stages()  # the first law could not be fitted, so nothing was chosen under it
     if means is None:
         search.grow_mean("residuals")
-    faults, volatility = search.faults(), search.model.volatility
-    if "weighted_li_mak" in faults and volatilities is None and isinstance(volatility, Ordered):
-        longer = replace(volatility, p=volatility.p + 1)
-        faults = search.faults() if search.vary("residuals", "volatility", [longer]) else faults
+    if laws is None and search.pvalues["anderson_darling"] < _DOUBT:
+        search.vary("residuals", "distribution", FURTHER_LAWS)
+    volatility, clusters = search.model.volatility, search.pvalues["weighted_li_mak"] < _LEVEL
+    if clusters and volatilities is None and isinstance(volatility, Ordered):
+        search.vary("residuals", "volatility", [replace(volatility, p=volatility.p + 1)])
     found = tabulate(search.asked, search.results, search.data)
     found.table.insert(0, "stage", list(search.stages.values()))
-    return replace(found, notes=(*found.notes, *_notes(search, faults)), criterion=criterion)
+    return replace(found, notes=(*found.notes, *_notes(search)), criterion=criterion)
 
 
 def _all_failed(search: _Search, first: Model) -> bool:

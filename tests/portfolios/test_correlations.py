@@ -289,7 +289,8 @@ def test_stale_prices(panel):
     stale = np.random.default_rng(0).random(2000) < 0.3
     thin = panel.assign(XOM=panel["XOM"].mask(stale, 0.0))
     with pytest.raises(jg.InputError, match=r'margin of "XOM" failed.*zeros="skip"'):
-        jg.fit_multivariate(thin, "gjr-t")
+        jg.fit_multivariate(thin.assign(XOM=thin["XOM"].where(np.roll(stale, 1), 0.0)), "gjr-t")
+    assert 'are 0 in "XOM"' in jg.fit_multivariate(thin, "gjr-t", joint="t").message
     book = jg.fit_multivariate(thin, "gjr-t", zeros="skip", joint="t")
     z = book.margins.std_resid.dropna()
     dynamics = dict(book.params[:2])
