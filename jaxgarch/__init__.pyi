@@ -2,6 +2,7 @@
 
 from jaxgarch import data as data
 from jaxgarch.compat.translate import arch_model as arch_model
+from jaxgarch.data import read_ohlc as read_ohlc
 from jaxgarch.data import read_panel as read_panel
 from jaxgarch.data import read_prices as read_prices
 from jaxgarch.data import read_returns as read_returns
@@ -28,6 +29,8 @@ from jaxgarch.results.posterior import Posterior as Posterior
 from jaxgarch.statistics.describe import describe as describe
 from jaxgarch.statistics.forecast_tests import diebold_mariano as diebold_mariano
 from jaxgarch.statistics.forecast_tests import model_confidence_set as model_confidence_set
+from jaxgarch.statistics.realized import range_variance as range_variance
+from jaxgarch.statistics.realized import realized_variance as realized_variance
 from jaxgarch.statistics.risk_tests import risk_tests as risk_tests
 from jaxgarch.studies.backtest import backtest as backtest
 from jaxgarch.studies.between_fits import likelihood_ratio_test as likelihood_ratio_test
@@ -37,6 +40,7 @@ from jaxgarch.studies.compare import compare as compare
 from jaxgarch.studies.fit import fit as fit
 from jaxgarch.studies.fit import fit_distribution as fit_distribution
 from jaxgarch.studies.fit_many import fit_many as fit_many
+from jaxgarch.studies.har import fit_har as fit_har
 from jaxgarch.studies.load import load as load
 from jaxgarch.studies.multivariate import fit_multivariate as fit_multivariate
 from jaxgarch.studies.posterior import sample_posterior as sample_posterior

@@ -24,7 +24,7 @@ A model is named [mean-][regimes-]volatility[-distribution], as in gjr-t:
   mean          constant, zero, ar(p), ma(q), arma(p,q)
   regimes       mrs, gray, haas
   volatility    arch, garch, garch(p,q), gjr, egarch, aparch, igarch, ewma,
-                cgarch, figarch, fiegarch, fiaparch
+                ngarch, cgarch, figarch, fiegarch, fiaparch, realgarch
   distribution  normal, t, ged, skewt, nig, vg, ghskewt, gh, pearson4, betaskewt"""
 _CODES = """\
 Exit codes: 0 done, 1 internal error, 2 bad input, 3 a fit did not converge,
@@ -105,6 +105,12 @@ def _add_fitting(parser: ArgumentParser) -> None:
         metavar="LABEL=VALUE",
         help="hold a parameter at a value; may be repeated",
     )
+    add(
+        "--realized",
+        metavar="SOURCE",
+        help="a daily variance: parkinson, garman-klass or rogers-satchell from FILE's own ranges, "
+        "or a file of daily variances or of intraday prices",
+    )
     add("--allow-prices", action="store_true", help="fit returns even if they look like prices")
 
 
@@ -183,6 +189,12 @@ def build() -> ArgumentParser:
         metavar="DAYS",
         help="judge forecasts of the last days: a number, a share or a first date",
     )
+    add = compare.add_argument_group("rolling forecasts", argument_default=SUPPRESS).add_argument
+    add("--window", type=values.count, metavar="DAYS", help="refit on so many days, out of sample")
+    add("--refit-every", type=values.interval, metavar="DAYS", help="or never (default: 20)")
+    add("--horizon", type=values.count, metavar="DAYS", help="default: 1")
+    add("-p", type=float, help="the tail probability of the tail losses (default: 0.025)")
+    add("--loss", metavar="NAME", help="what the tests use: QLIKE (default), MSE2, fz_loss, ...")
 
     purpose = "choose the mean, the volatility model and the law in stages"
     add = _command(commands, "select", purpose, "", "the models tried").add_argument
@@ -215,6 +227,8 @@ def build() -> ArgumentParser:
         metavar="DAYS",
         help="or never (default: 1)",
     )
+    methods = "model", "two-step", "filtered", "historical", "evt", "spliced"
+    add("--risk-method", choices=methods, default=SUPPRESS, help="default: model")
     add("--expanding", action="store_true", help="keep all earlier days in the window")
     _add_risk(backtest, horizon=1)
     _add_hardware(backtest)
@@ -282,7 +296,9 @@ def parse(argv: Sequence[str]) -> Namespace:
             raise InputError("forecast needs a FILE of prices, a saved fit (--from), or both.")
         _refuse(args, READING, "needs a FILE to read")
     if args.command == "describe" and not args.models:
-        _refuse(args, FITTING, "needs a --model to fit")
+        _refuse(args, (*FITTING, "realized"), "needs a --model to fit")
+    if args.command == "portfolio" or getattr(args, "all", False) or getattr(args, "saved", None):
+        _refuse(args, ["realized"], "is for a new fit of one series; use Python for the rest")
     if args.command == "portfolio":
         _refuse(args, ["symbol"], "picks one series; name those held in --weights")
     elif getattr(args, "all", False):

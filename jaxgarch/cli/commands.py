@@ -26,8 +26,17 @@ def _model(args: Namespace, default: str = "garch") -> str:
     return args.models[0] if args.models else default
 
 
+def _options(args: Namespace) -> dict:
+    """Those of the library's ``fit``."""
+    if not hasattr(args, "realized"):
+        return given(args, FITTING)
+    from jaxgarch.cli.realized import measure
+
+    return given(args, FITTING) | {"realized": measure(args)}
+
+
 def _fit(returns: pd.Series, args: Namespace, default: str = "garch") -> jg.Fit:
-    return jg.fit(returns, _model(args, default), **given(args, FITTING))
+    return jg.fit(returns, _model(args, default), **_options(args))
 
 
 def _code(converged: bool) -> Exit:
@@ -83,16 +92,15 @@ def fit(args: Namespace) -> Result:
 
 def compare(args: Namespace) -> Result:
     returns = _returns(args)
-    models = [args.models] if args.models else []
-    found = jg.compare(
-        returns, *models, holdout=args.holdout, progress=True, **given(args, FITTING)
-    )
+    terms = given(args, ("window", "refit_every", "horizon", "p", "loss"))
+    terms |= {"models": args.models} if args.models else {}
+    found = jg.compare(returns, holdout=args.holdout, progress=True, **terms, **_options(args))
     return _ranking(found, returns)
 
 
 def select(args: Namespace) -> Result:
     returns, choices = _returns(args), given(args, ("criterion", "means", "volatilities", "laws"))
-    found = jg.select(returns, progress=True, **choices, **given(args, FITTING))
+    found = jg.select(returns, progress=True, **choices, **_options(args))
     result = _ranking(found, returns)
     if result.code != Exit.OK:
         return result
@@ -139,7 +147,8 @@ def backtest(args: Namespace) -> Result:
         position=args.position,
         progress=True,
         **design,
-        **given(args, (*FITTING, *HARDWARE)),
+        **_options(args),
+        **given(args, ("risk_method", *HARDWARE)),
     )
     note = found.forecasts.attrs["note"]
     table = found.forecasts.rename_axis("date")
@@ -161,7 +170,7 @@ def report(args: Namespace) -> Result:
     returns = _returns(args)
     name = f"{returns.name} in {Path(args.file).name}"  # "Close" alone says little
     title = None if args.file == "-" else f"Volatility report: {name}"
-    options = cast(FitOptions, given(args, FITTING))
+    options = cast(FitOptions, _options(args))
     converged = publish(returns, args.output, args.models, title, True, options).best is not None
     record = {"series": returns.name, "output": args.output, "converged": converged}
     return Result("", record, code=_code(converged), remark=f"wrote {args.output}")

@@ -94,7 +94,7 @@ def check_destinations(args: Namespace) -> None:
     if len(paths) > len({*map(os.path.realpath, paths)}):
         raise InputError("--output and --save name the same file; give each its own.")
     for path in paths:
-        for source in (args.file, getattr(args, "saved", None)):
+        for source in (args.file, *(getattr(args, name, None) for name in ("saved", "realized"))):
             if source is not None and _same_file(source, path):
                 raise InputError(f"{quoted(path, 200)} is the input; write to another file.")
         if reason := _obstacle(path):

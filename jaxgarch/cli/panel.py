@@ -26,7 +26,7 @@ def fit_all(args: Namespace, finished: dict[Hashable, tuple[int, Fit]]) -> Resul
     panel = read_panel(args.file, **given(args, READING))
     places = {name: place for place, name in enumerate(panel.columns)}
     placement = Placement(**given(args, HARDWARE))
-    for name, fit in fit_each(panel, asked, None, None, True, placement):
+    for name, fit in fit_each(panel, asked, {}, True, placement):
         _ = fit.persistence  # may compile, which must not be left for after a Ctrl-C
         finished[name] = places[name], fit
     return rows(args, finished)

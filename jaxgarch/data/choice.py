@@ -101,7 +101,7 @@ def series_columns(columns: list[Column], table: Table, every: bool) -> list[Col
 
     With `every`, a heading as weak as "Value" does not hide the columns beside it.
     """
-    if not any(column.heading.name for column in columns) and (close := _bar_close(columns, table)):
+    if not any(column.heading.name for column in columns) and (close := bar_close(columns, table)):
         return [close]
     filled = [column for column in columns if column.content != "empty"]
     known = [column for column in filled if column.heading.role < Role.UNKNOWN]
@@ -132,7 +132,7 @@ def series_columns(columns: list[Column], table: Table, every: bool) -> list[Col
     return sorted(chosen, key=lambda column: column.position)
 
 
-def _bar_close(columns: list[Column], table: Table) -> Column | None:
+def bar_close(columns: list[Column], table: Table) -> Column | None:
     """The close, if the first four unnamed columns behave as open, high, low and close."""
     if len(columns) < 4:
         return None

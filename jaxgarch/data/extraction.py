@@ -90,11 +90,17 @@ class Contents:
             )
         return found
 
+    def numbers(self, column: Column, rows: np.ndarray) -> np.ndarray:
+        cells = [column.cells[i] for i in rows.tolist()]
+        return parse_numbers(cells, self.table.lines[rows], self._decimal(column)[0])
+
     def observations(self, name: str, column: Column, rows: np.ndarray) -> Observations:
         """One series, parsed and in order."""
-        mark, note = self._decimal(column)
-        lines = self.table.lines[rows]
-        values = parse_numbers([column.cells[i] for i in rows.tolist()], lines, mark)
+        note, lines, values = (
+            self._decimal(column)[1],
+            self.table.lines[rows],
+            self.numbers(column, rows),
+        )
         series = Observations(name, values, None, lines, notes=(note,) if note else ())
         if self.timelines:
             # Of tables side by side, a column belongs to the nearest dates on its left.

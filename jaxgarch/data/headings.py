@@ -28,6 +28,13 @@ def words(text: str) -> list[str]:
 
 
 # A phrase is written without its spaces, so "Adj Close", "adj_close" and "AdjClose" all match.
+BAR_FIELDS = {
+    "open": """open opening ouv ouverture eröffnung eröffnungskurs erster apertura abertura acilis
+        otwarcie откр открытие 开盘 开盘价 開盤價 始値 시가""",
+    "high": """high haut hoch máximo máxima massimo hoog yüksek najwyższy макс 最高 最高价 高値
+        고가""",
+    "low": """low bas tief mínimo mínima minimo laag düşük najniższy мин 最低 最低价 安値 저가""",
+}
 _PHRASES = {
     Role.ADJUSTED: """adjclose adjustedclose closeadj closeadjusted adjusted adjprice adjustedprice
         adjclosing adjustedclosing cierreajustado fechamentoajustado clotureajustee coursajuste
@@ -45,14 +52,11 @@ _PHRASES = {
         収益率 수익률""",
     Role.VALUE: """value obsvalue nav level rate mid mktrf valor valeur wert valore значение
         单位净值""",
-    Role.ASIDE: """open opening high low volume vol change chg pctchange prev previous preclose
-        prevclose turnover trades dividend dividends splits split gains openint vwap bid ask
-        marketcap shares count quantity qty flag flags tickvol spread adjopen adjhigh adjlow
-        adjvolume ouv ouverture haut bas variation var eröffnung eröffnungskurs erster hoch tief
-        volumen umsatz stücke apertura abertura máximo mínimo máxima mínima massimo minimo
-        variación variação hoog laag acilis yüksek düşük hacim hac fark otwarcie najwyższy
-        najniższy wolumen откр открытие макс мин объём изм 开盘 开盘价 開盤價 最高 最低 最高价
-        最低价 成交量 交易量 涨跌幅 始値 高値 安値 出来高 시가 고가 저가 거래량""",
+    Role.ASIDE: " ".join(BAR_FIELDS.values())
+    + """ volume vol change chg pctchange prev previous preclose prevclose turnover trades dividend
+        dividends splits split gains openint vwap bid ask marketcap shares count quantity qty flag
+        flags tickvol spread adjopen adjhigh adjlow adjvolume variation var volumen umsatz stücke
+        variación variação hacim hac fark wolumen объём изм 成交量 交易量 涨跌幅 出来高 거래량""",
     Role.DATE: """date dates datetime timestamp day month year period timeperiod week quarter dt
         tradedate tradingday opentime unix epoch yyyymmdd yyyymm dtyyyymmdd caldt datadate datum
         data fecha tarih dato päivämäärä tanggal ngày jour séance mois année tag monat jahr día
@@ -66,6 +70,14 @@ _PHRASES = {
 SPELLINGS = frozenset(" ".join(_PHRASES.values()).split())
 ROLES = {"".join(words(p)): role for role, text in _PHRASES.items() for p in text.split()}
 _PRECEDENCE = (Role.ASIDE, *list(Role)[: Role.UNKNOWN], Role.DATE, Role.TIME, Role.SYMBOL)
+
+
+def bar_field(heading: str) -> str | None:
+    """Which of a day's prices a heading names, besides the close; None for a year's high."""
+    parts = words(re.sub(r"^\d[a-z]?\. |\(.*?\)", " ", heading[:200]))
+    if any(part.isdecimal() or part in ("adj", "int", "interest", "time") for part in parts):
+        return None
+    return next((f for f, text in BAR_FIELDS.items() if set(words(text)) & set(parts)), None)
 
 
 def meaning(heading: str) -> tuple[Role, str]:

@@ -6,6 +6,7 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
+from jaxgarch.data.bars import bars
 from jaxgarch.data.checks import (
     Observations,
     check_positive,
@@ -148,6 +149,30 @@ def read_panel(
     what = f"{len(returns):,} series of {kind}{field}, {_TREATMENT[kind]}"
     missing = sum(series.missing for series in used)
     frame.attrs = _report(what, frame.index, kind, missing, notes, quiet) | {"problems": problems}
+    return frame
+
+
+def read_ohlc(
+    source: Source,
+    *,
+    date_column: str | int | None = None,
+    dayfirst: bool | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | int | None = None,
+    symbol: str | None = None,
+    duplicates: str | None = None,
+    quiet: bool = False,
+) -> pd.DataFrame:
+    """Read one series' open, high, low and close, as `range_variance` takes them.
+
+    The close is the unadjusted one. A price of 0 is missing. The options are `read_prices`'s.
+    """
+    options = Options(
+        None, None, date_column, dayfirst, decimal, encoding, sheet, symbol, duplicates
+    )
+    frame, what, notes = bars(Contents(source, options))
+    frame.attrs = _report(what, frame.index, "prices", int(frame.isna().sum().sum()), notes, quiet)
     return frame
 
 

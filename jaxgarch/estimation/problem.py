@@ -80,6 +80,7 @@ class Problem(NamedTuple, Generic[Field]):
     typical: Field  # the size of a shock, measured so that outliers and stale values do not count
     stabilized: Field  # whether the volatility model's stabilizers bind
     blunt: Field  # shocks this small pass no derivative to a variance that has a cusp at 0
+    offset: Field  # of a realized measure's mean log from the log variance: its unit
 
 
 def parameters_at(
@@ -88,7 +89,8 @@ def parameters_at(
     """Values are fixed after rescaling, since one parameter's unit can depend on another."""
     theta, held = process.layout.outward(x), ~jnp.isnan(problem.fixed)
     theta = jnp.where(held & ~process.layout.has_unit, problem.fixed, theta)
-    theta = process.rescale(theta, jnp.sqrt(problem.sample.variance)) * problem.units
+    theta = process.rescale(theta, jnp.sqrt(problem.sample.variance))
+    theta = process.remeasure(theta, problem.offset) * problem.units
     params = process.prepare(jnp.where(held, problem.fixed, theta))
     return process.targeted(params, problem.sample, target_error)
 
@@ -192,9 +194,12 @@ def stack_problems(
     sample = stack_samples(process, series, settings.initial_variance, days, rough)
     fixed = settings.given(layout.labels, count).fixed
     units = np.ones(fixed.shape)
-    if sample.regressors.size:
-        squares = (sample.regressors**2).sum(1) / sample.count[:, None]
-        units[:, layout.mask("x", "x_variance")] = np.where(squares > 0, squares, 1) ** -0.5
+    if (slopes := layout.mask("x", "x_variance")).any():
+        squares = (sample.regressors[:, :, : slopes.sum()] ** 2).sum(1) / sample.count[:, None]
+        units[:, slopes] = np.where(squares > 0, squares, 1) ** -0.5
+    offset = np.zeros(count)
+    if process.measured:
+        offset = sample.regressors[:, :, -1].sum(1) / sample.count - np.log(sample.variance)
     stale, share, typical = np.array(list(map(_spread, series, rough))).T
     return Problem(
         sample,
@@ -207,6 +212,7 @@ def stack_problems(
         typical,
         np.zeros(count, bool),
         np.zeros(count),
+        offset,
     )
 
 
@@ -220,9 +226,12 @@ def starting_points(process: Process, problem: Problem, rows: np.ndarray) -> np.
     return np.where(ar & usual & (guess != 0), guess, points)
 
 
-def with_start(process: Process, x: Array, given: Array, scale: Array, units: Array) -> Array:
+def with_start(
+    process: Process, x: Array, given: Array, scale: Array, units: Array, offset: Array
+) -> Array:
     """The unit-variance parameters at ``x``, with those ``given`` in the data's unit put in."""
     layout = process.layout
     theta = jnp.where(jnp.isnan(given) | layout.has_unit, layout.outward(x), given)
-    merged = jnp.where(jnp.isnan(given), process.rescale(theta, scale), given / units)
-    return process.rescale(merged, 1 / scale)
+    theta = process.remeasure(process.rescale(theta, scale), offset)
+    merged = jnp.where(jnp.isnan(given), theta, given / units)
+    return process.rescale(process.remeasure(merged, -offset), 1 / scale)

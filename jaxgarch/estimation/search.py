@@ -62,7 +62,10 @@ def coordinates(
     routines: Routines, problem: Problem[np.ndarray], points: np.ndarray, given: np.ndarray
 ) -> np.ndarray:
     """The optimizer's ``points``, with the values ``given`` in the data's unit put in."""
-    layout, tasks = routines.process.layout, (problem.sample.variance**0.5, problem.units)
+    layout, tasks = (
+        routines.process.layout,
+        (problem.sample.variance**0.5, problem.units, problem.offset),
+    )
     work = replace(job(routines.process, with_start, 1), light=True)
     return np.clip(layout.inward(routines.runner.map(work, points, given, *tasks)), *layout.box)
 

@@ -61,7 +61,7 @@ class Moments(NamedTuple):
     mean: np.ndarray
     variance: np.ndarray
     residual_variance: np.ndarray
-    total_variance: np.ndarray  # of the sum of all the steps
+    total_variance: np.ndarray  # of the sum of the returns up to each step
     method: str
     exists: np.ndarray
     notes: list[str]  # by origin
@@ -74,6 +74,7 @@ class Paths(NamedTuple):
     means: np.ndarray
     variances: np.ndarray
     regimes: np.ndarray
+    measures: np.ndarray | None = None  # the logs of a realized measure
 
 
 def compiled_steps(horizon: int) -> int:
@@ -98,7 +99,7 @@ def _draw(
     source: Shocks | Sequence[Law],
 ) -> programs.Randoms[np.ndarray]:
     """Drawn as days by tasks by paths, so that a longer horizon extends a shorter one."""
-    for_shocks, for_regimes, for_trade = np.random.default_rng(seed).spawn(3)
+    for_shocks, for_regimes, for_trade, for_noise = np.random.default_rng(seed).spawn(4)
     if callable(source):
         draws = [source(for_shocks, size)]
     else:
@@ -108,6 +109,7 @@ def _draw(
         np.stack(draws, -1) if len(draws) > 1 else draws[0][..., None],
         for_regimes.random(size) if process.regimes > 1 else None,
         for_trade.random(size) if plan.thin else None,
+        for_noise.standard_normal(size) if process.volatility.measured else None,
     )
     return jax.tree.map(lambda days: pad(days, plan.shape[0], 0).swapaxes(0, 1), found)
 
@@ -251,20 +253,35 @@ class Forecaster:
         runner = self.simulator.threaded if singly else self.simulator
         return self._paths(i, runner, plan, tasks, paths, len(future))
 
-    def driven(self, i: int, future: np.ndarray, z: np.ndarray, traded: np.ndarray) -> Paths:
-        """Paths from origin i under these standardized shocks and days of trade, paths by days."""
+    def driven(
+        self,
+        i: int,
+        future: np.ndarray,
+        z: np.ndarray,
+        traded: np.ndarray,
+        noise: np.ndarray | np.random.Generator,
+    ) -> Paths:
+        """Paths from origin i under these standardized shocks and days of trade, paths by days.
+
+        ``noise`` is that of a realized measure, or where to draw it from.
+        """
         (paths, days), steps = z.shape, compiled_steps(len(future))
-        width = 1 if paths < _FEW_PATHS else _PATHS_PER_TASK
+        width = 1 if paths < max(days, _FEW_PATHS) else _PATHS_PER_TASK
 
         def split(values: np.ndarray) -> np.ndarray:
             whole = pad(pad(values, steps, 1), -(-paths // width) * width, 0)
             return whole.reshape(-1, width, steps).swapaxes(1, 2)
 
         plan = programs.Plan((steps, width), True, False, bool(self.idle[i]))
-        uniforms = split(0 * z) if self.process.regimes > 1 else None
         randoms = programs.Randoms(
-            split(z)[..., None], uniforms, split(1.0 * traded) if plan.thin else None
+            split(z)[..., None],
+            split(0 * z) if self.process.regimes > 1 else None,
+            split(1.0 * traded) if plan.thin else None,
+            None,
         )
+        if self.process.volatility.measured:
+            noise = noise if isinstance(noise, np.ndarray) else noise.standard_normal(z.shape)
+            randoms = randoms._replace(noise=split(noise))
         return self._paths(
             i, self.simulator.threaded, plan, self._tasks(i, plan, future, randoms), paths, days
         )
@@ -295,8 +312,9 @@ class Forecaster:
         found = self.simulator.threaded.map(work, horizons, *tasks, shared=self.cases, rows=rows)
         return np.asarray(found).ravel()[:paths]
 
-    def bootstrap(self, i: int) -> Shocks:
-        residuals = self.residuals(self.rows[i])
+    def bootstrap(self, row: int) -> Shocks:
+        """Draws from a fit's residuals."""
+        residuals = self.residuals(row)
         return lambda rng, size: rng.choice(residuals, size)
 
     def method_for(self, method: str, horizon: int) -> tuple[str, str]:
@@ -351,9 +369,9 @@ class Forecaster:
             exists = np.ones_like(exists)
         # Such a mean moves with the shocks in no linear way, so the paths must show how.
         tangled = simulated and bool(process.model.in_mean or process.regimes > 1)
-        wander, sums = np.zeros_like(mean), np.empty(len(mean))
+        wander, sums = np.zeros_like(mean), np.empty_like(mean)
         for i in range(len(self.rows) if simulated else 0):
-            shocks = self.bootstrap(i) if method == "bootstrap" else None
+            shocks = self.bootstrap(self.rows[i]) if method == "bootstrap" else None
             drawn = self.simulate(i, future[i], paths, seed, shocks)
             variances = np.where(drawn.variances > 0, drawn.variances, np.nan)
             residual[i] = variances.mean(0) if exists[i] else np.exp(np.log(variances).mean(0))

@@ -15,9 +15,10 @@ from jax import Array, lax
 
 from jaxgarch.engine.jobs import job
 from jaxgarch.forecasting import programs
-from jaxgarch.forecasting.forecaster import Forecaster, compiled_steps, pad
+from jaxgarch.forecasting.forecaster import Forecaster, Paths, compiled_steps, pad
 from jaxgarch.forecasting.programs import Case
 from jaxgarch.models.process import Filter, Process
+from jaxgarch.numerics.trees import take
 
 _PATHS_PER_TASK = 125
 _TAIL_PATHS = 1500  # beyond the quantile, which puts a standard error within about 2%
@@ -30,7 +31,7 @@ def slopes(
     steps: int,
     count: Array,
     returns: Array,
-    traded: Array,
+    measures: Array,
     weights: Array,
     future: Array,
     case: Case[Array],
@@ -41,32 +42,41 @@ def slopes(
         params, first, _ = programs.run(process, case._replace(theta=theta), count)
 
         def day(carry: tuple, row: tuple[Array, ...]) -> tuple[tuple, None]:
-            (state, density, variance), (value, trade, weight, regressors) = carry, row
+            (state, density, variance), (value, measure, weight, regressors) = carry, row
             today = process.predict(params, state, regressors)
-            after = process.advance(params, state, regressors, value)
-            moved = after, density + process.log_density(params, today, value)
+            term = process.log_density(params, today, value)
+            if process.measured:
+                term += process.measure_term(params, today, value, measure)
+            moved = (
+                process.advance(params, state, jnp.append(regressors, measure), value),
+                density + term,
+            )
             variance += weight * today.moments()[1]
-            return (*programs.only_if(trade, moved, (state, density)), variance), None
+            return (*programs.only_if(value != 0, moved, (state, density)), variance), None
 
-        def path(values: Array, trades: Array) -> tuple[Array, Array]:
+        def path(values: Array, own: Array) -> tuple[Array, Array]:
             start = first, jnp.zeros(()), jnp.zeros(())
-            return lax.scan(day, start, (values, trades, weights, future))[0][1:]
+            return lax.scan(day, start, (values, own, weights, future))[0][1:]
 
-        return jax.vmap(path)(returns, traded)
+        return jax.vmap(path)(returns, measures)
 
     return jax.jacfwd(at)(case.theta)
 
 
 def _slopes(
-    source: Forecaster, i: int, future: np.ndarray, returns: np.ndarray, weights: np.ndarray
+    source: Forecaster, i: int, future: np.ndarray, drawn: Paths, weights: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
+    returns = drawn.returns
     steps, tasks = compiled_steps(len(future)), -(-len(returns) // _PATHS_PER_TASK)
-    values = pad(pad(returns, steps, 1), tasks * _PATHS_PER_TASK, 0).reshape(tasks, -1, steps)
+    values, measures = (
+        pad(pad(a, steps, 1), tasks * _PATHS_PER_TASK, 0).reshape(tasks, -1, steps)
+        for a in (returns, returns if drawn.measures is None else drawn.measures)
+    )
     common = source.counts[i], pad(weights, steps, 0), pad(future, steps, 0)
     count, weights, future = (np.broadcast_to(a, (tasks, *a.shape)) for a in common)
     work, rows = job(source.process, slopes, source.days, steps), np.full(tasks, source.rows[i])
     found = source.simulator.threaded.map(
-        work, count, values, values != 0, weights, future, shared=source.cases, rows=rows
+        work, count, values, measures, weights, future, shared=source.cases, rows=rows
     )
     scores, moves = (np.asarray(a).reshape(-1, a.shape[-1])[: len(returns)] for a in found)
     return scores, moves
@@ -87,7 +97,7 @@ def of_volatility(
     """
     paths = min(paths, _MOST_DRAWS // len(future))
     drawn = source.simulate(i, future, paths, seed, singly=len(future) > paths)
-    scores, moves = _slopes(source, i, future, drawn.returns, weights)
+    scores, moves = _slopes(source, i, future, drawn, weights)
     variances = (drawn.variances @ weights)[:, None]
     if geometric:
         moves, levels = moves / variances, np.log(variances)
@@ -99,10 +109,10 @@ def of_volatility(
 def of_risk(source: Forecaster, i: int, future: np.ndarray, p: float, seed: int) -> np.ndarray:
     """[2, parameters]: the gradients of a long position's VaR and ES over the horizon."""
     paths = min(math.ceil(_TAIL_PATHS / p), 10 * _MOST_DRAWS // len(future))
-    returns = source.simulate(i, future, paths, seed).returns
-    losses = -returns.sum(1)
+    drawn = source.simulate(i, future, paths, seed)
+    losses = -drawn.returns.sum(1)
     near, middle, far = np.quantile(losses, 1 - p * np.array([1 + _BAND, 1, 1 - _BAND]))
     worst = losses >= near
-    scores = _slopes(source, i, future, returns[worst], np.zeros(len(future)))[0]
+    scores = _slopes(source, i, future, take(drawn, worst), np.zeros(len(future)))[0]
     band = (np.minimum(losses[worst], far) - near) / (2 * _BAND)
     return np.array([band, np.maximum(losses[worst] - middle, 0)]) @ scores / (p * paths)

@@ -27,7 +27,7 @@ def moments(source: Forecaster, future: np.ndarray, seed: int) -> Moments:
         each.mean.mean(0)[None],
         (each.variance.mean(0) + each.mean.var(0))[None],
         each.residual_variance.mean(0)[None],
-        each.total_variance.mean(keepdims=True) + each.mean.sum(1).var(),
+        (each.total_variance.mean(0) + each.mean.cumsum(1).var(0))[None],
         each.method,
         exists,
         [each.notes[0] if exists[0] else NO_VARIANCE],

@@ -14,7 +14,6 @@ from jaxgarch.forecasting.moments import Dynamics
 from jaxgarch.models.mean import Mean
 from jaxgarch.models.process import Filter, Mixture, Process, Sample
 from jaxgarch.models.regimes import chain
-from jaxgarch.models.volatility.base import State
 from jaxgarch.models.volatility.responses import Responses, unless_idle
 from jaxgarch.numerics.tails import interpolate_quantiles
 from jaxgarch.numerics.trees import Field, Tensor, Tree, library
@@ -107,8 +106,10 @@ def news_impact(process: Process, theta: Array, variance: Array, shocks: Array) 
 
     def curve(params: Params) -> Array:
         responses = Responses(volatility, params, process.law, variance)
-        state = State(responses.level, responses.past)
-        after = jax.vmap(lambda shock: volatility.advance(params, state, shock).level)(shocks)
+        records = jax.vmap(lambda shock: volatility.record(params, shock, responses.level))(shocks)
+        after = jax.vmap(lambda record: volatility.follow(params, responses.past, record).level)(
+            records
+        )
         return volatility.variance(params, after)
 
     return process.each(curve, process.prepare(theta))
@@ -121,6 +122,9 @@ def _log_correction(process: Process, params: Params, horizon: int) -> tuple[Arr
     independent, so the expectations of those amounts multiply.
     """
     volatility, law = process.volatility, process.law
+    if process.measured:
+        excess = jnp.append(0.0, process.measured.log_excess(params, law, horizon - 1).cumsum())
+        return excess, 0 * excess, jnp.ones(horizon, bool)
     responses = Responses(volatility, params, law, 1.0)
     slopes = responses.slopes(horizon - 1)
     # The forecast's own steps take ``expected`` records, and not those of a shock of 0.
@@ -189,8 +193,9 @@ def _draw_day(
     regressors: Array,
     z: Array,
     uniform: Array,
-) -> tuple[tuple[Filter, Array], Mixture, Array, Array]:
-    """The next state with its regimes' odds; and today's law, return and regime."""
+    noise: Array | None = None,
+) -> tuple[tuple[Filter, Array], Mixture, tuple[Array, ...]]:
+    """The next state with its regimes' odds; today's law; and its return, regime and measure."""
     state, odds = carry
     today = process.predict(params, state, regressors)
     regime = (uniform > jnp.cumsum(odds)[:-1]).sum()
@@ -199,8 +204,12 @@ def _draw_day(
         value = mean + jnp.sqrt(variance) * z[0]
     else:
         value = (today.means + jnp.sqrt(today.variances) * z)[regime]
+    drawn = [value, regime]
+    if process.measured and noise is not None:
+        drawn.append(process.measured.measure(params, z[0], today.variances[0], noise))
+        regressors = jnp.append(regressors, drawn[-1])
     after = process.advance(params, state, regressors, value), params.transition[regime]
-    return after, today, value, regime
+    return after, today, tuple(drawn)
 
 
 class Randoms(NamedTuple, Generic[Field]):
@@ -209,6 +218,7 @@ class Randoms(NamedTuple, Generic[Field]):
     draws: Field  # with a last axis of regimes: standardized shocks, or uniform numbers
     uniforms: Field | None  # for the regime
     trades: Field | None  # uniform numbers, below the idle share on a day without trade
+    noise: Field | None  # of a realized measure
 
 
 class Plan(NamedTuple):
@@ -233,7 +243,7 @@ def scenarios(
     randoms: Randoms[Array],
     case: Case[Array],
 ) -> tuple[Tensor, ...]:
-    """Returns, their means and variances given trade, and regimes: each paths by days."""
+    """Returns, their means and variances given trade, regimes and measures: paths by days."""
     params, state, _ = run(process, case, count)
     if plan.tabled:
         draws = jax.vmap(interpolate_quantiles, (0, 2), 2)(tables, randoms.draws)
@@ -242,14 +252,14 @@ def scenarios(
     def day(
         carry: tuple[Filter, Array], row: tuple[Array, Randoms[Array]]
     ) -> tuple[tuple[Filter, Array], tuple[Array, ...]]:
-        regressors, (z, uniform, trade) = row
+        regressors, (z, uniform, trade, noise) = row
         uniform = jnp.zeros(()) if uniform is None else uniform
-        after, today, value, regime = _draw_day(
-            process, params, plan.pooled, carry, regressors, z, uniform
+        after, today, (value, *rest) = _draw_day(
+            process, params, plan.pooled, carry, regressors, z, uniform, noise
         )
         if trade is not None:
             after, value = only_if(trade >= idle, after, carry), value * (trade >= idle)
-        return after, (value, *today.moments(), regime)
+        return after, (value, *today.moments(), *rest)
 
     def path(own: Randoms[Array]) -> tuple[Array, ...]:
         odds = process.predict(params, state, future[0]).weights
@@ -274,7 +284,7 @@ def regime_variances(
     def day(
         carry: tuple[Filter, Array], row: tuple[Array, Array]
     ) -> tuple[tuple[Filter, Array], Array]:
-        after, today, _, _ = _draw_day(process, params, False, carry, jnp.zeros(0), *row)
+        after, today, _ = _draw_day(process, params, False, carry, jnp.zeros(0), *row)
         return after, jnp.stack([today.weights * today.variances, today.weights])
 
     first = process.begin(params, nothing), params.ergodic

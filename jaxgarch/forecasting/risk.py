@@ -4,28 +4,67 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from numbers import Real
+from typing import NamedTuple
 
 import numpy as np
 
+from jaxgarch.distributions import Distribution
 from jaxgarch.engine.jobs import job
 from jaxgarch.engine.workers import Placement
 from jaxgarch.errors import InputError
 from jaxgarch.estimation.batch import solve_each, solve_many
 from jaxgarch.estimation.problem import Observations, Settings
+from jaxgarch.forecasting import extremes
 from jaxgarch.forecasting.forecaster import Forecaster, Shocks
 from jaxgarch.forecasting.law import regime_laws
-from jaxgarch.forecasting.tail import tail
+from jaxgarch.forecasting.tail import cumulative, tail
 from jaxgarch.models.model import law_alone, process_of
 from jaxgarch.models.process import Mixture, Process
+from jaxgarch.numerics.tails import QUANTILE_LEVELS
 from jaxgarch.numerics.trees import take
 
-METHODS = ("model", "two-step", "filtered", "historical")
+METHODS = ("model", "two-step", "filtered", "historical", "evt", "spliced")
 MEASURES = {"var": "value_at_risk", "es": "expected_shortfall"}
 POSITIONS = ("long", "short")
+_SIGNS = {"long": 1, "short": -1}
 _LEVELS = 4  # any few tails share the program for this many
 Tails = Sequence[tuple[float, str]]  # each a probability and a position
+Laws = Sequence[str | Distribution]
+
+
+class Method(NamedTuple):
+    """Where the shocks come from."""
+
+    name: str = "model"
+    tail: float = 0.1  # the share of the residuals in each tail
+    laws: Laws = ("ghskewt", "pearson4")  # of the left and the right one
+
+    @classmethod
+    def of(cls, name: str, tail: float | None = None, laws: Laws | None = None) -> Method:
+        if name not in METHODS:
+            raise InputError(f"The risk method is one of {', '.join(METHODS)}, not {name!r}.")
+        found = cls(name)
+        if tail is not None:
+            if name not in ("evt", "spliced"):
+                raise InputError(f"tail is for the methods evt and spliced, not {name}.")
+            if not isinstance(tail, Real) or not 0 < tail < 0.5:
+                raise InputError(f"tail is a share below 0.5, such as 0.1, not {tail!r}.")
+            found = found._replace(tail=float(tail))
+        if laws is not None:
+            if name != "spliced" or not isinstance(laws, list | tuple) or len(laws) != 2:
+                raise InputError("tails is for the method spliced: two laws, such as ('nig', 't').")
+            found = found._replace(laws=[law_alone(law).distribution for law in laws])
+        return found
+
+
+MODEL = Method()
+
+
+class Assessed(NamedTuple):
+    risks: np.ndarray  # [origins, 2, tails]: value at risk and expected shortfall
+    probabilities: np.ndarray  # of each outcome, if given; exact at least beyond a value at risk
 
 
 def tails_of(levels: Sequence[float], position: str) -> Tails:
@@ -38,9 +77,7 @@ def column(measure: str, p: float, position: str) -> str:
     return f"{measure}_{position}_{p:g}"
 
 
-def check_request(tails: Tails, method: str) -> None:
-    if method not in METHODS:
-        raise InputError(f"The risk method is one of {', '.join(METHODS)}, not {method!r}.")
+def check_request(tails: Tails) -> None:
     for p, position in tails:
         if not isinstance(p, Real) or not 0 < p <= 0.5:
             raise InputError(f"p is a tail probability up to 0.5, such as 0.01 for 99%, not {p!r}.")
@@ -62,11 +99,11 @@ def empirical(outcomes: np.ndarray, tails: Tails, idle: float = 0.0) -> np.ndarr
     return np.array(found).T
 
 
-def historical(returns: np.ndarray, horizon: int, tails: Tails) -> np.ndarray:
-    """From the overlapping sums of ``horizon`` past returns."""
+def past_sums(returns: np.ndarray, horizon: int) -> np.ndarray:
+    """The overlapping sums of ``horizon`` returns, for the historical method."""
     if len(returns) < 2 * horizon:
         raise InputError(f"{len(returns)} returns are too few for {horizon}-day historical risk.")
-    return empirical(np.convolve(returns, np.ones(horizon), "valid"), tails)
+    return np.convolve(returns, np.ones(horizon), "valid")
 
 
 def _exact(
@@ -84,9 +121,9 @@ def _exact(
     return np.stack(losses, 1) + undefined
 
 
-def residual_laws(source: Forecaster) -> tuple[Process, np.ndarray]:
-    """Each fit's law refitted to its residuals: rows of location, scale and shapes."""
-    process = process_of(law_alone(source.process.law))
+def residual_laws(source: Forecaster, law: str | Distribution) -> tuple[Process, np.ndarray]:
+    """The law fitted to each fit's residuals: rows of location, scale and shapes."""
+    process = process_of(law_alone(law))
     residuals = [source.residuals(row) for row in range(len(source.fitted))]
     series = [Observations(z, np.zeros((len(z), 0))) for z in residuals]
     theta = np.full((len(series), len(process.layout)), np.nan)
@@ -100,40 +137,134 @@ def residual_laws(source: Forecaster) -> tuple[Process, np.ndarray]:
     return process, theta
 
 
-def _shocks(process: Process, theta: np.ndarray) -> Shocks:
-    law = regime_laws(process, theta)[0]
-    return lambda rng, size: theta[0] + theta[1] * law.sample(size, rng)
+class Risks:
+    """Of the sum over the horizon, from each origin. ``future`` holds its regressors."""
+
+    def __init__(
+        self, source: Forecaster, future: np.ndarray, method: Method, paths: int, seed: int
+    ) -> None:
+        self.source, self.future, self.method = source, future, method
+        self.paths, self.seed = paths, seed
+        self._sides: dict[str, list[extremes.Side | None]] = {}
+
+    @cached_property
+    def _second_step(self) -> tuple[Process, np.ndarray]:
+        return residual_laws(self.source, self.source.process.law)
+
+    def _side(self, position: str) -> list[extremes.Side | None]:
+        """For each fit, its residuals' law as seen from that position's tail."""
+        if position not in self._sides:
+            source, sign, (name, share, laws) = self.source, _SIGNS[position], self.method
+            residuals = [sign * source.residuals(row) for row in range(len(source.fitted))]
+            if name == "evt":
+                self._sides[position] = [*extremes.pareto_sides(residuals, share)]
+            else:
+                process, thetas = residual_laws(source, laws[POSITIONS.index(position)])
+                self._sides[position] = [
+                    extremes.Spliced(
+                        z, share, regime_laws(process, theta)[0], theta[0], theta[1], sign
+                    )
+                    if np.isfinite(theta[0])
+                    else None
+                    for z, theta in zip(residuals, thetas, strict=True)
+                ]
+        return self._sides[position]
+
+    def _shocks(self, row: int) -> Shocks | None:
+        """None where a law could not be fitted."""
+        if self.method.name == "filtered":
+            return self.source.bootstrap(row)
+        if self.method.name == "two-step":
+            process, theta = self._second_step[0], self._second_step[1][row]
+            if np.isnan(theta[0]):
+                return None
+            law = regime_laws(process, theta)[0]
+            return lambda rng, size: theta[0] + theta[1] * law.sample(size, rng)
+        left, right = (self._side(position)[row] for position in POSITIONS)
+        if left is None or right is None:
+            return None
+        half = QUANTILE_LEVELS[QUANTILE_LEVELS < 0.5]
+        table = np.append(left.quantile(half), -right.quantile(half)[::-1])
+        return lambda rng, size: np.interp(rng.random(size), QUANTILE_LEVELS, table)
+
+    def _drawn(self, i: int) -> tuple[np.ndarray, float]:
+        """Outcomes that are equally likely, and the chance of no trade that they leave out."""
+        source, row = self.source, self.source.rows[i]
+        if self.future.shape[1] == 1:
+            mean, variance = self._moments
+            return mean[i] + np.sqrt(variance[i]) * source.residuals(row), source.idle[i]
+        shocks = None if self.method.name == "model" else self._shocks(row)
+        if shocks is None and self.method.name != "model":
+            return np.full(1, np.nan), 0.0
+        return source.totals(i, self.future[i], self.paths, self.seed, shocks), 0.0
+
+    @cached_property
+    def _today(self) -> Mixture:
+        return take(self.source.outlook(self.future).days, np.s_[:, 0])
+
+    @cached_property
+    def _moments(self) -> tuple[np.ndarray, np.ndarray]:
+        return self._today.moments()
+
+    def _parametric(self) -> tuple[Process, np.ndarray, Mixture]:
+        source = self.source
+        if self.method.name == "model":
+            return source.process, source.cases.theta[source.rows], self._today
+        (mean, variance), theta = self._moments, self._second_step[1][source.rows]
+        moments = (
+            np.ones_like(mean),
+            mean + theta[:, 0] * variance**0.5,
+            variance * theta[:, 1] ** 2,
+        )
+        return self._second_step[0], theta, Mixture(*(moment[:, None] for moment in moments))
+
+    def _tailored(self, tails: Tails, outcomes: np.ndarray | None) -> Assessed:
+        (means, variances), rows = self._moments, self.source.rows
+        levels = np.array([p for p, _ in tails])
+        found, shares = np.full((len(rows), 2, len(tails)), np.nan), np.full(len(rows), 0.5)
+        origins = np.split(np.argsort(rows, kind="stable"), np.bincount(rows).cumsum()[:-1])
+        for position in dict.fromkeys(side for _, side in tails):
+            which, sign = np.flatnonzero([side == position for _, side in tails]), _SIGNS[position]
+            for side, own in zip(self._side(position), origins, strict=True):
+                if side is None:
+                    continue
+                mean, deviation = sign * means[own], variances[own] ** 0.5
+                idle = self.source.idle[own[0]]
+                losses = extremes.losses(side, mean, deviation, idle, levels[which])
+                found[own[:, None, None], [[0], [1]], which] = losses
+                if outcomes is None:
+                    continue
+                if (hit := -sign * outcomes[own] > losses[:, 0].min(1)).any():
+                    gains = sign * outcomes[own[hit]]
+                    level = extremes.probability(side, (gains - mean[hit]) / deviation[hit])
+                    level += idle * ((gains > 0) - level)
+                    shares[own[hit]] = level if sign > 0 else 1 - level
+        return Assessed(found, shares)
+
+    def assess(self, tails: Tails, outcomes: np.ndarray | None = None) -> Assessed:
+        """With the ``outcomes`` that followed, also the probability of one as low as each."""
+        source, name = self.source, self.method.name
+        shares = np.full(len(source.rows), np.nan)
+        if self.future.shape[1] > 1 or name == "filtered":
+            found = np.empty((len(shares), 2, len(tails)))
+            for i in range(len(found)):
+                drawn, idle = self._drawn(i)
+                found[i] = empirical(drawn, tails, idle)
+                if outcomes is not None:
+                    shares[i] = (1 - idle) * (drawn < outcomes[i]).mean() + idle * (outcomes[i] > 0)
+            return Assessed(found, shares)
+        if name in ("evt", "spliced"):
+            return self._tailored(tails, outcomes)
+        process, theta, today = self._parametric()
+        if outcomes is not None:
+            work = replace(job(process, cumulative, 1), light=True)
+            shares = np.asarray(source.runner.map(work, theta, today, outcomes[:, None])[0])[:, 0]
+            shares = np.clip(shares + source.idle * ((outcomes > 0) - shares), 0, 1)
+        return Assessed(_exact(process, source, theta, today, tails), shares)
 
 
 def model_risk(
-    source: Forecaster, future: np.ndarray, tails: Tails, method: str, paths: int, seed: int
+    source: Forecaster, future: np.ndarray, tails: Tails, method: Method, paths: int, seed: int
 ) -> np.ndarray:
     """[origins, 2, tails]: value at risk and expected shortfall of the sum over the horizon."""
-    found = np.full((len(source.rows), 2, len(tails)), np.nan)
-    if method == "two-step":
-        second, shapes = residual_laws(source)
-        shapes = shapes[source.rows]
-    if future.shape[1] > 1:
-        for i in range(len(found)):
-            shocks = source.bootstrap(i) if method == "filtered" else None
-            if method == "two-step":
-                if np.isnan(shapes[i, 0]):
-                    continue
-                shocks = _shocks(second, shapes[i])
-            found[i] = empirical(source.totals(i, future[i], paths, seed, shocks), tails)
-        return found
-    today = take(source.outlook(future).days, np.s_[:, 0])
-    if method == "model":
-        return _exact(source.process, source, source.cases.theta[source.rows], today, tails)
-    mean, variance = today.moments()
-    if method == "two-step":
-        moments = (
-            np.ones_like(mean),
-            mean + shapes[:, 0] * variance**0.5,
-            variance * shapes[:, 1] ** 2,
-        )
-        return _exact(second, source, shapes, Mixture(*(m[:, None] for m in moments)), tails)
-    for i, row in enumerate(source.rows.tolist()):
-        outcomes = mean[i] + np.sqrt(variance[i]) * source.residuals(row)
-        found[i] = empirical(outcomes, tails, source.idle[i])
-    return found
+    return Risks(source, future, method, paths, seed).assess(tails).risks

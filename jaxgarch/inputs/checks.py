@@ -31,7 +31,11 @@ def check(asked: Request, data: Data) -> None:
     split = len(asked.model.x)
     for what, block, constant in (
         ("x", regressors[:, :split], asked.process.mean.constant),
-        ("x_variance", regressors[:, split:], "omega" in asked.process.layout.labels),
+        (
+            "x_variance",
+            regressors[:, split:][:, : len(asked.model.x_variance)],
+            "omega" in asked.process.layout.labels,
+        ),
     ):
         if block.size and asked.free:
             design = np.column_stack([block, np.ones((len(block), int(constant)))])

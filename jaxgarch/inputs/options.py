@@ -7,6 +7,7 @@ import math
 from collections.abc import Generator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, partial
+from itertools import compress
 from numbers import Integral, Real
 from statistics import NormalDist
 from typing import TYPE_CHECKING
@@ -144,6 +145,13 @@ class Request:
         return self.free + self.model.targeting
 
     @property
+    def comparable(self) -> int:
+        """Those estimated that the returns' own likelihood depends on."""
+        measured, layout = self.process.measured, self.process.layout
+        own = layout.mask(*(p.name for p in (measured.measurement if measured else ())))
+        return self.estimated - len(set(compress(layout.labels, own)) - self._held)
+
+    @property
     def _held(self) -> set[str]:
         layout = self.process.layout
         return {
@@ -165,7 +173,9 @@ def request(
     x: Regressors = None,
     x_variance: Regressors = None,
     allow_prices: bool = False,
+    realized: object = None,
 ) -> Request:
+    """``realized`` is data alone, and is taken so that all of ``fit``'s options can be passed."""
     model = with_regressors(as_model(model), x, x_variance)
     one_of("covariance", covariance, COVARIANCES)
     one_of("zeros", zeros, ("keep", "skip"))

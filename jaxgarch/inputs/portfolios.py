@@ -13,9 +13,11 @@ import pandas as pd
 from jaxgarch.errors import DataWarning, InputError
 from jaxgarch.inputs.dates import label
 from jaxgarch.inputs.floats import numbers
+from jaxgarch.inputs.measures import check_wanted, measure_of, with_measure
 from jaxgarch.inputs.panels import members
-from jaxgarch.inputs.series import Data, aligned
-from jaxgarch.inputs.types import Panel, Weights
+from jaxgarch.inputs.series import Data, aligned, attach
+from jaxgarch.inputs.types import FitOptions, Panel, Weights
+from jaxgarch.models.model import Model
 from jaxgarch.text import quoted
 
 FEWEST = 50  # common days for a fit
@@ -74,6 +76,22 @@ def join(panel: Panel, zeros: str, fewest: int, wanted: Sequence[Hashable] = ())
         n: replace(dates, values=row[common], name=n) for n, row in zip(names, table, strict=True)
     }
     return Joined(joined, counts - kept)
+
+
+def with_columns(
+    series: dict[Hashable, Data], models: Sequence[Model], given: FitOptions
+) -> list[Data]:
+    """Joined series with the regressors that they share, and each with its own measure."""
+    check_wanted(realized := given.get("realized"), *models)
+    first = attach(next(iter(series.values())), models[0], given.get("x"), given.get("x_variance"))
+    found = []
+    for (name, data), model in zip(series.items(), models, strict=True):
+        own = measure_of(realized, name) if model.volatility.measured else None
+        try:
+            found.append(with_measure(replace(data, regressors=first.regressors), model, own))
+        except InputError as error:
+            raise InputError(f"The series {quoted(name)} cannot be used. {error}") from None
+    return found
 
 
 def check_distinct(names: Sequence[Hashable], table: np.ndarray) -> None:

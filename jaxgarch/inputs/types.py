@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from typing import TYPE_CHECKING, TypeAlias, TypedDict
 
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from jaxgarch.distributions import Distribution
 from jaxgarch.seeds import Seed
 
 if TYPE_CHECKING:
@@ -33,6 +34,7 @@ class FitOptions(TypedDict, total=False):
     x: Regressors
     x_variance: Regressors
     allow_prices: bool
+    realized: SeriesLike | Panel | None
 
 
 class PathOptions(TypedDict, total=False):
@@ -48,3 +50,5 @@ class RiskOptions(PathOptions, total=False):
     """The keywords of ``Fit.value_at_risk``."""
 
     method: str
+    tail: float | None
+    tails: Sequence[str | Distribution] | None

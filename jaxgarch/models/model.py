@@ -58,6 +58,7 @@ class Model(Specification):
         initial_variance: str | float = "sample",
         regressors: ArrayLike | None = None,
         zeros: str = "keep",
+        realized: ArrayLike | None = None,
     ) -> Array:
         """The log-likelihood, as a pure JAX function of ``params`` and ``returns``.
 
@@ -65,6 +66,7 @@ class Model(Specification):
         are computed in float64; under ``jit``, ``grad`` or ``vmap`` the caller's precision holds,
         so use those inside ``jax.enable_x64()``. ``regressors`` has the columns of ``x``, then
         those of ``x_variance``. Missing values and ``zeros`` are treated as in ``fit``.
+        ``realized`` is the measure of a model that takes one, with a value for each return.
         """
         if zeros not in ("keep", "skip"):
             raise InputError(f"zeros is one of 'keep', 'skip', not {zeros!r}.")
@@ -74,8 +76,11 @@ class Model(Specification):
                 raise InputError(f"params lacks {', '.join(missing)}.")
             params = [params[label] for label in self.labels]
         names = [*self.x, *self.x_variance]
+        if (realized is None) == self.volatility.measured:
+            raise InputError(f"realized is for realgarch, which needs it; this is {self}.")
+        realized = _plain(_aligned(realized, returns, []))
         returns, regressors = _plain(returns), _plain(_aligned(regressors, returns, names))
-        leaves = jax.tree.leaves((params, returns, regressors))
+        leaves = jax.tree.leaves((params, returns, regressors, realized))
         traced = any(isinstance(leaf, jax.core.Tracer) for leaf in leaves)
         with settings.usual_promotion() if traced else settings.tracing():
             theta, y = jnp.asarray(params, float), jnp.asarray(returns, float)
@@ -89,7 +94,12 @@ class Model(Specification):
                     f"{self} needs {len(names)} regressors, with a row for each return."
                 )
             process = process_of(self, startup_rule(initial_variance))
-            sample = self._sample(y, columns.reshape(len(y), len(names)), zeros, initial_variance)
+            columns = columns.reshape(len(y), len(names))
+            if realized is not None:
+                if jnp.shape(measure := jnp.asarray(realized, float)) != y.shape:
+                    raise InputError("realized needs one value for each return.")
+                columns = jnp.column_stack([columns, jnp.log(measure)])
+            sample = self._sample(y, columns, zeros, initial_variance)
             params = process.targeted(process.prepare(theta), sample)
             return process.evaluate(params, sample).terms.sum()
 

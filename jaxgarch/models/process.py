@@ -16,7 +16,7 @@ from jaxgarch.errors import InputError
 from jaxgarch.models.layout import Layout
 from jaxgarch.models.specification import Specification, is_built_in
 from jaxgarch.models.starts import FurtherStarts, Starts
-from jaxgarch.models.volatility.base import State
+from jaxgarch.models.volatility.base import Measured, State
 from jaxgarch.models.volatility.constant import IID
 from jaxgarch.numerics.trees import Field, Tree
 from jaxgarch.parts import Params
@@ -30,7 +30,7 @@ class Sample(NamedTuple, Generic[Field]):
     """Returns, padded with zeros after the first ``count``."""
 
     returns: Field
-    regressors: Field  # a row per day: the mean's columns, then the variance's
+    regressors: Field  # a row per day: the mean's columns, the variance's, and a log measure
     count: Field  # type: ignore[assignment]  # it hides a method of tuples
     start: Field  # the start-up variance, or NaN to take it from the residuals
     variance: Field  # of the least-squares residuals: the unit of starting values
@@ -127,11 +127,18 @@ class Process(ABC, Generic[Filter]):
             )
         self.model, self.rule = model, rule
         self.mean, self.volatility, self.law = model.mean, model.volatility, model.distribution
+        self.measured = model.volatility if isinstance(model.volatility, Measured) else None
         self.uncounted = int(rule == "msgarch")  # it uses the first day only to start up
 
     @abstractmethod
     def rescale(self, theta: Array, factor: Array) -> Array:
         """The same model for returns multiplied by ``factor``."""
+
+    def remeasure(self, theta: Array, shift: Array) -> Array:
+        """The same model for a realized measure whose log is higher by ``shift``."""
+        if self.measured is None:
+            return theta
+        return self.layout.pack(self.measured.remeasure(self.layout.unpack(theta), shift))
 
     @abstractmethod
     def prepare(self, theta: Array) -> Params:
@@ -193,6 +200,12 @@ class Process(ABC, Generic[Filter]):
         z = (value - today.means) * jax.lax.rsqrt(today.variances)
         each = self.each(self.law.logpdf, params, z) - jnp.log(today.variances) / 2
         return each[0] if self.regimes == 1 else jax.nn.logsumexp(each, b=today.weights)
+
+    def measure_term(self, params: Params, today: Mixture, value: Array, measure: Array) -> Array:
+        """The log density of the realized measure of a day, or of each, given its return."""
+        assert self.measured is not None
+        mean, variance = today.means[..., 0], today.variances[..., 0]
+        return self.measured.measure_term(params, (value - mean) / variance**0.5, variance, measure)
 
     def long_run(self, params: Params, sample: Sample[Array]) -> Array:
         """The mean of h in the long run, with regressors like the sample's; NaN if not known."""
@@ -273,7 +286,7 @@ class Process(ABC, Generic[Filter]):
     def probe(self) -> object:
         """Touch every traced method that a user's part can define, so that an edit shows."""
         volatility, law, one = self.volatility, self.law, jnp.ones(())
-        regressors = jnp.ones((20, len(self.model.x) + len(self.model.x_variance)))
+        regressors = jnp.ones((20, self.model.width))
         sample = Sample(jnp.ones(20), regressors, jnp.asarray(20), one, one)
 
         def written(*methods: str) -> list[Callable[..., object]]:

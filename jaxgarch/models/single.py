@@ -107,8 +107,8 @@ class Single(Process[Past]):
         if volatility.expectation == "linear" or type(volatility).target is Volatility.target:
             shift = 0.0 if shifts is None else sample.average(shifts)
             if "omega" not in params:
-                return volatility.long_run(params, law) + shift
-            return volatility.long_run(params.replace(omega=params.omega + shift), law)
+                return volatility.mean_variance(params, law) + shift
+            return volatility.mean_variance(params.replace(omega=params.omega + shift), law)
         # The target of which this is the omega. That is linear in the level, so two points do.
         params = volatility.prepare_target(params, law)
         variances = sample.variance * jnp.array([1.0, 1.1])
@@ -139,7 +139,9 @@ class Single(Process[Past]):
     def _shift(self, params: Params, regressors: Array) -> Array | None:
         if not self.model.x_variance:
             return None
-        return (regressors[..., self.split :] * params.x_variance).sum(-1)
+        return (
+            regressors[..., self.split :][..., : len(params.x_variance)] * params.x_variance
+        ).sum(-1)
 
     def _today(self, params: Params, state: Past, regressors: Array) -> tuple[Array, Array, State]:
         """The centre, the expected deviation from it, and the volatility state."""
@@ -204,7 +206,8 @@ class Single(Process[Past]):
         centre, deviation, spread = self._today(params, state, regressors)
         shock = value - centre - deviation
         past = self.mean.advance(state.mean, value - centre, shock)
-        return Past(past, self.volatility.advance(params, spread, shock))
+        news = regressors[-1] if self.measured else shock
+        return Past(past, self.volatility.advance(params, spread, news))
 
     def expect(self, params: Params, state: Past, regressors: Array) -> Past:
         _, deviation, spread = self._today(params, state, regressors)
@@ -236,9 +239,12 @@ class Single(Process[Past]):
             shocks = self._shocks(params, sample)
             first = first or self._begin(params, shocks, sample)
             shifts = self._shift(params, sample.regressors)
-            variances = self.volatility.path(params, first.spread, shocks, shifts)
+            news = sample.regressors[:, -1] if self.measured else shocks
+            variances = self.volatility.path(params, first.spread, news, shifts)
         variances = jnp.where(sample.observed, variances, 1.0)
         terms = self.law.logpdf(params, shocks * lax.rsqrt(variances)) - 0.5 * log(variances)
         ones = jnp.ones((len(shocks), 1))
         days = Mixture(ones, (sample.returns - shocks)[:, None], variances[:, None])
+        if self.measured:
+            terms += self.measure_term(params, days, sample.returns, sample.regressors[:, -1])
         return Evaluation(jnp.where(self.counted(sample), terms, 0.0), days, ones)

@@ -48,6 +48,10 @@ class Specification:
             check_order("an ARMA mean", order, 0)
         if self.in_mean not in (None, *IN_MEAN):
             raise InputError(f"in_mean is 'volatility' or 'variance', not {self.in_mean!r}.")
+        if self.targeting and self.volatility.measured:
+            raise InputError(
+                f"{self.volatility} takes its level from the measure; leave out +target."
+            )
         if self.targeting and type(self.volatility).target is Volatility.target:
             raise InputError(
                 f"{self.volatility} has no long-run variance to set; leave out +target."
@@ -69,6 +73,11 @@ class Specification:
             )
         if regimes.shape and not self.distribution.parameters:
             raise InputError(f"The {self.distribution} law has no shape to switch.")
+
+    @property
+    def width(self) -> int:
+        """The columns of a sample's regressors: those named, and then any realized measure."""
+        return len(self.x) + len(self.x_variance) + self.volatility.measured
 
     def _options(self) -> list[str]:
         return [

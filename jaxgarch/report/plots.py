@@ -19,6 +19,7 @@ from jaxgarch.inputs.types import Regressors, SeriesLike
 from jaxgarch.report import axes
 from jaxgarch.report.axes import BLUE, GREY, INK, RED, SMALL, WIDE, plain
 from jaxgarch.report.correlations import draw_correlations
+from jaxgarch.report.tails import FAN, draw_fan, draw_threshold
 from jaxgarch.report.volatility import draw_volatility
 from jaxgarch.results.distribution_fit import DistributionFit, fit_behind
 from jaxgarch.results.fit import Fit, record_of
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
 __all__ = [
     "acf",
     "correlation",
+    "fan",
     "forecast",
     "histogram",
     "news_impact",
@@ -42,11 +44,11 @@ __all__ = [
     "qq",
     "regimes",
     "returns",
+    "threshold",
     "value_at_risk",
     "volatility",
 ]
 
-_FAN = (0.9, 0.7, 0.5)
 _FAN_PATHS = 4000  # enough for smooth bands
 # Days whose laws are averaged for a regime model's curve: more change no pixel.
 _MIXTURE_DAYS = 250
@@ -209,7 +211,7 @@ def forecast(
     ax.plot(before, [*past, ahead[0]], color=INK, linewidth=1.1, label="Fitted")
     marker = "o" if horizon == 1 else ""
     ax.plot(steps, ahead, color=BLUE, linewidth=1.8, marker=marker, label="Forecast")
-    for share in _FAN:
+    for share in FAN:
         low, high = np.quantile(drawn, [(1 - share) / 2, (1 + share) / 2], axis=0)
         band = ax.fill_between(steps, low, high, color=BLUE, alpha=0.15, linewidth=0)
     band.set_label("50%, 70% and 90% of paths")
@@ -221,6 +223,23 @@ def forecast(
     origin = label(last) if isinstance(last, pd.Timestamp | pd.Period) else "the last return"
     title = axes.about(f"Volatility forecast, {_model(fit)}", record_of(fit).data.name)
     return axes.titled(ax, title, "Volatility", f"Periods after {origin}")
+
+
+def fan(
+    fit: Fit,
+    horizon: int = 20,
+    ax: Axes | None = None,
+    *,
+    x: Regressors = None,
+    x_variance: Regressors = None,
+) -> Axes:
+    """The sum of the returns ahead: its median, and bands that hold 50%, 70% and 90% of paths."""
+    return draw_fan(_one(fit), horizon, x, x_variance, ax)
+
+
+def threshold(fit: Fit, position: str = "long", ax: Axes | None = None) -> Axes:
+    """The Pareto shape of the residuals' tail, by its share. Choose ``tail`` where it is level."""
+    return draw_threshold(_one(fit), position, ax)
 
 
 def value_at_risk(

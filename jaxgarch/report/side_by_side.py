@@ -63,7 +63,8 @@ def _column(fit: Fit, digits: int, diagnostics: bool) -> dict[tuple[str, str], s
         cells[label, "estimate"] = _figure(value, digits, sum(pvalues[label] < s for s in _STARS))
         cells[label, "error"] = _figure(errors[label], digits, bracketed=True) or f"({why})"
     cells["Persistence", "fit"] = _figure(fit.persistence, digits)
-    for name, value in (("Log-likelihood", fit.loglikelihood), ("AIC", fit.aic), ("BIC", fit.bic)):
+    criteria = record_of(fit).criteria.values()
+    for name, value in zip(("Log-likelihood", "AIC", "BIC"), criteria, strict=True):
         cells[name, "fit"] = Figure.of(f"{value:.2f}")
     if diagnostics:
         tests = fit.diagnostics().tests["pvalue"].dropna()

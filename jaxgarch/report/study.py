@@ -26,7 +26,7 @@ from jaxgarch.studies.between_fits import likelihood_ratio_test
 from jaxgarch.studies.compare import Comparison, compare
 from jaxgarch.studies.fit import STUDY_DRAFTS, fit_data
 from jaxgarch.studies.rolling import Backtest
-from jaxgarch.studies.select import select
+from jaxgarch.studies.select import VOLATILITIES, select
 
 Step = TypeVar("Step")
 
@@ -88,7 +88,9 @@ def conduct(
     general = options | {"fixed": None, "start": None}
     skips_zeros = request("garch", **general).zeros == "skip"
     if models is None:
-        comparison = select(returns, progress=progress, **options)
+        measured = ["realgarch"] * (options.get("realized") is not None)
+        kinds = [*VOLATILITIES, *measured] if measured else None
+        comparison = select(returns, volatilities=kinds, progress=progress, **options)
     else:
         comparison = compare(returns, models, progress=progress, **options)
     if not comparison.table["converged"].any():
@@ -108,7 +110,12 @@ def symmetry_pvalue(fit: Fit) -> float:
     """By the likelihood ratio, since gamma's t ratio misleads near a bound. NaN if untested."""
     asked = record_of(fit).request
     gammas = dict.fromkeys(fit.params.filter(regex="^gamma").index, 0.0)
-    if not gammas or fit.model.regimes or gammas.keys() & asked.settings.fixed.keys():
+    if (
+        not gammas
+        or fit.model.regimes
+        or asked.process.measured
+        or gammas.keys() & asked.settings.fixed.keys()
+    ):
         return math.nan
     settings = replace(asked.settings, fixed=asked.settings.fixed | gammas)
     try:
@@ -165,6 +172,8 @@ def trial_of(returns: SeriesLike, fit: Fit, progress: bool, options: FitOptions)
             f"A backtest needs at least {2 * _SHORTEST_WINDOW} returns, half to estimate on and "
             f"half to test on, and there are {count}."
         )
+    if not fit.model.volatility.measured:
+        options = options | {"realized": None}
     window = min(_LONGEST_WINDOW, count // 2)
     every = max(_SHORTEST_REFIT, math.ceil((count - window) / _MOST_REFITS))
     with quiet(r"\d+ of \d+ refits failed", ConvergenceWarning):  # the page counts them

@@ -53,6 +53,8 @@ def _facts(fit: Fit) -> dict[str, str]:
         facts["Estimated on"] = f"{len(record_of(fit).origin.observations.returns):,} other returns"
     if math.isfinite(fit.loglikelihood):
         facts["Log-likelihood"] = f"{fit.loglikelihood:.3f}"
+        if fit.model.volatility.measured:
+            facts["Log-likelihood"] += f" ({fit.returns_loglikelihood:.3f} of the returns alone)"
     if not fit.converged:  # what follows has a meaning only at a maximum
         return facts | {"Converged": "NO"}
     for name, value in (("AIC", fit.aic), ("BIC", fit.bic)):

@@ -13,7 +13,8 @@ import numpy as np
 from jaxgarch.errors import InputError
 from jaxgarch.estimation.status import Status
 from jaxgarch.forecasting.forecaster import Forecaster
-from jaxgarch.forecasting.risk import Tails, check_request, model_risk
+from jaxgarch.forecasting.risk import Laws, Method, Tails, check_request, model_risk
+from jaxgarch.inputs.measures import measure_of, with_measure
 from jaxgarch.inputs.options import MAX_HORIZON, check_draws, whole
 from jaxgarch.inputs.series import Data, as_data, attach, check_estimable
 from jaxgarch.inputs.types import Regressors
@@ -77,7 +78,11 @@ class Batch:
         return np.tile(first.future(horizon, x, x_variance), (len(rows), 1, 1))
 
     def filtered(
-        self, series: Sequence[Data | InputError], x: Regressors, x_variance: Regressors
+        self,
+        series: Sequence[Data | InputError],
+        x: Regressors,
+        x_variance: Regressors,
+        realized: object,
     ) -> Batch:
         """Each record on its own new data, or marked as failed with the reason."""
         records, moved = list(self.records), []
@@ -88,6 +93,8 @@ class Batch:
                 if isinstance(data, InputError):
                     raise data
                 data = attach(data, record.model, x, x_variance)
+                if record.process.measured:
+                    data = with_measure(data, record.model, measure_of(realized, data.name))
                 check_estimable(data.observations.returns, 0)
                 records[i] = replace(record, data=data)
                 moved.append(i)
@@ -124,27 +131,30 @@ class Batch:
 
     def risks(
         self,
-        tails: Tails,
+        wanted: Tails,
         horizon: int = 1,
         *,
         method: str = "model",
+        tail: float | None = None,
+        tails: Laws | None = None,
         paths: int | None = None,
         seed: Seed = 0,
         x: Regressors = None,
         x_variance: Regressors = None,
     ) -> np.ndarray:
         """[series, 2, tails]: value at risk and expected shortfall."""
-        check_request(tails, method)
+        check_request(wanted)
+        how = Method.of(method, tail, tails)
         horizon, seed = whole("horizon", horizon, 1, MAX_HORIZON), as_seed(seed)
-        found = np.full((len(self.records), 2, len(tails)), np.nan)
+        found = np.full((len(self.records), 2, len(wanted)), np.nan)
         if method == "historical":
             for i in self.sound:
-                found[i] = self.records[i].risk(tails, horizon, method=method)
+                found[i] = self.records[i].risk(wanted, horizon, method=method)
             return found
         paths = risk_paths(paths, horizon)
         for rows, source in self.groups:
             future = self._future(rows, horizon, x, x_variance)
-            found[rows] = model_risk(source, future, tails, method, paths, seed)
+            found[rows] = model_risk(source, future, wanted, how, paths, seed)
         return found
 
     def derived(self, asked: Question) -> tuple[np.ndarray, list[list[str]]]:

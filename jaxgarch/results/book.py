@@ -132,7 +132,7 @@ class Book:
         if self.composite or self.is_filtered or np.isnan(total):
             total = self.filter.loglikelihood()
         if self.process.joint.copula:
-            return total + sum(record.solution.loglikelihood for record in self.margins)
+            return total + sum(record.criteria["loglikelihood"] for record in self.margins)
         for record, z in zip(self.margins, self.residuals, strict=True):
             alone = z[~self.traded[record.data.used]]
             total += self.law.logpdf(alone).sum() if len(alone) else 0.0

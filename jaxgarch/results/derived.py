@@ -11,7 +11,7 @@ from jaxgarch.forecasting import derived, path_scores
 from jaxgarch.forecasting.derived import Figures
 from jaxgarch.forecasting.forecaster import Forecaster
 from jaxgarch.forecasting.programs import geometric_half_life
-from jaxgarch.forecasting.risk import check_request, model_risk
+from jaxgarch.forecasting.risk import MODEL, check_request, model_risk
 from jaxgarch.inputs.options import MAX_HORIZON, critical_value, whole
 from jaxgarch.inputs.types import Regressors
 from jaxgarch.results.record import Record, risk_paths
@@ -38,7 +38,7 @@ class Question(NamedTuple):
     def of(
         cls, p: float, horizon: int, alpha: float, seed: Seed, x: Regressors, x_variance: Regressors
     ) -> Question:
-        check_request([(p, "long")], "model")
+        check_request([(p, "long")])
         horizon = whole("horizon", horizon, 1, MAX_HORIZON)
         return cls(p, horizon, critical_value(alpha), as_seed(seed), x, x_variance)
 
@@ -69,9 +69,7 @@ def _estimates(
             values[i, _LONG_RUN], slopes[i, _LONG_RUN] = _regimes_in_the_long_run(record, seed)
     if horizon == 1:
         return values, slopes
-    risks = model_risk(
-        source, future, [(asked.p, "long")], "model", risk_paths(None, horizon), seed
-    )
+    risks = model_risk(source, future, [(asked.p, "long")], MODEL, risk_paths(None, horizon), seed)
     values[:, _VAR:] = risks[:, :, 0]
     for i in np.flatnonzero(np.isfinite(risks).all((1, 2))).tolist():
         slopes[i, _VAR:] = path_scores.of_risk(source, i, future[i], asked.p, seed)

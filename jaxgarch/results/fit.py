@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Sequence
+from numbers import Real
 from os import PathLike
-from typing import TYPE_CHECKING, Unpack
+from typing import TYPE_CHECKING, TypeAlias, Unpack
 
 import numpy as np
 import pandas as pd
@@ -14,18 +15,20 @@ from numpy.typing import ArrayLike
 
 from jaxgarch.engine.jobs import job
 from jaxgarch.engine.runner import Runner
+from jaxgarch.errors import InputError
 from jaxgarch.forecasting import programs
 from jaxgarch.forecasting.forecaster import NO_VARIANCE
 from jaxgarch.forecasting.law import Law
+from jaxgarch.inputs.measures import series_of
 from jaxgarch.inputs.options import MAX_HORIZON, check_draws, whole
-from jaxgarch.inputs.series import as_data, attach
-from jaxgarch.inputs.types import Regressors, RiskOptions, SeriesLike
+from jaxgarch.inputs.types import FitOptions, Regressors, RiskOptions, SeriesLike
 from jaxgarch.models.model import Model
 from jaxgarch.results import functions, intervals
 from jaxgarch.results.derived import QUANTITIES, Question, derive
 from jaxgarch.results.diagnostics import diagnostics
+from jaxgarch.results.outlook import forecast_table, periods_per_year
 from jaxgarch.results.paths import simulated
-from jaxgarch.results.record import MOMENTS, Record
+from jaxgarch.results.record import Record
 from jaxgarch.results.resampling import bootstrap
 from jaxgarch.results.storage import save
 from jaxgarch.results.uncertainty import COLUMNS, as_note, check_converged
@@ -38,6 +41,9 @@ if TYPE_CHECKING:
 
     from jaxgarch.report.summary import Summary
     from jaxgarch.results.fits import Fits
+
+
+Figure: TypeAlias = float | np.ndarray | pd.Series | pd.DataFrame
 
 
 class Fit:
@@ -116,8 +122,13 @@ class Fit:
 
     @property
     def loglikelihood(self) -> float:
-        """The log-likelihood of the returns, in their own unit."""
+        """The log-likelihood of the returns, in their own unit; and of a model's measure."""
         return self._record.solution.loglikelihood
+
+    @property
+    def returns_loglikelihood(self) -> float:
+        """Without the terms of a realized measure, so that it compares with any other model's."""
+        return self._record.criteria["loglikelihood"]
 
     @property
     def nobs(self) -> int:
@@ -153,6 +164,11 @@ class Fit:
         with regimes, where it depends on the shock's size and on the regime that it meets.
         """
         return self._record.half_life
+
+    @property
+    def long_run_volatility(self) -> float:
+        """The limit of the shocks' forecast volatility. If it is NaN, ``derived`` says why."""
+        return float(self.derived().at["long_run_volatility", "estimate"])
 
     @property
     def distribution(self) -> Law:
@@ -231,11 +247,27 @@ class Fit:
             self._record.data.spread(self._record.source.residuals(0)), "std_resid"
         )
 
+    def annualize(self, volatility: Figure | None = None, periods: float | None = None) -> Figure:
+        """A volatility, by default the conditional one, times the root of the periods in a year.
+
+        Unless given, those are counted from the dates: 252 for trading days, 52 for weeks.
+        """
+        periods = periods_per_year(self._record) if periods is None else periods
+        if not isinstance(periods, Real) or not 0 < periods < math.inf:
+            raise InputError(f"periods is a positive number, such as 252, not {periods!r}.")
+        return (self.conditional_volatility if volatility is None else volatility) * periods**0.5
+
     def filter(
-        self, returns: SeriesLike, *, x: Regressors = None, x_variance: Regressors = None
+        self,
+        returns: SeriesLike,
+        *,
+        x: Regressors = None,
+        x_variance: Regressors = None,
+        realized: SeriesLike | None = None,
     ) -> Fit:
         """The same parameters and start-up value on other or longer data, without refitting."""
-        data = attach(as_data(returns, self._record.request.zeros), self.model, x, x_variance)
+        given: FitOptions = {"x": x, "x_variance": x_variance, "realized": realized}
+        data = series_of(returns, self.model, self._record.request.zeros, given)
         return type(self)(self._record.filtered(data))
 
     # The future
@@ -245,6 +277,8 @@ class Fit:
         horizon: int = 1,
         *,
         method: str = "auto",
+        quantiles: Sequence[float] | None = None,
+        cumulative: bool = False,
         paths: int = 10_000,
         seed: Seed = 0,
         x: Regressors = None,
@@ -256,16 +290,14 @@ class Fit:
         first where it is exact. ``"klaassen"`` is that author's recursion for ``mrs`` models.
         ``attrs["method"]`` says which was used, and ``attrs["note"]`` if the figures are not the
         model's expectations.
+
+        ``quantiles`` adds columns such as ``return_0.05`` and ``volatility_0.05``. With
+        ``cumulative``, each row is about the sum of the returns up to its step.
         """
-        future = self._record.future(whole("horizon", horizon, 1, MAX_HORIZON), x, x_variance)[None]
-        found = self._record.source.moments(
-            future, method, check_draws(paths, horizon), as_seed(seed)
-        )
-        columns = {name: getattr(found, name)[0] for name in MOMENTS}
-        table = pd.DataFrame(columns, pd.RangeIndex(1, horizon + 1, name="step"))
-        self._record.check_defined(found.variance)
-        table.attrs.update(method=found.method, note=found.notes[0])
-        if not found.exists[0]:
+        future = self._record.future(whole("horizon", horizon, 1, MAX_HORIZON), x, x_variance)
+        draws = check_draws(paths, horizon), as_seed(seed)
+        table = forecast_table(self._record, future, method, *draws, quantiles, cumulative)
+        if table.attrs["note"] == NO_VARIANCE:
             warnings.warn(NO_VARIANCE, stacklevel=2)
         return table
 
@@ -279,9 +311,10 @@ class Fit:
         """The loss over the next ``horizon`` days that is exceeded with probability ``p``.
 
         Options: ``method`` is ``"model"`` (the fitted law), ``"two-step"`` (that law refitted to
-        the residuals with free location and scale), ``"filtered"`` (the residuals themselves) or
-        ``"historical"``. Several days are simulated, with ``paths`` and ``seed``. ``x`` and
-        ``x_variance`` give future regressors.
+        the residuals with free location and scale), ``"filtered"`` (the residuals themselves),
+        ``"evt"`` (those, with a generalized Pareto law for the worst share ``tail``), ``"spliced"``
+        (a normal centre between the two laws of ``tails``) or ``"historical"``. Several days are
+        simulated, with ``paths`` and ``seed``. ``x`` and ``x_variance`` give future regressors.
         """
         return float(self._record.risk([(p, position)], horizon, **options)[0, 0])
 
@@ -300,13 +333,17 @@ class Fit:
         nobs: int,
         *,
         paths: int = 1,
+        shocks: ArrayLike | None = None,
         seed: Seed = 0,
         x: Regressors = None,
         x_variance: Regressors = None,
     ) -> pd.DataFrame:
-        """``nobs`` further days: returns, volatility and regime, by step or by path and step."""
+        """``nobs`` further days: returns, volatility and regime, by step or by path and step.
+
+        ``shocks`` are standardized ones of your own, as days or as paths by days.
+        """
         future = self._record.future(whole("nobs", nobs), x, x_variance)
-        return simulated(self._record.source, future, paths, seed, burn=0)
+        return simulated(self._record.source, future, paths, seed, 0, shocks)
 
     def news_impact(self, shocks: ArrayLike | None = None) -> pd.Series | pd.DataFrame:
         """Tomorrow's variance by today's shock, after days of the shocks' variance; per regime."""

@@ -15,6 +15,7 @@ import pandas as pd
 from jaxgarch.errors import DataWarning, InputError
 from jaxgarch.forecasting.forecaster import NO_VARIANCE
 from jaxgarch.forecasting.risk import MEASURES
+from jaxgarch.inputs.measures import check_wanted
 from jaxgarch.inputs.panels import members
 from jaxgarch.inputs.types import Panel, Regressors, RiskOptions
 from jaxgarch.models.model import Model
@@ -126,7 +127,14 @@ class Fits(Mapping[Hashable, Fit]):
         estimates = self.params, self.std_err.add_prefix("std_err_")
         return pd.concat([*map(self._column, names), *estimates, self.message], axis=1)
 
-    def filter(self, panel: Panel, *, x: Regressors = None, x_variance: Regressors = None) -> Fits:
+    def filter(
+        self,
+        panel: Panel,
+        *,
+        x: Regressors = None,
+        x_variance: Regressors = None,
+        realized: Panel | None = None,
+    ) -> Fits:
         """The same parameters and start-up values on other or longer data, without refitting.
 
         Series are matched by name, and an array's columns by position. One that the panel lacks,
@@ -141,8 +149,11 @@ class Fits(Mapping[Hashable, Fit]):
         if series.keys().isdisjoint(self):
             first = quoted(next(iter(self)))
             raise InputError(f"The panel has none of the fitted series, such as {first}.")
+        check_wanted(realized, *(record.model for record in self._records))
         absent = InputError("The panel has no series of this name.")
-        batch = self._batch.filtered([series.get(name, absent) for name in self], x, x_variance)
+        batch = self._batch.filtered(
+            [series.get(name, absent) for name in self], x, x_variance, realized
+        )
         pairs = zip(self.items(), batch.records, strict=True)
         found = Fits({name: type(fit)(record) for (name, fit), record in pairs})
         found._batch = batch  # with its data stacked, for the forecasts that follow
@@ -187,7 +198,7 @@ class Fits(Mapping[Hashable, Fit]):
     ) -> pd.DataFrame:
         """Value at risk and expected shortfall, as on a ``Fit``; NaN where it did not converge."""
         found = self._batch.risks([(p, position)], horizon, **options)
-        refitted = options.get("method") == "two-step"
+        refitted = options.get("method") in ("two-step", "spliced")
         unfitted = "The law could not be fitted to the residuals."
         self._warn_if_undefined(found, unfitted if refitted else self._first.why_undefined)
         table = pd.DataFrame(found[:, :, 0], self._names, list(MEASURES.values()))

@@ -15,8 +15,7 @@ from pandas.api.types import is_list_like
 from jaxgarch.errors import InputError
 from jaxgarch.forecasting.risk import MEASURES, check_request
 from jaxgarch.inputs.options import MAX_HORIZON, check_draws, one_of, whole
-from jaxgarch.inputs.portfolios import as_weights, join, position_in
-from jaxgarch.inputs.series import attach
+from jaxgarch.inputs.portfolios import as_weights, join, position_in, with_columns
 from jaxgarch.inputs.types import Panel, PathOptions, Regressors, Weights
 from jaxgarch.results.book import Book, covariances
 from jaxgarch.results.fits import Fits
@@ -105,7 +104,7 @@ class MultivariateFit:
     def num_params(self) -> int:
         """Those of the margins that the joint law uses, the targeted correlations, and its own."""
         book, size = self._book, len(self._book.names)
-        own = sum(record.request.estimated for record in book.margins)
+        own = sum(record.request.comparable for record in book.margins)
         for record in () if book.process.joint.copula else book.margins:
             shapes = tuple(p.name for p in record.process.law.parameters)
             held = record.request.settings.fixed
@@ -192,15 +191,22 @@ class MultivariateFit:
         return self._book.dates.dated(ratios, "hedge_ratio")
 
     def filter(
-        self, panel: Panel, *, x: Regressors = None, x_variance: Regressors = None
+        self,
+        panel: Panel,
+        *,
+        x: Regressors = None,
+        x_variance: Regressors = None,
+        realized: Panel | None = None,
     ) -> MultivariateFit:
         """The same parameters, start-up values and target on other or longer data."""
         book = self._book
         if not hasattr(panel, "keys") and np.shape(panel)[1:] == (len(book.names),):
             panel = dict(zip(book.names, np.asanyarray(panel).T, strict=True))
         series, dropped = join(panel, book.margins[0].request.zeros, 2, book.names)
-        each = zip(book.margins, series.values(), strict=True)
-        data = [attach(own, record.model, x, x_variance) for record, own in each]
+        models = [record.model for record in book.margins]
+        data = with_columns(
+            series, models, {"x": x, "x_variance": x_variance, "realized": realized}
+        )
         return MultivariateFit(book.filtered(data, dropped.tolist()))
 
     # The future
@@ -255,7 +261,7 @@ class MultivariateFit:
         x: Regressors = None,
         x_variance: Regressors = None,
     ) -> np.ndarray:
-        check_request([(p, position)], "model")
+        check_request([(p, position)])
         future = self._future(whole("horizon", horizon, 1, MAX_HORIZON), x, x_variance)
         held = as_weights(self._book.names, weights)
         return self._outlook.risk(future, held, [(p, position)], paths, as_seed(seed))[:, 0]

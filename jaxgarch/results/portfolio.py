@@ -35,6 +35,11 @@ class Outlook:
         self.book, self.batch = book, Batch(book.margins)
         self._known: dict[tuple[float, ...], np.ndarray] = {}
 
+    @property
+    def is_exact(self) -> bool:
+        """Whether one day's weighted sum of returns has a known law."""
+        return not (self.book.process.joint.copula or self.book.idle.any())
+
     def _check(self, figures: np.ndarray) -> None:
         """The last axis is that of the series."""
         lost = ~np.isfinite(figures).reshape(-1, figures.shape[-1]).all(0)
@@ -90,7 +95,7 @@ class Outlook:
                 book.filter.last, len(future), min(size, paths - first), rng
             )
             each = (
-                record.source.driven(0, future, z[:, :, i].T, traded[:, :, i].T).returns
+                record.source.driven(0, future, z[:, :, i].T, traded[:, :, i].T, rng).returns
                 for i, record in enumerate(book.margins)
             )
             self._check(returns := np.stack(list(each), 2))
@@ -113,8 +118,8 @@ class Outlook:
         seed: int,
     ) -> np.ndarray:
         """[2, tails, series]: each one's part in the VaR and the ES of a day with these moments."""
-        book, (means, variances) = self.book, moments
-        if book.process.joint.copula or book.idle.any():
+        means, variances = moments
+        if not self.is_exact:
             z, traded = self._residuals(q, 1, paths, np.random.default_rng(seed))
             return contributions(((means + np.sqrt(variances) * z) * traded)[0] * weights, tails)
         exposures = weights * np.sqrt(variances)

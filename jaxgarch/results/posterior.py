@@ -133,7 +133,7 @@ class Posterior:
     def _risk(
         self, p: float, horizon: int, position: str, seed: Seed, x: Regressors, w: Regressors
     ) -> list[float]:
-        check_request([(p, position)], "model")
+        check_request([(p, position)])
         future = self._record.future(whole("horizon", horizon, 1, MAX_HORIZON), x, w)
         source = self._many if horizon == 1 else self._few
         found = predictive.risk(source, future, p, position, as_seed(seed))

@@ -16,7 +16,15 @@ from jaxgarch.estimation.status import Solution
 from jaxgarch.forecasting import moments, programs
 from jaxgarch.forecasting.forecaster import NOT_POSITIVE, Fitted, Forecaster
 from jaxgarch.forecasting.law import Law, regime_laws
-from jaxgarch.forecasting.risk import Tails, check_request, historical, model_risk
+from jaxgarch.forecasting.risk import (
+    Laws,
+    Method,
+    Tails,
+    check_request,
+    empirical,
+    model_risk,
+    past_sums,
+)
 from jaxgarch.forecasting.stationary import regime_variances
 from jaxgarch.inputs.dates import label
 from jaxgarch.inputs.options import MAX_HORIZON, Request, check_draws, whole
@@ -189,6 +197,39 @@ class Record:
         return np.logaddexp.reduce(self.joint, axis=1)
 
     @property
+    def noise(self) -> np.ndarray | None:
+        """Each day's standardized error in a realized measure."""
+        return self._of_measure("noise")
+
+    def _of_measure(self, method: str) -> np.ndarray | None:
+        if self.process.measured is None:
+            return None
+        day = (
+            self.source.residuals(0),
+            self.days.variances[:, 0],
+            self.data.observations.regressors[:, -1],
+        )
+        return getattr(self.process.measured, method)(
+            self.process.layout.unpack(self.solution.theta), *day
+        )
+
+    @property
+    def all_terms(self) -> np.ndarray:
+        """With those of a realized measure, which ``terms`` leaves out."""
+        if (own := self._of_measure("measure_term")) is None:
+            return self.terms
+        return self.terms + own * (np.arange(self.nobs) >= self.process.uncounted)
+
+    @cached_property
+    def criteria(self) -> dict[str, float]:
+        """Of the returns alone, so that they compare with those of any other model."""
+        value, size = self.solution.loglikelihood, self.request.comparable
+        if self.process.measured and math.isfinite(value):
+            value = float(self.terms.sum())
+        bic = math.log(max(self.nobs, 1)) * size - 2 * value
+        return {"loglikelihood": value, "aic": 2 * size - 2 * value, "bic": bic}
+
+    @property
     def probabilities(self) -> np.ndarray:
         """Each day's cdf at its return: uniform if the model is right."""
         return np.clip((self.days.weights * self._each_law("cdf")).sum(1), 0, 1)
@@ -210,7 +251,7 @@ class Record:
         if self.model.x_variance and (negative := found.days.variances <= 0).any():
             day = data.index[data.used][negative.argmax()]
             raise InputError(f"{NOT_POSITIVE} That is first so at {label(day)}.")
-        loglikelihood = float(found.terms.sum())
+        loglikelihood = float(found.all_terms.sum())
         if not math.isfinite(loglikelihood):
             raise InputError("The variance overflows on these returns; are they in the fit's unit?")
         result = replace(found, solution=self.solution._replace(loglikelihood=loglikelihood))
@@ -226,21 +267,24 @@ class Record:
 
     def risk(
         self,
-        tails: Tails,
+        wanted: Tails,
         horizon: int = 1,
         *,
         method: str = "model",
+        tail: float | None = None,
+        tails: Laws | None = None,
         paths: int | None = None,
         seed: Seed = 0,
         x: Regressors = None,
         x_variance: Regressors = None,
     ) -> np.ndarray:
-        check_request(tails, method)
+        check_request(wanted)
+        how = Method.of(method, tail, tails)
         horizon, seed = whole("horizon", horizon, 1, MAX_HORIZON), as_seed(seed)
         if method == "historical":
-            return historical(self.data.values[self.data.present], horizon, tails)
+            return empirical(past_sums(self.data.values[self.data.present], horizon), wanted)
         future = self.future(horizon, x, x_variance)[None]
-        found = model_risk(self.source, future, tails, method, risk_paths(paths, horizon), seed)[0]
+        found = model_risk(self.source, future, wanted, how, risk_paths(paths, horizon), seed)[0]
         self.check_defined(found)
         return found
 

@@ -11,8 +11,9 @@ import numpy as np
 from jaxgarch.errors import ConvergenceWarning, InputError
 from jaxgarch.estimation.batch import failure
 from jaxgarch.estimation.status import Status
-from jaxgarch.forecasting.forecaster import Forecaster, Shocks
+from jaxgarch.forecasting.forecaster import Forecaster
 from jaxgarch.inputs.options import check_draws, one_of
+from jaxgarch.inputs.series import Data
 from jaxgarch.results.record import Record
 from jaxgarch.results.uncertainty import check_converged
 from jaxgarch.seeds import Seed, as_generator
@@ -39,30 +40,43 @@ def _standardized(record: Record) -> np.ndarray:
     return (z - location) / np.exp(log_scale)
 
 
-def _shocks(record: Record, method: str) -> Shocks | None:
+def _resamples(record: Record, method: str) -> bool:
     one_of("method", method, ("auto", "residuals", "law"))
     if record.model.regimes is not None and method == "residuals":
         raise InputError(
             f"{record.model.regimes} regimes have no single series of errors to resample; "
             "use method='law'."
         )
-    if method == "law" or record.model.regimes is not None:
-        return None
-    z = _standardized(record)
-    return lambda rng, size: z[rng.integers(len(z), size=size)]
+    return method != "law" and record.model.regimes is None
 
 
-def _histories(record: Record, draws: int, method: str, seed: Seed) -> Iterator[np.ndarray]:
+def _histories(record: Record, draws: int, method: str, seed: Seed) -> Iterator[Data]:
     """Each begins at the fit's start-up value, and has its regressors and its days of trade."""
-    fitted, rule = record.estimated.fitted, record.request.settings.initial_variance
+    origin, rule, fitted = (
+        record.origin,
+        record.request.settings.initial_variance,
+        record.estimated.fitted,
+    )
     source = Forecaster(
         record.process, [fitted._replace(idle=0.0)], rule, None, np.zeros(1, int), record.runner
     )
-    shocks, future = _shocks(record, method), fitted.origin.regressors
-    rng, size = as_generator(seed), max(_DAYS_AT_A_TIME // len(future), 1)
+    z, noise = _standardized(record) if _resamples(record, method) else None, record.estimated.noise
+    future, rng = fitted.origin.regressors, as_generator(seed)
+    size = max(min(_DAYS_AT_A_TIME // len(future), draws), 1)
     for first in range(0, draws, size):
-        drawn = source.simulate(0, future, size, int(rng.integers(2**63)), shocks, singly=True)
-        yield from drawn.returns[: draws - first]
+        if z is None:
+            drawn = source.simulate(0, future, size, int(rng.integers(2**63)), singly=True)
+        else:
+            days = rng.integers(len(z), size=(size, len(z)))
+            drawn = source.driven(
+                0, future, z[days], days >= 0, rng if noise is None else noise[days]
+            )
+        for i in range(min(size, draws - first)):
+            values, regressors = origin.values.copy(), origin.regressors
+            values[origin.used] = np.where(np.isnan(drawn.returns[i]), np.inf, drawn.returns[i])
+            if drawn.measures is not None:
+                regressors = np.column_stack([regressors[:, :-1], origin.spread(drawn.measures[i])])
+            yield replace(origin, values=values, regressors=regressors, name=first + i)
 
 
 def bootstrap(record: Record, draws: int, method: str, seed: Seed) -> list[Record]:
@@ -70,11 +84,7 @@ def bootstrap(record: Record, draws: int, method: str, seed: Seed) -> list[Recor
     check_converged(record, "bootstrap")
     asked, origin = record.request, record.origin
     draws = check_draws(draws, len(origin.values), "draws")
-    series = []
-    for number, history in enumerate(_histories(record, draws, method, seed)):
-        values = origin.values.copy()
-        values[origin.used] = history
-        series.append(replace(origin, values=values, name=number))
+    series = list(_histories(record, draws, method, seed))
     sound = [data for data in series if np.isfinite(data.values[origin.used]).all()]
     # The truth is known here, so a search that starts from it needs no other start.
     near = replace(asked.settings, start=record.values, thorough=False)

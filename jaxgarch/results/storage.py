@@ -62,7 +62,7 @@ def _write_data(data: Data, indexes: _Indexes) -> JsonObject:
 def _read_data(saved: JsonObject, indexes: list[pd.Index], asked: Request) -> Data:
     values, index = np.array(saved["returns"], float), indexes[saved["index"]]
     model = asked.model
-    width = len(model.x) + len(model.x_variance) if saved["regressors"] else 0
+    width = model.width if saved["regressors"] else 0
     if values.shape != index.shape:
         raise ValueError("the returns and their dates differ in length")
     regressors = np.array(saved["regressors"], float).reshape(width, len(values)).T

@@ -1,4 +1,4 @@
-"""Losses of variance forecasts. Lower is better for all of them."""
+"""Losses of variance and risk forecasts. Lower is better for all of them."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -7,6 +7,7 @@ from jaxgarch.errors import InputError
 from jaxgarch.statistics.hypothesis import Floats, aligned, complete
 
 LOSSES = ("MSE1", "MSE2", "QLIKE", "R2LOG", "MAD1", "MAD2", "HMSE", "RMSE", "MAE", "MAPE", "Theil")
+TAIL_LOSSES = ("quantile_loss", "fz_loss")
 
 
 def daily_losses(realized_variance: ArrayLike, forecast_variance: ArrayLike) -> dict[str, Floats]:
@@ -57,3 +58,18 @@ def losses(realized_variance: ArrayLike, forecast_variance: ArrayLike) -> dict[s
     means["RMSE"] = np.sqrt(means["MSE2"])
     means["Theil"] = means["RMSE"] / (np.sqrt(np.mean(s**2)) + np.sqrt(np.mean(h**2)))
     return {name: float(means[name]) for name in LOSSES}
+
+
+def tail_losses(
+    loss: Floats, value_at_risk: Floats, shortfall: Floats, p: float
+) -> dict[str, Floats]:
+    """Each day's quantile loss, and Fissler and Ziegel's in Patton, Ziegel and Chen's (2019) form.
+
+    The true VaR minimizes the first, and the true VaR and ES the second, which needs ES above 0.
+    """
+    excess, shortfall = (
+        np.maximum(loss - value_at_risk, 0),
+        np.where(shortfall > 0, shortfall, np.nan),
+    )
+    joint = (excess / p + value_at_risk) / shortfall + np.log(shortfall) - 1
+    return dict(zip(TAIL_LOSSES, (excess + p * (value_at_risk - loss), joint), strict=True))

@@ -12,9 +12,10 @@ from jaxgarch.errors import InputError
 from jaxgarch.statistics import exception_counts
 from jaxgarch.statistics.exception_counts import Hits, Pattern
 from jaxgarch.statistics.hypothesis import Floats, TestResult, complete, table, undefined
+from jaxgarch.statistics.series_tests import as_probabilities
+from jaxgarch.statistics.shortfall_tests import DRAWS, acerbi_szekely, du_escanciano, random_hits
 
 _DQ_LAGS = 4  # as in Engle and Manganelli (2004)
-_DRAWS = 999  # a simulated p-value of 5% then has an error of 0.7 points
 # Both count n p^2, the exceptions expected on the day after another, which chi-square laws need.
 _DQ_CHI_SQUARE_REPEATS = 2  # from here a 5% test rejects under 7%, and simulating grows slow
 _JOINT_CHI_SQUARE_REPEATS = 50  # from here it is within 0.2 points, and enumerating grows slow
@@ -28,6 +29,7 @@ def risk_tests(
     *,
     expected_shortfall: ArrayLike | None = None,
     volatility: ArrayLike | None = None,
+    probabilities: ArrayLike | None = None,
     position: str = "long",
     classical: bool = False,
 ) -> pd.DataFrame:
@@ -36,7 +38,8 @@ def risk_tests(
     `value_at_risk` and `expected_shortfall` are positive losses in the units of `returns`, and `p`
     is the tail probability, such as 0.01. An exception is a return below -VaR for a "long"
     position, and above VaR for a "short" one. `volatility`, the forecast standard deviation,
-    standardizes the expected shortfall test.
+    standardizes the expected shortfall test. `probabilities`, each forecast's cdf at the return
+    that followed, adds Du and Escanciano's tests.
 
     Kupiec's and Christoffersen's p-values are exact. `classical` gives the large-sample ones of
     rugarch instead, which mislead when exceptions are few.
@@ -51,7 +54,11 @@ def risk_tests(
         )
     if volatility is not None and expected_shortfall is None:
         raise InputError("volatility serves only to test expected_shortfall. Pass that too.")
-    optional = {"expected_shortfall": expected_shortfall, "volatility": volatility}
+    optional = {
+        "expected_shortfall": expected_shortfall,
+        "volatility": volatility,
+        "probabilities": probabilities,
+    }
     given = {"returns": returns, "value_at_risk": value_at_risk}
     given |= {name: values for name, values in optional.items() if values is not None}
     data = dict(zip(given, complete(**given), strict=True))
@@ -64,7 +71,8 @@ def of_own_forecasts(forecasts: dict[str, Floats], p: float, position: str) -> p
 
     A series far above 0, such as a volatility index, has a negative value at risk.
     """
-    return _run(dict(zip(forecasts, complete(**forecasts), strict=True)), p, position, False)
+    known = np.isfinite(list(forecasts.values())).all(0)
+    return _run({name: values[known] for name, values in forecasts.items()}, p, position, False)
 
 
 def _run(data: dict[str, Floats], p: float, position: str, classical: bool) -> pd.DataFrame:
@@ -78,6 +86,11 @@ def _run(data: dict[str, Floats], p: float, position: str, classical: bool) -> p
         _traffic_light(hits, p),
         _shortfall(loss, hits, data.get("expected_shortfall"), data.get("volatility"), classical),
     ]
+    if "expected_shortfall" in data:
+        results.append(acerbi_szekely(loss, data["value_at_risk"], data["expected_shortfall"], p))
+    if "probabilities" in data:
+        shares = as_probabilities(data["probabilities"])
+        results += du_escanciano(shares if position == "long" else 1 - shares, p)
     return table(results).assign(nobs=hits.size, exceptions=hits.sum(), expected=hits.size * p)
 
 
@@ -148,16 +161,9 @@ def _dynamic_quantile(hits: Hits, value_at_risk: Floats, p: float) -> TestResult
     if n * p**2 >= _DQ_CHI_SQUARE_REPEATS:
         dof = 1 + int(np.linalg.matrix_rank(gram, tol=1e-7, hermitian=True))
         return _chi_square(name, statistic, dof, f"{dof} degrees of freedom")
-    draws, _ = _dq_statistics(_random_hits(_DRAWS * n, p), _DRAWS, level, p)
-    pvalue = (1 + np.sum(draws >= statistic * (1 - 1e-9))) / (_DRAWS + 1)
+    draws, _ = _dq_statistics(random_hits(DRAWS * n, p), DRAWS, level, p)
+    pvalue = (1 + np.sum(draws >= statistic * (1 - 1e-9))) / (DRAWS + 1)
     return TestResult(name, statistic, pvalue, "Monte Carlo p-value")
-
-
-def _random_hits(days: int, p: float) -> NDArray[np.int64]:
-    """Positions of independent exceptions. Drawing the gaps costs p of drawing every day."""
-    enough = int(days * p + 10 * np.sqrt(days * p) + 10)
-    positions = np.cumsum(np.random.default_rng(0).geometric(p, enough)) - 1
-    return positions[positions < days]
 
 
 def _dq_statistics(
@@ -214,8 +220,8 @@ def _shortfall(
         pvalue = special.stdtr(n - 1, -statistic)
         return TestResult(name, statistic, pvalue, "one-sided, Student's t p-value")
     # Tail losses are so skewed that the normal law rejects too rarely.
-    draws = np.random.default_rng(0).choice(excess - excess.mean(), (_DRAWS, n))
+    draws = np.random.default_rng(0).choice(excess - excess.mean(), (DRAWS, n))
     # Multiplied out, since a resample of one repeated value has no spread to divide by.
     larger = np.sqrt(n) * draws.mean(axis=1) >= statistic * draws.std(axis=1, ddof=1)
-    pvalue = (1 + larger.sum()) / (_DRAWS + 1)
+    pvalue = (1 + larger.sum()) / (DRAWS + 1)
     return TestResult(name, statistic, pvalue, "one-sided, bootstrap p-value")

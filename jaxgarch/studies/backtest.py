@@ -18,9 +18,10 @@ from jaxgarch.estimation.status import Solution
 from jaxgarch.forecasting import risk
 from jaxgarch.forecasting.forecaster import NO_VARIANCE, NOT_POSITIVE, Fitted, Forecaster
 from jaxgarch.inputs.checks import check
+from jaxgarch.inputs.measures import series_of
 from jaxgarch.inputs.options import Request, check_draws, request
 from jaxgarch.inputs.portfolios import as_weights
-from jaxgarch.inputs.series import Data, as_data, attach, check_estimable
+from jaxgarch.inputs.series import Data, check_estimable
 from jaxgarch.inputs.types import FitOptions, Panel, SeriesLike, Weights
 from jaxgarch.progress import shown
 from jaxgarch.seeds import Seed, as_seed
@@ -94,6 +95,8 @@ def backtest(
     p: float | Sequence[float] = (0.01, 0.05),
     position: str = "long",
     risk_method: str = "model",
+    tail: float | None = None,
+    tails: risk.Laws | None = None,
     paths: int = 10_000,
     seed: Seed = 0,
     known_ahead: bool | str | Sequence[str] = (),
@@ -116,17 +119,16 @@ def backtest(
         horizon: each row is about the sum of this many returns, ending on the row's date.
         p: tail probabilities.
         position: ``"long"``, ``"short"`` or ``"both"``.
-        risk_method: as ``method`` in ``Fit.value_at_risk``.
+        risk_method: as ``method`` in ``Fit.value_at_risk``, with its ``tail`` and ``tails``.
         known_ahead: the regressors whose future is known when a forecast is made, such as a
             calendar's; ``True`` means all. The others keep the first day's value over the horizon.
         correlation: with this, ``joint``, ``likelihood`` or ``weights``, the returns are a panel
             as for ``fit_multivariate``, and the risk is that of its weighted sum.
     """
-    tails, placement = (
-        risk.tails_of(np.ravel(p).tolist(), position),
-        Placement(device, strategy, executor),
-    )
-    risk.check_request(tails, risk_method)
+    wanted = risk.tails_of(np.ravel(p).tolist(), position)
+    placement = Placement(device, strategy, executor)
+    risk.check_request(wanted)
+    how = risk.Method.of(risk_method, tail, tails)
     if isinstance(model, Mapping) or any(
         a is not None for a in (correlation, joint, likelihood, weights)
     ):
@@ -136,12 +138,10 @@ def backtest(
         steps = steps_ahead(plan.requests[0].model, known_ahead, horizon)
         draws = check_draws(paths, horizon), as_seed(seed)
         return backtest_portfolio(
-            plan, held, schedule, steps, tails, risk_method, *draws, placement, progress
+            plan, held, schedule, steps, wanted, how, *draws, placement, progress
         )
     asked = request(model, **options)
-    data = attach(
-        as_data(returns, asked.zeros), asked.model, options.get("x"), options.get("x_variance")
-    )
+    data = series_of(returns, asked.model, asked.zeros, options)
     data = data.part(data.present)
     check(asked, data)
     schedule = Schedule.of(len(data.values), window, refit_every, expanding, horizon)
@@ -149,9 +149,7 @@ def backtest(
         steps_ahead(asked.model, known_ahead, horizon),
         (check_draws(paths, horizon), as_seed(seed)),
     )
-    return backtest_series(
-        asked, data, schedule, steps, tails, risk_method, *draws, placement, progress
-    )
+    return backtest_series(asked, data, schedule, steps, wanted, how, *draws, placement, progress)
 
 
 def backtest_series(
@@ -160,7 +158,7 @@ def backtest_series(
     schedule: Schedule,
     steps: np.ndarray,
     tails: risk.Tails,
-    risk_method: str,
+    method: risk.Method,
     paths: int,
     seed: int,
     placement: Placement,
@@ -176,18 +174,19 @@ def backtest_series(
         len(data.values) if schedule.expanding else schedule.window + (days - latest)[covered].max()
     )
     size = max(1, _DAYS_AT_A_TIME * max(1, len(days) // len(ends)) // span)
-    runner = placement.afterwards()
+    runner, outcomes = placement.afterwards(), schedule.outcomes(data)
+    shares = np.full(len(days), np.nan)
     for rows in np.split(covered, range(size, len(covered), size)):
         source = _source(asked, windows, good, latest[rows], days[rows], runner)
         future = data.regressors[days[rows, None, None] + steps, np.arange(steps.shape[1])]
         found = source.moments(future, "auto", paths, seed)
-        moments[:, rows] = found.mean.sum(1), found.total_variance
+        moments[:, rows] = found.mean.sum(1), found.total_variance[:, -1]
         exists &= bool(found.exists.all())
-        if risk_method == "historical":
-            past = (data.values[windows.first(day) : day] for day in days[rows])
-            risks[rows] = [risk.historical(values, schedule.horizon, tails) for values in past]
+        if method.name == "historical":
+            risks[rows], shares[rows] = schedule.historical(data, rows, tails)
         else:
-            risks[rows] = risk.model_risk(source, future, tails, risk_method, paths, seed)
+            assessor = risk.Risks(source, future, method, paths, seed)
+            risks[rows], shares[rows] = assessor.assess(tails, outcomes[rows])
             moments[1, rows[np.isnan(risks[rows]).any((1, 2)) & bool(model.x_variance)]] = np.nan
 
     notes = [] if exists else [NO_VARIANCE]
@@ -197,5 +196,5 @@ def backtest_series(
         warnings.warn(notes[-1], DataWarning, stacklevel=3)
     note = " ".join(notes)
     return Backtest(
-        model, *schedule.tables(data, tails, moments, risks, solutions, asked.labels, note)
+        model, *schedule.tables(data, tails, moments, risks, shares, solutions, asked.labels, note)
     )

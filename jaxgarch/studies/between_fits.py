@@ -18,11 +18,15 @@ _RATIO = "likelihood_ratio"
 _PATH = 1.6
 
 
-def _check_comparable(first: Fit, second: Fit) -> None:
+def _check_comparable(first: Fit, second: Fit, nested: bool = False) -> None:
     if not np.array_equal(
         record_of(first).data.observations.returns, record_of(second).data.observations.returns
     ):
         raise InputError("The two fits are not of the same returns, in the same unit.")
+    if all(fit.model.volatility.measured for fit in (first, second)) and nested:
+        one, other = (record_of(fit).data.observations.regressors[:, -1] for fit in (first, second))
+        if not np.array_equal(one, other):
+            raise InputError("The two fits are not of the same realized measure; use vuong_test.")
     for fit in (first, second):
         if not fit.converged:
             raise InputError(f"The {fit.model} fit did not converge, so no test of it is valid.")
@@ -116,7 +120,7 @@ def likelihood_ratio_test(restricted: Fit, general: Fit, *, classical: bool = Fa
     """
     from scipy.special import chdtrc
 
-    _check_comparable(restricted, general)
+    _check_comparable(restricted, general, nested=True)
     restricted, general = sorted((restricted, general), key=lambda fit: record_of(fit).request.free)
     _check_nested(restricted, general)
     small, large = restricted.model, general.model
@@ -136,7 +140,9 @@ def likelihood_ratio_test(restricted: Fit, general: Fit, *, classical: bool = Fa
         return TestResult(_RATIO, statistic, math.nan, reason)
     # A test of the normal law takes that law as right.
     if small.distribution.parameters or small.distribution == large.distribution:
-        scaled = _robust(scaled, freedom, record_of(general).terms - record_of(restricted).terms)
+        scaled = _robust(
+            scaled, freedom, record_of(general).all_terms - record_of(restricted).all_terms
+        )
         notes[0] += f", scaled to {scaled:.4g} in case the law is wrong"
     pvalue = chdtrc(freedom, scaled)
     if (roots := _common_roots(restricted, general)) > 0:

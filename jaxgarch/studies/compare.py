@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from datetime import date
 from html import escape
 from numbers import Integral
@@ -14,8 +15,11 @@ import numpy as np
 import pandas as pd
 
 from jaxgarch.engine.runner import cores
-from jaxgarch.errors import InputError
+from jaxgarch.errors import DataWarning, InputError
+from jaxgarch.forecasting.risk import check_request
 from jaxgarch.inputs.checks import check_prices
+from jaxgarch.inputs.dates import label
+from jaxgarch.inputs.measures import with_measure
 from jaxgarch.inputs.options import Request, one_of, request
 from jaxgarch.inputs.series import Data, aligned, as_data, attach, check_estimable
 from jaxgarch.inputs.types import FitOptions, SeriesLike
@@ -24,18 +28,23 @@ from jaxgarch.progress import shown
 from jaxgarch.results.fit import Fit, record_of
 from jaxgarch.seeds import Seed, as_seed
 from jaxgarch.statistics.forecast_tests import diebold_mariano, model_confidence_set
-from jaxgarch.statistics.losses import LOSSES, daily_losses, losses
+from jaxgarch.statistics.losses import LOSSES, TAIL_LOSSES, daily_losses, losses
 from jaxgarch.studies.fit import STUDY_DRAFTS, fit_data
+from jaxgarch.studies.race import Race
+from jaxgarch.studies.rolling import Backtest, Schedule
 
 DEFAULT_MODELS = ("garch-normal", "garch-t", "gjr-t", "egarch-t", "gjr-skewt", "gjr-nig")
 _CRITERIA = ("loglikelihood", "aic", "bic")
 _FEWEST_DAYS = 10
+_OTHER_UNIT = 15  # between a measure without the night, and an annual one or one in decimals
 _SHOWN = [
     "converged",
     *_CRITERIA,
     "persistence",
     "QLIKE",
     "RMSE",
+    *TAIL_LOSSES,
+    "failed_refits",
     "rank_total",
     "dm_pvalue",
     "in_mcs",
@@ -53,6 +62,7 @@ class Comparison:
     fits: dict[str, Fit]
     notes: tuple[str, ...] = ()
     criterion: str = "bic"
+    backtests: dict[str, Backtest] = field(default_factory=dict)  # those of a rolling comparison
 
     @property
     def best(self) -> Fit:
@@ -60,18 +70,18 @@ class Comparison:
         sound = [fit for fit in self.fits.values() if fit.converged]
         if not sound:
             raise InputError(f"No model converged. {self.table['message'].iloc[0]}")
-        return min(sound, key=lambda fit: getattr(fit, self.criterion))
+        return min(sound, key=lambda fit: record_of(fit).criteria[self.criterion])
 
     def _remarks(self) -> list[str]:
         failed = self.table.loc[~self.table["converged"], "message"]
         return [*self.notes, *(f"{name}: {why}" for name, why in failed.items())]
 
     def __repr__(self) -> str:
-        text = self.table[_SHOWN].to_string(float_format="{:.6g}".format, na_rep="")
+        text = self.table.filter(_SHOWN).to_string(float_format="{:.6g}".format, na_rep="")
         return "\n".join([text, *self._remarks()])
 
     def _repr_html_(self) -> str:
-        table = self.table[_SHOWN].to_html(border=0, float_format="{:.6g}".format, na_rep="")
+        table = self.table.filter(_SHOWN).to_html(border=0, float_format="{:.6g}".format, na_rep="")
         return table + "".join(f"<p>{escape(remark)}</p>" for remark in self._remarks())
 
 
@@ -97,13 +107,25 @@ def _split(data: Data, holdout: object) -> int:
 
 def _realized(data: Data, realized: SeriesLike) -> np.ndarray:
     values = aligned(realized, data, "realized")
-    if values.shape != data.values.shape or (values < 0).any() or np.isinf(values).any():
-        raise InputError("realized needs one variance, 0 or more, for each return.")
-    return np.where(data.present, values, np.nan)
+    if (wrong := (values < 0) | np.isinf(values)).any():
+        first = f", but is {values[wrong.argmax()]:g} at {label(data.index[wrong.argmax()])}"
+        raise InputError(f"realized needs one variance, 0 or more, for each return{first}.")
+    values = np.where(data.present, values, np.nan)
+    if (known := np.isfinite(values)).sum() >= _FEWEST_DAYS:
+        ratio = values[known].mean() / data.values[known].var()
+        if not 1 / _OTHER_UNIT < ratio < _OTHER_UNIT:
+            warnings.warn(
+                f"realized averages {ratio:.3g} times the returns' variance, so it seems to be in "
+                "another unit than their square, and the losses are then meaningless.",
+                DataWarning,
+                stacklevel=3,
+            )
+    return values
 
 
-def _try(asked: Request, data: Data, split: int) -> Attempt:
+def _try(asked: Request, data: Data, split: int, realized: object) -> Attempt:
     try:
+        data = with_measure(data, asked.model, realized)
         fit = fit_data(asked, data.part(slice(split)) if split else data, STUDY_DRAFTS)
         if not fit.converged:
             return fit, None
@@ -123,11 +145,11 @@ def prepared(returns: SeriesLike, asked: Sequence[Request], options: FitOptions)
 
 
 def attempts(
-    asked: dict[str, Request], data: Data, split: int, progress: bool
+    asked: dict[str, Request], data: Data, split: int, realized: object, progress: bool
 ) -> dict[str, Attempt]:
     """Side by side, so that one model compiles while the next is traced."""
     with ThreadPoolExecutor(cores()) as pool:
-        found = pool.map(lambda one: _try(one, data, split), asked.values())
+        found = pool.map(lambda one: _try(one, data, split, realized), asked.values())
         return dict(zip(asked, shown(found, len(asked), "models", progress), strict=True))
 
 
@@ -147,16 +169,20 @@ def _scores(
     return means, daily
 
 
-def _differences(table: pd.DataFrame, daily: pd.DataFrame, seed: int) -> None:
+def _differences(table: pd.DataFrame, daily: pd.DataFrame, seed: int, horizon: int) -> None:
     table["dm_pvalue"] = table["mcs_pvalue"] = np.nan
     table["in_mcs"] = False
     if len(daily) >= _FEWEST_DAYS:
         # Each of the others could have been the lowest: Bonferroni's bound on one side each.
         best, rivals = daily.mean().idxmin(), max((daily.shape[1] - 1) / 2, 1)
         for name in daily.columns.drop(best):
-            pvalue = diebold_mariano(daily[name], daily[best]).pvalue
+            pvalue = diebold_mariano(daily[name], daily[best], horizon=horizon).pvalue
             table.loc[name, "dm_pvalue"] = np.minimum(rivals * pvalue, 1.0)
-        found = model_confidence_set(daily, seed=seed)
+        found = model_confidence_set(
+            daily,
+            seed=seed,
+            block_size=min(max(int(len(daily) ** 0.5), 2 * horizon), len(daily) // 2),
+        )
         table.loc[found.index, "mcs_pvalue"] = found["pvalue"]
         table.loc[found.index, "in_mcs"] = found["included"]
 
@@ -166,23 +192,34 @@ def compare(
     models: Sequence[Model | str] = DEFAULT_MODELS,
     *,
     holdout: int | float | str | date | None = None,
-    realized: SeriesLike | None = None,
+    window: int | None = None,
+    refit_every: int | None = 20,
+    horizon: int = 1,
+    p: float = 0.025,
     loss: str = "QLIKE",
     seed: Seed = 0,
     progress: bool = False,
     **options: Unpack[FitOptions],
 ) -> Comparison:
-    """Fit each model, and rank them by likelihood and by one-day losses. Takes ``fit``'s options.
+    """Fit each model, and rank them by likelihood and by their losses. Takes ``fit``'s options.
 
     Args:
         holdout: the days to forecast and not to fit: a number, a share, or the first date.
-        realized: each day's realized variance, in the returns' unit squared; by default the
-            square of each model's own forecast error.
+        window: in its place, forecast each day as ``backtest`` does, with its ``refit_every`` and
+            ``horizon``. That adds ``quantile_loss`` and ``fz_loss``, of a long position at ``p``.
         loss: the one on which Diebold-Mariano tests, each against the lowest, and the 90% model
             confidence set are run.
+
+    ``realized`` is each day's realized variance, in the returns' unit squared. It is the measure of
+    a model that takes one, and what all are judged by; by default, that is the square of each
+    model's own forecast error. Only MSE2 and QLIKE rank rightly by so noisy a proxy.
     """
-    one_of("loss", loss, tuple(daily_losses(np.ones(2), np.ones(2))))
-    seed = as_seed(seed)
+    one_of("loss", loss, (*daily_losses(np.ones(2), np.ones(2)), *TAIL_LOSSES))
+    if window is None and ((refit_every, horizon, p) != (20, 1, 0.025) or loss in TAIL_LOSSES):
+        raise InputError("refit_every, horizon, p and the tail losses need a window to roll.")
+    if window is not None and holdout is not None:
+        raise InputError("Give holdout for one fit, or window for rolling ones, and not both.")
+    seed, realized = as_seed(seed), options.get("realized")
     models = [models] if isinstance(models, str | Model) else list(models)
     asked = {str(model): request(model, **options) for model in models}
     if not asked or len(asked) < len(models):
@@ -190,41 +227,101 @@ def compare(
     data = prepared(returns, list(asked.values()), options)
     split = 0 if holdout is None else _split(data, holdout)
     truth = None if realized is None else _realized(data, realized)[split:]
-    if truth is not None and np.isfinite(truth).sum() < _FEWEST_DAYS:
+    if truth is not None and np.isfinite(truth[window or 0 :]).sum() < _FEWEST_DAYS:
         raise InputError("realized has almost no dates in common with the returns.")
-    return tabulate(asked, attempts(asked, data, split, progress), data, split, truth, loss, seed)
+    if window is None:
+        results = attempts(asked, data, split, realized, progress)
+        return tabulate(asked, results, data.values[split:], truth, loss, seed, bool(split))
+    check_request([(p, "long")])
+    schedule = Schedule.of(int(data.present.sum()), window, refit_every, False, horizon)
+    results = attempts(asked, data, 0, realized, progress)
+    return _rolling(asked, results, data, truth, Race(schedule, p, seed), loss, progress)
+
+
+def _rolling(
+    asked: dict[str, Request],
+    results: dict[str, Attempt],
+    data: Data,
+    truth: np.ndarray | None,
+    race: Race,
+    loss: str,
+    progress: bool,
+) -> Comparison:
+    backtests = {}
+    for name, (fit, forecasts) in shown(list(results.items()), len(results), "backtests", progress):
+        if isinstance(fit, Fit) and forecasts is not None:
+            found = race.run(asked[name], record_of(fit).data)
+            if isinstance(found, str):
+                results[name] = found, None
+            else:
+                backtests[name] = found
+    outcomes = race.over_the_horizon(data.values[data.present])
+    common = np.all(
+        [outcomes == outcomes, *(b.forecasts.notna().all(axis=1) for b in backtests.values())], 0
+    )
+    tails = {}
+    for name, found in backtests.items():
+        mean, variance = found.forecasts[["mean", "variance"]].to_numpy()[common].T
+        results[name] = results[name][0], (mean, variance)
+        tails[name] = {key: daily[common] for key, daily in race.tail_losses(found).items()}
+    if truth is not None:
+        truth = race.over_the_horizon(truth[data.present])[common]
+    horizon = race.schedule.horizon
+    whole = tabulate(asked, results, outcomes[common], truth, loss, race.seed, True, tails, horizon)
+    failed = pd.Series(
+        {name: found.failed_refits for name, found in backtests.items()}, dtype="Int64"
+    )
+    whole.table.insert(whole.table.shape[1] - 1, "failed_refits", failed)
+    notes = (
+        f"Losses are of {common.sum():,} rolling forecasts, {horizon} day{'s' * (horizon > 1)} "
+        f"ahead; the tests use {loss}. Likelihoods are of the whole sample.",
+        "Of the variance losses, only QLIKE and MSE2 rank rightly by a noisy proxy (Patton, 2011).",
+        *whole.notes[1:],
+    )
+    return replace(whole, notes=notes, backtests=backtests)
 
 
 def tabulate(
     asked: dict[str, Request],
     results: dict[str, Attempt],
-    data: Data,
-    split: int = 0,
+    outcomes: np.ndarray,
     truth: np.ndarray | None = None,
     loss: str = "QLIKE",
     seed: int = 0,
+    held_out: bool = False,
+    tails: dict[str, dict[str, np.ndarray]] | None = None,
+    horizon: int = 1,
 ) -> Comparison:
-    """The table of these attempts, with losses from position ``split`` on."""
+    """The table of these attempts, whose forecasts are of ``outcomes``."""
     rows: dict[str, dict[str, float]] = {}
     daily = {}
     for name, (fit, forecasts) in results.items():
-        row = rows[name] = {"converged": forecasts is not None, "num_params": asked[name].estimated}
+        row = rows[name] = {
+            "converged": forecasts is not None,
+            "num_params": asked[name].comparable,
+        }
         if isinstance(fit, Fit) and forecasts is not None:
-            row |= {figure: getattr(fit, figure) for figure in (*_CRITERIA, "persistence")}
-            row |= {"aic_per_obs": fit.aic / fit.nobs, "bic_per_obs": fit.bic / fit.nobs}
-            means, terms = _scores(data.values[split:], truth, forecasts)
-            row |= means
-            daily[name] = terms[loss]
+            row |= record_of(fit).criteria | {"persistence": fit.persistence}
+            row |= {"aic_per_obs": row["aic"] / fit.nobs, "bic_per_obs": row["bic"] / fit.nobs}
+            means, terms = _scores(outcomes, truth, forecasts)
+            own = tails[name] if tails else {}
+            row |= means | {key: values.mean() for key, values in own.items()}
+            daily[name] = (terms | own)[loss]
     names = ["converged", "num_params", *_CRITERIA, "aic_per_obs", "bic_per_obs", "persistence"]
-    table = pd.DataFrame.from_dict(rows, orient="index").reindex(columns=[*names, *LOSSES])
+    scores = (*LOSSES, *TAIL_LOSSES * (tails is not None))
+    table = pd.DataFrame.from_dict(rows, orient="index").reindex(columns=[*names, *scores])
     table = table.rename_axis("model")
-    for name in (*_CRITERIA, *LOSSES):
+    for name in (*_CRITERIA, *scores):
         table[f"rank_{name}"] = table[name].rank(method="min", ascending=name != "loglikelihood")
     table["rank_total"] = table.filter(like="rank_").sum(axis=1, skipna=False)
-    _differences(table, pd.DataFrame(daily).dropna(), seed)
+    _differences(table, pd.DataFrame(daily).dropna(), seed, horizon)
     table["message"] = [fit if isinstance(fit, str) else fit.message for fit, _ in results.values()]
-    notes = [f"Losses are {'on the hold-out' if split else 'in sample'}; the tests use {loss}."]
-    if zeros := int(((data.values[split:] if truth is None else truth) == 0).sum()):
+    notes = [f"Losses are {'on the hold-out' if held_out else 'in sample'}; the tests use {loss}."]
+    if zeros := int(((outcomes if truth is None else truth) == 0).sum()):
         notes.append(f"R2LOG and MAPE leave out the days whose realized variance is 0: {zeros}.")
+    if any(each.process.measured for each in asked.values()):
+        notes.append(
+            "Likelihoods, criteria and num_params are of the returns, without any measure."
+        )
     fits = {name: fit for name, (fit, _) in results.items() if isinstance(fit, Fit)}
     return Comparison(table, fits, tuple(notes))

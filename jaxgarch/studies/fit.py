@@ -14,9 +14,10 @@ from jaxgarch.errors import ConvergenceWarning, InputError
 from jaxgarch.estimation.batch import solve_each
 from jaxgarch.estimation.status import Status
 from jaxgarch.inputs.checks import check
+from jaxgarch.inputs.measures import series_of
 from jaxgarch.inputs.options import Request, request
-from jaxgarch.inputs.series import Data, as_data, attach
-from jaxgarch.inputs.types import Regressors, SeriesLike
+from jaxgarch.inputs.series import Data, as_data
+from jaxgarch.inputs.types import FitOptions, Regressors, SeriesLike
 from jaxgarch.models.model import Model, law_alone
 from jaxgarch.results.distribution_fit import DistributionFit
 from jaxgarch.results.fit import Fit
@@ -60,6 +61,7 @@ def fit(
     x: Regressors = None,
     x_variance: Regressors = None,
     allow_prices: bool = False,
+    realized: SeriesLike | None = None,
 ) -> Fit:
     """Fit a model to one series by maximum likelihood, and answer in the series' unit.
 
@@ -78,6 +80,7 @@ def fit(
         x: regressors in the mean, aligned by date.
         x_variance: regressors in the variance, aligned by date.
         allow_prices: fit the series even if it looks like prices.
+        realized: each day's realized variance, for ``realgarch``, aligned by date.
 
     A fit that fails its checks has ``converged`` false and raises a ``ConvergenceWarning``.
     """
@@ -95,7 +98,8 @@ def fit(
         x_variance=x_variance,
         allow_prices=allow_prices,
     )
-    result = fit_data(asked, attach(as_data(returns, zeros), asked.model, x, x_variance))
+    given: FitOptions = {"x": x, "x_variance": x_variance, "realized": realized}
+    result = fit_data(asked, series_of(returns, asked.model, zeros, given))
     _warn(result)
     return result
 

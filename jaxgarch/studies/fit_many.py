@@ -12,10 +12,11 @@ from jaxgarch.engine.workers import Placement
 from jaxgarch.errors import InputError
 from jaxgarch.estimation.batch import failure
 from jaxgarch.inputs.checks import check
+from jaxgarch.inputs.measures import check_wanted, measure_of, with_measure
 from jaxgarch.inputs.options import Request, request
 from jaxgarch.inputs.panels import members
 from jaxgarch.inputs.series import Data, as_data, attach
-from jaxgarch.inputs.types import FitOptions, Panel, Regressors
+from jaxgarch.inputs.types import FitOptions, Panel
 from jaxgarch.models.model import Model
 from jaxgarch.progress import shown
 from jaxgarch.results.fit import Fit
@@ -27,8 +28,7 @@ from jaxgarch.results.regime_fit import make_fit
 def fit_each(
     panel: Panel,
     asked: Request,
-    x: Regressors,
-    x_variance: Regressors,
+    given: FitOptions,
     progress: bool,
     placement: Placement,
 ) -> Iterator[tuple[Hashable, Fit]]:
@@ -40,11 +40,16 @@ def fit_each(
         try:
             if isinstance(member, InputError):
                 raise member
-            data = attach(member, asked.model, x, x_variance)
+            data = attach(member, asked.model, given.get("x"), given.get("x_variance"))
+            data = with_measure(data, asked.model, measure_of(given.get("realized"), name))
             check(asked, data)
             ready.append(data)
         except InputError as error:
-            data = data or as_data([], name=name)
+            data = (
+                data
+                if data and data.regressors.shape[1] == asked.model.width
+                else as_data([], name=name)
+            )
             failed = failure(asked.process, f"Not fitted: {error}")
             yield name, make_fit(Record(asked, data, failed, data, runner))
     with closing(asked.solve_all([data.observations for data in ready], placement)) as solutions:
@@ -73,9 +78,7 @@ def fit_many(
     A series that cannot be fitted gets ``converged`` false and a ``message``.
     """
     asked = request(model, **options)
-    regressors = options.get("x"), options.get("x_variance")
-    done = dict(
-        fit_each(panel, asked, *regressors, progress, Placement(device, strategy, executor))
-    )
+    check_wanted(options.get("realized"), asked.model)
+    done = dict(fit_each(panel, asked, options, progress, Placement(device, strategy, executor)))
     names = panel.keys() if hasattr(panel, "keys") else range(len(done))
     return Fits({name: done[name] for name in names})

@@ -21,8 +21,15 @@ from jaxgarch.estimation.margins import passed_on
 from jaxgarch.estimation.status import Solution
 from jaxgarch.inputs.checks import check
 from jaxgarch.inputs.options import Request, one_of, request
-from jaxgarch.inputs.portfolios import FEWEST, check_distinct, join, listed, position_in
-from jaxgarch.inputs.series import Data, attach
+from jaxgarch.inputs.portfolios import (
+    FEWEST,
+    check_distinct,
+    join,
+    listed,
+    position_in,
+    with_columns,
+)
+from jaxgarch.inputs.series import Data
 from jaxgarch.inputs.types import FitOptions, Panel
 from jaxgarch.models.correlation import CORRELATIONS
 from jaxgarch.models.correlation.dependence import Dependence
@@ -89,8 +96,7 @@ def plan_of(
                 "have a new mixture each day; use joint='normal' or 't'."
             )
     each = [requests[m if isinstance(m := models[name], str) else id(m)] for name in names]
-    first = attach(joined[names[0]], each[0].model, options.get("x"), options.get("x_variance"))
-    series = [replace(data, regressors=first.regressors) for data in joined.values()]
+    series = with_columns(joined, [asked.model for asked in each], options)
     return Plan(process, each, series, tuple(dropped.tolist()), likelihood)
 
 

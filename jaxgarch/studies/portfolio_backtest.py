@@ -47,20 +47,23 @@ def backtest_portfolio(
     schedule: Schedule,
     steps: np.ndarray,
     tails: risk.Tails,
-    method: str,
+    method: risk.Method,
     paths: int,
     seed: int,
     placement: Placement,
     progress: bool,
 ) -> Backtest:
     """``steps`` says which rows of the regressors a forecast may read."""
-    if method not in ("model", "historical"):
+    if method.name not in ("model", "historical"):
         name = plan.process.correlation
-        raise InputError(f"With {name} the risk method is model or historical, not {method!r}.")
+        raise InputError(
+            f"With {name} the risk method is model or historical, not {method.name!r}."
+        )
     days, horizon, size = schedule.days, schedule.horizon, len(plan.process.layout)
     returns = sum(weight * data.values for weight, data in zip(weights, plan.series, strict=True))
     whole = replace(plan.series[0], values=np.asarray(returns))
     moments, risks = np.full((2, len(days)), np.nan), np.full((len(days), 2, len(tails)), np.nan)
+    outcomes, shares = schedule.outcomes(whole), np.full(len(days), np.nan)
     solutions, book, first, lost = [], None, 0, ""
     spans = zip(schedule.ends, [*schedule.ends[1:], days[-1] + 1], strict=True)
     for end, stop in shown(spans, len(schedule.ends), "refits", progress):
@@ -82,6 +85,10 @@ def backtest_portfolio(
                 later = _on(book, _between(plan, first, stop))
                 found = _one_day(later, days[places] - first, weights, tails, paths, seed)
                 moments[:, places], risks[places] = found
+                if Outlook(later).is_exact:
+                    shares[places] = book.law.cdf(
+                        (outcomes[places] - found[0][0]) / found[0][1] ** 0.5
+                    )
             for place in places if horizon > 1 else ():
                 future = whole.regressors[days[place] + steps, np.arange(steps.shape[1])]
                 outlook = Outlook(_on(book, _between(plan, first, days[place])))
@@ -90,14 +97,14 @@ def backtest_portfolio(
                     (sums.mean(), sums.var()),
                     risk.empirical(sums, tails),
                 )
+                shares[place] = (sums < outcomes[place]).mean()
         except InputError as error:
             lost = f"Some forecasts are NaN, and are not tested. {error}"
-    latest = schedule.latest(solutions)
-    for place in np.flatnonzero(latest) if method == "historical" else ():
-        past = whole.values[schedule.first(days[place]) : days[place]]
-        risks[place] = risk.historical(past, horizon, tails)
+    covered = np.flatnonzero(schedule.latest(solutions))
+    if method.name == "historical":
+        risks[covered], shares[covered] = schedule.historical(whole, covered, tails)
     assert book is not None
     labels = plan.process.layout.labels
     return Backtest(
-        book.title, *schedule.tables(whole, tails, moments, risks, solutions, labels, lost)
+        book.title, *schedule.tables(whole, tails, moments, risks, shares, solutions, labels, lost)
     )

@@ -17,9 +17,9 @@ from jaxgarch.engine import forks
 from jaxgarch.errors import ConvergenceWarning, InputError
 from jaxgarch.estimation.posterior import LogPrior, Plan, sample
 from jaxgarch.estimation.status import Status
+from jaxgarch.inputs.measures import series_of
 from jaxgarch.inputs.options import request, whole
 from jaxgarch.inputs.priors import log_priors
-from jaxgarch.inputs.series import as_data, attach
 from jaxgarch.inputs.types import FitOptions, SeriesLike
 from jaxgarch.models.model import Model
 from jaxgarch.numerics import settings
@@ -83,10 +83,7 @@ def sample_posterior(
     lengths = whole("warmup", warmup, 20, _MOST), whole("draws", draws, 8, _MOST)
     seeds = as_generator(seed).integers(2**31, size=whole("chains", chains, 1, 1000))
     process, own = asked.process, log_priors(asked, priors)
-    regressors = options.get("x"), options.get("x_variance")
-    record = record_of(
-        fit_data(asked, attach(as_data(returns, asked.zeros), asked.model, *regressors))
-    )
+    record = record_of(fit_data(asked, series_of(returns, asked.model, asked.zeros, options)))
     solution, labels = record.solution, process.layout.labels
     if solution.status >= Status.DEGENERATE:
         raise InputError(f"There is no posterior to sample. {solution.message}")

@@ -17,6 +17,7 @@ from jaxgarch.forecasting.risk import MEASURES, column
 from jaxgarch.inputs.options import MAX_HORIZON, whole
 from jaxgarch.inputs.series import Data
 from jaxgarch.models.model import Model
+from jaxgarch.statistics.losses import tail_losses
 from jaxgarch.statistics.risk_tests import of_own_forecasts
 from jaxgarch.text import printable
 
@@ -34,6 +35,19 @@ class Backtest:
     def failed_refits(self) -> int:
         """How many refits did not converge. The last good parameters stood in for each."""
         return int((~self.refits["converged"]).sum())
+
+    @property
+    def losses(self) -> pd.DataFrame:
+        """By position and level: the mean quantile loss, and that of Fissler and Ziegel."""
+        rows = {}
+        for position, p in self.tests.index.droplevel("test").unique():
+            names = ["realized", *(column(measure, p, position) for measure in MEASURES)]
+            returns, value_at_risk, shortfall = self.forecasts[names].dropna().to_numpy().T
+            daily = tail_losses(
+                returns * (-1 if position == "long" else 1), value_at_risk, shortfall, p
+            )
+            rows[position, p] = {name: terms.mean() for name, terms in daily.items()}
+        return pd.DataFrame(rows).T.rename_axis(["position", "p"])
 
     def __repr__(self) -> str:
         counts = f"{len(self.forecasts)} forecasts, {len(self.refits)} refits"
@@ -77,23 +91,37 @@ class Schedule:
             warnings.warn(failed, ConvergenceWarning, stacklevel=4)
         return np.maximum.accumulate(np.where(np.isin(self.days, good), self.days, 0))
 
+    def outcomes(self, data: Data) -> np.ndarray:
+        """The sum of the returns that each forecast is about."""
+        return np.convolve(data.values[self.window :], np.ones(self.horizon), "valid")
+
+    def historical(self, data: Data, rows: np.ndarray, tails: risk.Tails) -> risk.Assessed:
+        """These forecasts by the historical method."""
+        outcomes, risks, shares = self.outcomes(data), [], []
+        for day, outcome in zip(self.days[rows], outcomes[rows], strict=True):
+            sums = risk.past_sums(data.values[self.first(day) : day], self.horizon)
+            risks.append(risk.empirical(sums, tails))
+            shares.append((sums < outcome).mean())
+        return risk.Assessed(np.array(risks), np.array(shares))
+
     def tables(
         self,
         data: Data,
         tails: risk.Tails,
         moments: np.ndarray,
         risks: np.ndarray,
+        shares: np.ndarray,
         solutions: Sequence[Solution],
         labels: Sequence[str],
         note: str,
     ) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
-        """A backtest's, from [2, days] of means and variances and [days, 2, tails] of risks."""
+        """A backtest's, from [2, days] of means and variances, and what was ``Assessed``."""
         days, horizon = self.days, self.horizon
         columns = {
             "made": data.index[days - 1],
             "mean": moments[0],
             "variance": moments[1],
-            "realized": np.convolve(data.values[self.window :], np.ones(horizon), "valid"),
+            "realized": self.outcomes(data),
         }
         for i, tail in enumerate(tails):
             columns |= {column("var", *tail): risks[:, 0, i], column("es", *tail): risks[:, 1, i]}
@@ -105,7 +133,7 @@ class Schedule:
         refits = pd.DataFrame(np.array([fit.theta for fit in solutions]), made, labels)
         for name in ("loglikelihood", "converged", "message"):
             refits[name] = [getattr(fit, name) for fit in solutions]
-        return forecasts, _tests(forecasts, tails, horizon), refits
+        return forecasts, _tests(forecasts, shares, tails, horizon), refits
 
 
 def steps_ahead(model: Model, known_ahead: bool | str | Sequence[str], horizon: int) -> np.ndarray:
@@ -128,12 +156,16 @@ def steps_ahead(model: Model, known_ahead: bool | str | Sequence[str], horizon: 
     return np.arange(horizon)[:, None] * np.isin(names, known)
 
 
-def _tests(forecasts: pd.DataFrame, tails: risk.Tails, horizon: int) -> pd.DataFrame:
+def _tests(
+    forecasts: pd.DataFrame, shares: np.ndarray, tails: risk.Tails, horizon: int
+) -> pd.DataFrame:
     rows = forecasts.iloc[::horizon]  # the tests need periods that do not overlap
     common = {
         "returns": rows["realized"].to_numpy(),
         "volatility": rows["variance"].to_numpy() ** 0.5,
     }
+    if np.isfinite(shares).any():
+        common["probabilities"] = np.where(np.isnan(shares), 0.5, shares)[::horizon]
     tables = {}
     for p, position in tails:
         risks = {

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from jaxgarch.errors import InputError
+from jaxgarch.inputs.measures import check_wanted
 from jaxgarch.inputs.options import Request, one_of, request
 from jaxgarch.inputs.types import FitOptions, SeriesLike
 from jaxgarch.models.mean import Mean
@@ -56,14 +57,14 @@ class _Search:
     @property
     def best(self) -> Fit | None:
         fits = (fit for fit, _ in self.results.values() if isinstance(fit, Fit) and fit.converged)
-        return min(fits, key=lambda fit: getattr(fit, self.criterion), default=None)
+        return min(fits, key=lambda fit: record_of(fit).criteria[self.criterion], default=None)
 
     def vary(self, stage: str, slot: str, parts: Iterable[object]) -> bool:
         """Try the best model with each part in that slot, and say whether one was better."""
         models = [replace(self.model, **{slot: part}) for part in parts]  # type: ignore[arg-type]
         new = {str(m): request(m, **self.options) for m in models if str(m) not in self.asked}
         self.asked |= new
-        self.results |= attempts(new, self.data, 0, self.progress)
+        self.results |= attempts(new, self.data, 0, self.options.get("realized"), self.progress)
         self.stages |= dict.fromkeys(new, stage)
         before, best = str(self.model), self.best
         self.model = self.model if best is None else replace(best.model, x=(), x_variance=())
@@ -150,6 +151,7 @@ def select(
     for slot, parts in lists.items():  # a wrong name is refused before any work
         for part in parts:
             Model(**{slot: part})  # type: ignore[arg-type]
+    check_wanted(options.get("realized"), *(Model(volatility=v) for v in lists["volatility"]))  # type: ignore[arg-type]
     first = Model(**{slot: parts[0] for slot, parts in lists.items()})  # type: ignore[arg-type]
     search = _Search(returns, first, criterion, progress, options)
 
@@ -170,7 +172,7 @@ def select(
     volatility, clusters = search.model.volatility, search.pvalues["weighted_li_mak"] < _LEVEL
     if clusters and volatilities is None and isinstance(volatility, Ordered):
         search.vary("residuals", "volatility", [replace(volatility, p=volatility.p + 1)])
-    found = tabulate(search.asked, search.results, search.data)
+    found = tabulate(search.asked, search.results, search.data.values)
     found.table.insert(0, "stage", list(search.stages.values()))
     return replace(found, notes=(*found.notes, *_notes(search)), criterion=criterion)
 

@@ -53,7 +53,7 @@ def simulate(
         raise InputError(f"initial_variance must be a positive number, not {initial_variance}.")
     future = future_regressors(model, whole("nobs", nobs), x, x_variance)
     future = np.pad(future, [(whole("burn", burn, 0), 0), (0, 0)], "mean")
-    nothing = Observations(np.zeros(1), np.zeros((1, future.shape[1])))
+    nothing = Observations(np.zeros(1), np.zeros((1, model.width)))
     fitted = [Fitted(theta, nothing, nothing)]
     source = Forecaster(process, fitted, initial_variance, counts=np.zeros(1, int))
     return simulated(source, future, paths, seed, burn)

@@ -16,7 +16,7 @@ from jaxgarch.engine.workers import Placement
 from jaxgarch.errors import InputError
 from jaxgarch.estimation.preconditioner import typical_returns
 from jaxgarch.estimation.status import Status
-from jaxgarch.forecasting.risk import model_risk
+from jaxgarch.forecasting.risk import MODEL, model_risk
 from jaxgarch.inputs.options import Request, request, whole
 from jaxgarch.inputs.series import as_data
 from jaxgarch.inputs.types import FitOptions
@@ -41,7 +41,9 @@ def _rehearse(days: int, placement: Placement, asked: Request) -> None:
     runner, model, returns = placement.runner(), asked.model, typical_returns(days).copy()
     if asked.zeros == "skip":
         returns[::_IDLE_EVERY] = 0
-    regressors = np.random.default_rng(0).random((days, len(model.x) + len(model.x_variance)))
+    regressors = np.random.default_rng(0).random((days, model.width))
+    if model.volatility.measured:
+        regressors[:, -1] += np.log(np.convolve(returns**2, np.ones(5) / 5, "same") + 0.01)
     data = replace(as_data(returns, asked.zeros), regressors=regressors)
     fit_data(asked, data, drafts=0)
     [(_, solution)] = asked.solve_all([data.observations], placement)
@@ -57,10 +59,10 @@ def _rehearse(days: int, placement: Placement, asked: Request) -> None:
     pair.groups[0].source.loglikelihoods()
     for source in (alone.source, pair.groups[0].source):
         for horizon in _HORIZONS:
-            future = np.zeros((len(source.rows), horizon, regressors.shape[1]))
+            future = np.zeros((len(source.rows), horizon, len(model.x) + len(model.x_variance)))
             source.moments(future, "auto", _PATHS, 0)
             for tails in _TAILS:
-                model_risk(source, future, tails, "model", _PATHS, 0)
+                model_risk(source, future, tails, MODEL, _PATHS, 0)
 
 
 def warm(

@@ -24,6 +24,7 @@ SLOT = {feature: slot for slot, features in SLOTS.items() for feature in feature
 PAIRS = [pair for a, b in combinations(SLOTS.values(), 2) for pair in product(a, b)]
 
 NO_LEVEL = {"igarch", "ewma", "figarch", "fiaparch"}
+NO_TARGET = {"iid", "realgarch"}
 WITH_REGIMES = {"mrs": {"arch", "garch", "gjr"}, "gray": {"arch", "garch", "gjr"}}
 WITH_REGIMES["haas"] = {"arch", "garch", "gjr", "egarch"}
 
@@ -36,7 +37,7 @@ def is_refused(a, b):
             return b not in WITH_REGIMES[a]
         if a in REGIMES:
             return b in {"ar", "ma", "arma", *OPTIONS, "x", "x_variance", "two-step"}
-        return (a in ("target", "msgarch") and b in NO_LEVEL) or (a, b) == ("target", "iid")
+        return (a in ("target", "msgarch") and b in NO_LEVEL) or (a == "target" and b in NO_TARGET)
 
     return ordered(a, b) or ordered(b, a)
 

@@ -48,6 +48,7 @@ def history(features):
     traded = traded[: np.searchsorted(traded.cumsum(), total) + 1]
     x, w = rng.normal(size=len(traded)), rng.random(len(traded)) < 0.2
     y, h, e, deviation, rough = np.zeros(len(traded)), 1.0, 0.0, 0.0, False
+    measure = np.exp(np.random.default_rng(8).normal(0, 0.3, len(y)))
     for t in np.flatnonzero(traded):
         rough ^= switching and rng.random() < 0.02
         h = 0.12 + 3 * rough + (0.08 + 0.08 * (e < 0)) * e**2 + 0.75 * h
@@ -58,12 +59,13 @@ def history(features):
         z = rng.standard_t(9) / (9 / 7) ** 0.5
         e = h**0.5 * (z - 0.04 * (z**2 - 1) * (abs(z) < 4))
         deviation += e
+        measure[t] *= 0.7 * h + 0.3 * e**2
         premium = 0.3 * h**0.5 * (has("inmean") or has("varinmean"))
         y[t] = (
             0.1 * (not has("zero")) * (1 - 4 * rough) + premium + deviation + 0.8 * x[t] * has("x")
         )
     index = pd.bdate_range("2015-01-01", periods=len(y))
-    return pd.DataFrame({"y": y, "x": x, "x_variance": w * 1.0}, index)
+    return pd.DataFrame({"y": y, "x": x, "x_variance": w * 1.0, "realized": measure}, index)
 
 
 class Case:
@@ -85,7 +87,11 @@ class Case:
         }
 
     def regressors(self, rows):
-        return {name: self.table[name].iloc[rows] for name in self.columns}
+        return {name: self.table[name].iloc[rows] for name in self.columns} | self.measure(rows)
+
+    def measure(self, rows):
+        wanted = "realgarch" in self.features
+        return {"realized": self.unit**2 * self.table["realized"].iloc[rows]} if wanted else {}
 
     def future(self, days):
         """The days that follow the window, and then values at the regressors' means."""
@@ -126,7 +132,8 @@ def assert_is_the_mean(figure, draws):
 def check_likelihood(case, fit):
     rows = slice(case.window)
     regressors = case.table[case.columns][rows] if case.columns else None
-    value = fit.model.loglikelihood(fit.params, case.y[rows], regressors=regressors, **case.options)
+    options = case.options | case.measure(rows)
+    value = fit.model.loglikelihood(fit.params, case.y[rows], regressors=regressors, **options)
     assert float(value) == pytest.approx(fit.loglikelihood, abs=1e-6)
     again = fit.filter(case.y[rows], **case.regressors(rows))
     assert again.loglikelihood == pytest.approx(fit.loglikelihood, abs=1e-6)
@@ -134,8 +141,10 @@ def check_likelihood(case, fit):
 
 def check_paths_follow_the_filter(case, fit, paths):
     ahead = pd.DataFrame({"y": by_step(paths, "returns")[0], **case.future(FAR)})[:AHEAD]
+    if "realized" in paths:
+        ahead["realized"] = by_step(paths, "realized", AHEAD)[0]
     longer = pd.concat([case.table[: case.window], ahead], ignore_index=True)
-    again = fit.filter(longer["y"], **{name: longer[name] for name in case.columns})
+    again = fit.filter(longer["y"], **{name: longer[name] for name in case.regressors(slice(0))})
     traded = ahead["y"].to_numpy() != 0
     volatility = again.conditional_volatility.to_numpy()[-AHEAD:]
     assert_allclose(volatility[traded], by_step(paths, "volatility", AHEAD)[0, traded], rtol=1e-8)
@@ -199,7 +208,10 @@ def check_half_life(case, fit):
             y = case.y[rows].copy()
             y[last] += z * fit.conditional_volatility[last] - fit.resid[last]
             future = {name: np.full(FAR, values[-1]) for name, values in case.future(FAR).items()}
-            paths = fit.filter(y, **case.regressors(rows)).simulate(FAR, paths=4000, **future)
+            given = case.regressors(rows)
+            if "realized" in given:  # its news is the measure
+                given["realized"] = given["realized"] * np.where(y.index == last, -z, 1)
+            paths = fit.filter(y, **given).simulate(FAR, paths=4000, **future)
             h = by_step(paths, "volatility") ** 2
             # The effect is on what the recursion is written in.
             level = h ** (fit.params.get("delta", 2) / 2)
@@ -272,7 +284,8 @@ def check_no_look_ahead(case):
     """A regressor's row acts on its own day, so the first day's is known at `made`."""
     changed, made = case.table.copy(), case.window + 3
     changed.iloc[made:, 0] = 2 * changed["y"].iloc[made:] - 1
-    changed.iloc[made + 1 :, 1:] += 1
+    changed.iloc[made + 1 :, 1:3] += 1
+    changed.iloc[made:, 3] *= 2
     before, after = (
         each.backtest(paths=500).drop(columns="realized")
         for each in (case, Case(case.features, table=changed))

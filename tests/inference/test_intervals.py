@@ -1,5 +1,7 @@
 """HAC and two-step errors, and profile and bootstrap intervals."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -110,7 +112,7 @@ def test_failed_refits_are_counted_and_have_no_estimates(dem, monkeypatch):
 
     def spoiled(*arguments):
         for i, history in enumerate(histories(*arguments)):
-            yield history * (np.inf if i == 3 else 1)
+            yield replace(history, values=history.values * (np.inf if i == 3 else 1))
 
     monkeypatch.setattr(resampling, "_histories", spoiled)
     fit = jg.fit(dem)

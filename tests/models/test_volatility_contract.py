@@ -1,5 +1,7 @@
 """What every volatility model must do. A new one joins with a line in CASES and in `by_hand`."""
 
+from itertools import cycle
+
 import jax
 import numpy as np
 import pandas as pd
@@ -22,6 +24,7 @@ CASES = {
     "arch": [0.6, 0.35],
     "garch": [0.05, 0.1, 0.85],
     "gjr": [0.05, 0.04, 0.12, 0.85],
+    "ngarch": [0.05, 0.08, 0.7, 0.83],
     "egarch": [0.01, 0.2, -0.1, 0.95],
     "aparch": [0.05, 0.1, 0.4, 0.86, 1.4],
     "igarch": [0.02, 0.1, 0.9],
@@ -68,6 +71,13 @@ def by_hand(name, values, e):
         for term in np.append(news.mean(), news[:-1]):
             h = (omega + alpha * term + beta * h ** (delta / 2)) ** (2 / delta)
             found.append(h)
+    elif name == "ngarch":
+        omega, alpha, gamma, beta = values
+        news = v * (1 + gamma**2)
+        for shock in e:
+            h = omega + alpha * news + beta * h
+            news = (shock - gamma * h**0.5) ** 2
+            found.append(h)
     elif name == "cgarch":
         (omega, alpha, beta, rho, phi), q = values, v
         for square in np.append(v, e[:-1] ** 2):
@@ -87,7 +97,7 @@ def by_hand(name, values, e):
 
 
 def test_every_model_has_a_case():
-    assert set(CASES) == set(VOLATILITIES)
+    assert {*CASES, "realgarch"} == set(VOLATILITIES)  # that one's are in test_realized_garch
 
 
 @each_model
@@ -143,7 +153,8 @@ def test_it_is_compared_backtested_and_saved(sp500, name, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("large", "small"), [("aparch", "gjr"), ("cgarch", "garch"), ("fiaparch", "figarch")]
+    ("large", "small"),
+    [("aparch", "gjr"), ("cgarch", "garch"), ("ngarch", "garch"), ("fiaparch", "figarch")],
 )
 def test_no_fit_is_far_below_a_model_that_it_nests(stocks, large, small):
     gaps = jg.fit_many(stocks, large).loglikelihood - jg.fit_many(stocks, small).loglikelihood
@@ -151,7 +162,7 @@ def test_no_fit_is_far_below_a_model_that_it_nests(stocks, large, small):
 
 
 LOWERED = [
-    *(f"{volatility}-{law}" for volatility, law in zip(CASES, [*LAWS, "t", "normal"], strict=True)),
+    *(f"{volatility}-{law}" for volatility, law in zip(VOLATILITIES, cycle(LAWS))),
     "arma(1,1)-garch+inmean",
     "mrs-gjr-t2",
     "gray-garch",
@@ -162,7 +173,7 @@ LOWERED = [
 @pytest.mark.parametrize("name", LOWERED)
 def test_the_programs_lower_for_cuda_without_a_host_callback(name):
     process = process_of(jg.Model.parse(name))
-    series = [Observations(np.sin(np.arange(50.0)), np.zeros((50, 0)))] * 2
+    series = [Observations(np.sin(np.arange(50.0)), np.zeros((50, jg.Model.parse(name).width)))] * 2
     problem, size = stack_problems(process, series, Settings(), 64), len(process.layout)
     x, runner = np.ones((2, size)), Runner.choose("cpu", "vmap")
     descent = x, np.ones((2, size, size)), np.ones(2, int), np.ones(2), problem

@@ -10,6 +10,23 @@ from jaxgarch.models.volatility.figarch import FIAPARCH, FIGARCH
 from jaxgarch.models.volatility.garch import ARCH, GARCH
 from jaxgarch.models.volatility.gjr import GJR
 from jaxgarch.models.volatility.integrated import EWMA, IGARCH
+from jaxgarch.models.volatility.ngarch import NGARCH
+from jaxgarch.models.volatility.realized import RealGARCH
 
-_ALL = (ARCH, GARCH, GJR, EGARCH, APARCH, IGARCH, EWMA, CGARCH, FIGARCH, FIEGARCH, FIAPARCH, IID)
+_ALL = (
+    ARCH,
+    GARCH,
+    GJR,
+    EGARCH,
+    APARCH,
+    IGARCH,
+    EWMA,
+    CGARCH,
+    FIGARCH,
+    FIEGARCH,
+    FIAPARCH,
+    IID,
+    NGARCH,
+    RealGARCH,
+)
 VOLATILITIES: dict[str, type[Volatility]] = {kind.name: kind for kind in _ALL}

@@ -15,7 +15,8 @@ from jaxgarch.distributions import Distribution
 from jaxgarch.errors import InputError
 from jaxgarch.models.lags import check_order
 from jaxgarch.numerics.recurrence import affine_scan, recurrence
-from jaxgarch.parts import Params, Part, Restriction, Values, zero_from
+from jaxgarch.numerics.trees import Tensor
+from jaxgarch.parts import Parameter, Params, Part, Restriction, Values, zero_from
 
 Average = Callable[[Array], Array]
 
@@ -51,6 +52,8 @@ class Volatility(Part):
     sequential: ClassVar[bool] = True
     # Whether a shock's effect decays as a power of time.
     long_memory: ClassVar[bool] = False
+    # Whether a realized measure drives the level, in place of the shock. See `Measured`.
+    measured: ClassVar[bool] = False
     # The regime recursions that may use this step.
     switches: ClassVar[tuple[str, ...]] = ()
     # The models that are this one with some parameters held.
@@ -146,6 +149,10 @@ class Volatility(Part):
         """The variance at the level that the recursion reverts to."""
         gap = jnp.maximum(1 - self.persistence(params, law), 0.0)
         return self.variance(params, params.get("omega", jnp.nan) / gap)
+
+    def mean_variance(self, params: Params, law: Distribution) -> Array:
+        """The long-run mean of h, for a model that has no ``target`` to find it by."""
+        return self.long_run(params, law)
 
     def prepare_target(self, params: Params, law: Distribution) -> Params:
         """Add the integrals over the law that targeting needs, which are slow to compile twice."""
@@ -259,3 +266,38 @@ class Ordered(Volatility):
 
     def target(self, params: Params, law: Distribution, variance: Array) -> Array:
         return self.level(params, variance) * (1 - self.persistence(params, law))
+
+
+@dataclass(frozen=True)
+class Measured(Ordered):
+    """A model whose ``advance`` and ``path`` take the log of a realized measure for the shock.
+
+    Its ``record`` of a shock is that of the measure expected with it.
+    """
+
+    measured = True
+
+    @property
+    def measurement(self) -> tuple[Parameter, ...]:
+        """The parameters that the returns' own likelihood does not depend on."""
+        raise NotImplementedError
+
+    def remeasure(self, params: Params, shift: Array) -> Params:
+        """The same model for a measure that is higher by ``shift``, as in another unit."""
+        raise NotImplementedError
+
+    def measure(self, params: Params, z: Array, variance: Array, noise: Array) -> Array:
+        """A day's, from its standardized shock and noise."""
+        raise NotImplementedError
+
+    def noise(self, params: Params, z: Tensor, variance: Tensor, measure: Tensor) -> Array:
+        """The inverse of ``measure``, in NumPy or JAX."""
+        raise NotImplementedError
+
+    def measure_term(self, params: Params, z: Tensor, variance: Tensor, measure: Tensor) -> Array:
+        """The measure's log density, in NumPy or JAX."""
+        raise NotImplementedError
+
+    def log_excess(self, params: Params, law: Distribution, days: int) -> Array:
+        """What a day adds to log E[h], beyond E[log h], on each of so many days after it."""
+        raise NotImplementedError
