@@ -263,6 +263,36 @@ def portfolio(device: str | None) -> Rows:
         }
 
 
+def _ticks(count: int) -> tuple[float, float]:
+    """In a process of its own: seconds for all three measures, and peak memory in GB."""
+    rng = np.random.default_rng(0)
+    times = (1.6e18 + rng.exponential(4e9, count).cumsum()).astype("datetime64[ns]")
+    prices = pd.Series(np.exp(rng.normal(0, 1e-4, count).cumsum()), times).tz_localize("UTC")
+    kinds = ("5min", "sum"), ("5min", "bipower"), (None, "kernel")
+    jg.realized_variance(prices[:1000], None, "kernel")
+    return sum(seconds(partial(jg.realized_variance, prices, *kind)) for kind in kinds), _peak()
+
+
+def realized(device: str | None) -> Rows:
+    """On the ranges of two indices: our time beside our own plain work. Then measures of ticks."""
+    from arch.data import nasdaq, sp500
+
+    for name, bars in (("S&P 500", sp500.load()), ("NASDAQ", nasdaq.load())):
+        returns = 100 * np.log(bars["Close"]).diff()[-DAYS:]
+        measured = partial(jg.fit, returns, "realgarch-t", realized=jg.range_variance(bars))
+        plain = partial(jg.backtest, returns[-1800:], "gjr-t", window=1000, device=device)
+        for work, ours, other in (
+            ("realized GARCH-t / GJR-t", measured, partial(jg.fit, returns, "gjr-t")),
+            ("EVT / plain backtest", partial(plain, risk_method="evt"), plain),
+        ):
+            own, base = np.median([(seconds(ours), seconds(other)) for _ in range(9)][2:], axis=0)
+            yield {"work": f"{name}: {work}", "seconds": f"{own:.3g}", "also": f"{own / base:.2f}"}
+    for count in (10**6, 10**7):
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+            taken, peak = pool.submit(_ticks, count).result()
+        yield {"work": f"{count:,} ticks", "seconds": f"{taken:.3g}", "also": f"{peak:.2f} GB"}
+
+
 def _peak() -> float:
     """This process's largest memory so far, in GB."""
     status = Path("/proc/self/status")
@@ -350,6 +380,7 @@ SECTIONS = {
         backtest,
         inference,
         portfolio,
+        realized,
         scale,
         processes,
         gpu_steps,

@@ -1,6 +1,7 @@
 # The one list of public names.
 
 from jaxgarch import data as data
+from jaxgarch import univariate as univariate
 from jaxgarch.compat.translate import arch_model as arch_model
 from jaxgarch.data import read_ohlc as read_ohlc
 from jaxgarch.data import read_panel as read_panel

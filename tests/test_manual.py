@@ -37,6 +37,11 @@ def test_links_lead_to_files():
     assert links and [link for link in links if not link.exists()] == []
 
 
+def test_the_index_has_every_public_name():
+    listed = set(re.findall(r"`(\w+)`", PAGES[ROOT / "docs/index.md"]))
+    assert {name for name in (*dir(jg), *dir(jg.Fit)) if name[0] != "_"} <= listed
+
+
 def test_every_public_name_loads():
     assert all(getattr(jg, name) is not None for name in jg.__all__)
     code = "import jaxgarch as jg; print(len(jg.data.sample_prices()))"

@@ -13,7 +13,7 @@ from jaxgarch.version import VERSION
 # These flags are absent unless given, so the library's defaults are the only ones.
 READING = (
     *("column", "symbol", "kind", "date_column", "dayfirst"),
-    *("decimal", "duplicates", "sheet", "encoding"),
+    *("decimal", "duplicates", "sheet", "encoding", "missing"),
 )
 FITTING = ("zeros", "covariance", "initial_variance", "method", "fixed", "allow_prices")
 HARDWARE = ("device", "strategy")
@@ -79,6 +79,7 @@ def _add_reading(parser: ArgumentParser) -> None:
     )
     add("--decimal", choices=(".", ","), metavar="MARK", help='the decimal mark, "." or ","')
     add("--duplicates", choices=("first", "last", "keep"), help="the rows kept of a repeated date")
+    add("--missing", action="append", metavar="CODE", help="a mark for no value; may be repeated")
     add("--sheet", metavar="NAME", help="the sheet of a workbook")
     add("--encoding", metavar="NAME", help="the text encoding, such as cp1251")
 

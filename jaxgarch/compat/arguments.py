@@ -16,12 +16,6 @@ def choice(name: str, value: str, allowed: tuple[str, ...]) -> str:
     return value
 
 
-def unsupported(**arguments: object) -> None:
-    for name, value in arguments.items():
-        if value is not None:
-            raise InputError(f"jaxgarch does not support arch's {name}; leave it out.")
-
-
 def position(name: str, when: object, index: pd.Index, default: int) -> int:
     """As in arch: a position, from the end if negative, or the first day on or after a date."""
     if when is None:

@@ -1,4 +1,4 @@
-"""What ``arch_model``'s arguments come to, which its model and its results share."""
+"""What a model of arch's comes to in our terms, which its results share."""
 
 from __future__ import annotations
 
@@ -11,9 +11,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from jaxgarch.errors import InputError
+from jaxgarch.forecasting.forecaster import autoregression
 from jaxgarch.inputs.series import Data
 from jaxgarch.inputs.types import Regressors
-from jaxgarch.models.model import Model
+from jaxgarch.models.model import Model, process_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,14 +22,13 @@ class Design:
     """Our model and data, with the lags of an AR or HAR mean as regressors."""
 
     model: Model
-    labels: dict[str, str]  # from ours to arch's, without the lags that are held at 0
+    labels: dict[str, str]  # from ours to arch's, without those that are held
+    held: dict[str, float]
     data: Data
     weights: np.ndarray
     exogenous: pd.DataFrame
     hold_back: int
-    rescale: bool
     labelled: bool
-    allow_prices: bool = False
 
     def own(self, what: str, values: ArrayLike) -> dict[str, float]:
         if np.shape(values) != (len(self.labels),):
@@ -41,6 +41,16 @@ class Design:
         regressors = np.hstack([past @ self.weights.T, self.exogenous.to_numpy()[first:last]])
         return Data(y[first:last], self.data.index[first:last], regressors, self.data.name)
 
+    def slopes(self, params: Mapping[str, float]) -> tuple[np.ndarray, np.ndarray]:
+        """On y[t-1], y[t-2], ..., and on the columns of x."""
+        slopes = np.array([params[f"x[{name}]"] for name in self.model.x])
+        return slopes[: len(self.weights)] @ self.weights, slopes[len(self.weights) :]
+
+    def carried(self, ar: np.ndarray, past: np.ndarray, forcing: np.ndarray) -> np.ndarray:
+        """Paths by steps of y, from its ``past`` and all in it that the lags do not explain."""
+        past = np.broadcast_to(past, (len(forcing), len(ar)))
+        return autoregression(process_of(Model()), ar, past, forcing)
+
     def future(self, x: Regressors, origins: int, horizon: int) -> np.ndarray:
         """Future regressors by column, origin and step, from any of the layouts that arch takes."""
         names = list(self.exogenous)
@@ -51,7 +61,7 @@ class Design:
                 x = [np.atleast_2d(x[name]) for name in names]
             values = np.array(x, float, ndmin=3)
             shapes = [(len(names), rows, horizon) for rows in (origins, len(self.data.index))]
-            if values.shape in shapes and np.isfinite(values[:, -origins:]).all():
+            if x is not None and values.shape in shapes:
                 return values[:, -origins:]
         if not names:
             raise InputError("This model has no regressors, so leave out x.")

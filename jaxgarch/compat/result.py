@@ -1,25 +1,27 @@
-"""Fits and forecasts under arch's names."""
+"""A fit under arch's names."""
 
 from __future__ import annotations
 
 import math
-import warnings
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NoReturn
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+import scipy
 from numpy.typing import ArrayLike
 
-from jaxgarch.compat.arguments import choice, position, unsupported
+from jaxgarch.compat.arguments import choice, position
 from jaxgarch.compat.design import Design
+from jaxgarch.compat.forecast import ArchForecast, Draws, Origins
+from jaxgarch.compat.summary import ArchSummary
 from jaxgarch.errors import InputError
-from jaxgarch.forecasting.forecaster import NO_VARIANCE, Forecaster, autoregression
-from jaxgarch.inputs.dates import label
-from jaxgarch.inputs.options import MAX_HORIZON, check_draws, whole
+from jaxgarch.inputs.options import MAX_HORIZON, check_draws, critical_value, whole
 from jaxgarch.inputs.types import Regressors
-from jaxgarch.report.summary import Summary, as_html, summary_cells
 from jaxgarch.results.fit import Fit, record_of
+from jaxgarch.seeds import Seed, as_generator
+from jaxgarch.statistics.series_tests import arch_lm
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -27,18 +29,17 @@ if TYPE_CHECKING:
 _PERIODS = {"d": 252, "w": 52, "m": 12}
 
 
-class _ArchSummary(Summary):
-    def __init__(self, fit: Fit, labels: dict[str, str]) -> None:
-        super().__init__(fit, derived=False)
-        cells = summary_cells(fit, self.table)[0].loc[list(labels)].rename(labels).rename(label)
-        self.table = self.table.loc[list(labels)].rename(labels)
-        self.show([cells])
+@dataclass(frozen=True)
+class ChiSquareTest:
+    """Engle's test of no ARCH."""
 
-    def as_text(self) -> str:
-        return repr(self)
+    stat: float
+    pval: float
+    df: int
 
-    def as_html(self) -> str:
-        return as_html(self)
+    @property
+    def critical_values(self) -> dict[str, float]:
+        return {f"{p}%": scipy.special.chdtri(self.df, p / 100) for p in (10, 5, 1)}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -56,10 +57,13 @@ class ArchResult:
         return repr(self.summary())
 
     def __getattr__(self, name: str) -> Any:
-        if name in ("loglikelihood", "aic", "bic", "nobs"):
+        if name in ("loglikelihood", "nobs"):
             return getattr(self.fit, name)
-        if name in ("params", "std_err", "tvalues", "pvalues"):
-            return self._renamed(getattr(self.fit, name))
+        if name == "params":
+            return self._renamed(self.fit.params)
+        if name in ("std_err", "tvalues", "pvalues"):
+            column = {"std_err": "std err", "tvalues": "t", "pvalues": "p"}[name]
+            return self._renamed(self._estimates[column]).rename(name)
         if name in ("resid", "std_resid", "conditional_volatility"):
             values = np.full(len(self._design.data.index), np.nan)
             values[self.fit_start : self.fit_stop] = getattr(self.fit, name)
@@ -71,35 +75,140 @@ class ArchResult:
     def _renamed(self, table: pd.Series | pd.DataFrame) -> pd.Series | pd.DataFrame:
         return table.loc[list(self._design.labels)].rename(self._design.labels)
 
+    @cached_property
+    def _covariance(self) -> pd.DataFrame:
+        """As in arch, a parameter on its bound is treated as if it were free, where that works."""
+        own, released = self.fit.param_cov, record_of(self.fit).solution.released
+        if not self.fit.at_bounds or released is None or not np.isfinite(released).all():
+            return own
+        return pd.DataFrame(released, own.index, own.columns)
+
+    @cached_property
+    def _estimates(self) -> pd.DataFrame:
+        coef, errors = self.fit.params, np.sqrt(np.diag(self._covariance).clip(0))
+        t, half = coef / np.where(errors > 0, errors, np.nan), critical_value(0.05) * errors
+        columns = {"coef": coef, "std err": errors, "t": t, "p": 2 * scipy.special.ndtr(-t.abs())}
+        return pd.DataFrame(columns | {"2.5%": coef - half, "97.5%": coef + half})
+
     @property
     def num_params(self) -> int:
         return len(self._design.labels)
+
+    @property
+    def aic(self) -> float:
+        return 2 * self.num_params - 2 * self.loglikelihood
+
+    @property
+    def bic(self) -> float:
+        return math.log(self.nobs) * self.num_params - 2 * self.loglikelihood
+
+    @property
+    def rsquared(self) -> float:
+        y, constant = self.fit.returns, self.model.constant
+        if not self.model.num_params - constant:
+            return 0.0
+        return float(1 - (self.fit.resid**2).sum() / ((y - constant * y.mean()) ** 2).sum())
+
+    @property
+    def rsquared_adj(self) -> float:
+        freedom = (self.nobs - self.model.constant) / max(self.nobs - self.model.num_params, 1)
+        return 1 - (1 - self.rsquared) * freedom
+
+    @property
+    def cov_type(self) -> str:
+        return (
+            "robust" if record_of(self.fit).request.settings.covariance == "robust" else "classic"
+        )
 
     @property
     def convergence_flag(self) -> int:
         return int(not self.fit.converged)
 
     @property
+    def optimization_result(self) -> scipy.optimize.OptimizeResult:
+        outcome = {"success": self.fit.converged, "status": self.convergence_flag}
+        point = {"x": self.params.to_numpy(), "fun": -self.loglikelihood}
+        return scipy.optimize.OptimizeResult(outcome | point, message=self.fit.message)
+
+    @property
     def param_cov(self) -> pd.DataFrame:
-        return self._renamed(self._renamed(self.fit.param_cov).T)
+        return self._renamed(self._renamed(self._covariance).T)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        return self._renamed(self.fit.conf_int(alpha))
+        half = critical_value(alpha) * self.std_err
+        return pd.DataFrame({"lower": self.params - half, "upper": self.params + half})
 
-    def summary(self) -> _ArchSummary:
-        return _ArchSummary(self.fit, self._design.labels)
+    def arch_lm_test(self, lags: int | None = None, standardized: bool = False) -> ChiSquareTest:
+        """Of the residuals. By default the lags are Schwert's (1989)."""
+        if lags is None:
+            lags = max(min(math.ceil(12 * (self.nobs / 100) ** 0.25), self.nobs // 2 - 1), 1)
+        found = arch_lm(self.fit.std_resid if standardized else self.fit.resid, lags)
+        statistic = found.statistic * self.nobs / max(self.nobs - lags, 1)  # arch counts every day
+        return ChiSquareTest(statistic, scipy.special.chdtrc(lags, statistic), lags)
+
+    def summary(self) -> ArchSummary:
+        model, design = self.model, self._design
+        parts = model, model.volatility, model.distribution
+        titles = "Mean Model", "Volatility Model", "Distribution"
+        heading = {
+            "Dep. Variable": design.data.name or "y",
+            "Mean Model": model.name,
+            "Vol Model": model.volatility.name,
+            "Distribution": model.distribution.name,
+            "Method": "Maximum Likelihood" if record_of(self.fit).request.free else "Fixed",
+            "Converged": "yes" if self.fit.converged else "NO",
+            "R-squared": self.rsquared,
+            "Adj. R-squared": self.rsquared_adj,
+            "Log-Likelihood": self.loglikelihood,
+            "AIC": self.aic,
+            "BIC": self.bic,
+            "No. Observations": self.nobs,
+        }
+        groups = {title: part.parameter_names() for title, part in zip(titles, parts, strict=True)}
+        return ArchSummary(self.fit, self._estimates, design.labels, groups, heading)
 
     def plot(self, annualize: str | None = None, scale: float | None = None) -> Figure:
         """A figure of the standardized residuals and the volatility."""
         from matplotlib import pyplot
 
-        if annualize is not None:
-            unsupported(**{"scale beside annualize": scale})
+        if annualize is not None and scale is None:
             scale = _PERIODS[choice("annualize", annualize, tuple(_PERIODS))]
         volatility = self.fit.conditional_volatility * math.sqrt(1 if scale is None else scale)
         figure, (upper, lower) = pyplot.subplots(2, sharex=True, layout="constrained")
         self.fit.std_resid.plot(ax=upper, title="Standardized residuals", linewidth=0.6)
         volatility.plot(ax=lower, title="Annualized volatility" if scale else "Volatility")
+        return figure
+
+    def hedgehog_plot(
+        self,
+        params: ArrayLike | None = None,
+        horizon: int = 10,
+        step: int = 10,
+        start: object = None,
+        plot_type: str = "volatility",
+        method: str = "analytic",
+        simulations: int = 1000,
+    ) -> Figure:
+        """The volatility or the series, with the forecasts made on every ``step``-th day."""
+        from matplotlib import pyplot
+
+        index, of_mean = (
+            self._design.data.index,
+            choice("plot_type", plot_type, ("volatility", "mean")) == "mean",
+        )
+        first = max(position("start", start, index, 0), self.fit_start)
+        found = self.forecast(params, horizon, first, method=method, simulations=simulations)
+        spines = (found.mean if of_mean else found.variance**0.5).to_numpy()
+        line = np.asarray(
+            self.scale * self._design.data.values if of_mean else self.conditional_volatility
+        )
+        days = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
+        days = days if isinstance(days, pd.DatetimeIndex) else np.arange(len(days))
+        figure, ax = pyplot.subplots(layout="constrained")
+        ax.plot(days, line, linewidth=0.6, alpha=0.6)
+        for day in range(first, len(days) - horizon, whole("step", step)):
+            ax.plot(days[day : day + horizon + 1], [line[day], *spines[day - first]], color="C1")
+        ax.set_title(f"{'Mean' if of_mean else 'Volatility'} forecasts, {horizon} steps ahead")
         return figure
 
     def forecast(
@@ -110,82 +219,27 @@ class ArchResult:
         align: str = "origin",
         method: str = "analytic",
         simulations: int = 1000,
-        rng: object = None,
-        random_state: np.random.RandomState | None = None,
+        rng: Draws | None = None,
+        random_state: Seed = None,
         *,
         reindex: bool = False,
         x: Regressors = None,
     ) -> ArchForecast:
         """Forecasts from each day since ``start``, which by default is the last day fitted."""
-        unsupported(params=params, rng=rng)
-        if not isinstance(random_state, np.random.RandomState | None):
-            raise InputError("random_state must be a numpy.random.RandomState.")
+        design, fit = self._design, self.fit
+        if params is not None:
+            fit = self.model.fix(params, self.fit_start - design.hold_back, self.fit_stop).fit
         align = choice("align", align, ("origin", "target"))
         method = choice("method", method, ("analytic", "simulation", "bootstrap"))
-        horizon, index = whole("horizon", horizon, 1, MAX_HORIZON), self._design.data.index
+        horizon, index = whole("horizon", horizon, 1, MAX_HORIZON), design.data.index
         first = position("start", start, index, self.fit_stop - 1)
-        if not self.fit_start - 1 <= first < len(index):
-            raise InputError(f"start must be a position from {max(self.fit_start - 1, 0)} in y.")
-        origins = np.arange(first, len(index))
-        seed = 0 if random_state is None else int(random_state.randint(2**31))
-        means, responses = self._mean_paths(origins, horizon, x)
-        shocks = self._shock_variances(origins, horizon, method, simulations, seed)
-        variances = [np.convolve(responses**2, row)[:horizon] for row in shocks]
-        columns = [f"h.{step:0{len(str(horizon))}}" for step in range(1, horizon + 1)]
-
-        def table(values: ArrayLike) -> pd.DataFrame:
-            found = pd.DataFrame(values, origins, columns)
-            if reindex:
-                found = found.reindex(range(len(index)))
-            if align == "target":
-                found = found.apply(lambda column: column.shift(int(column.name[2:])))
-            return found.set_axis(index[found.index])
-
-        return ArchForecast(table(means), table(variances), table(shocks))
-
-    def _shock_variances(
-        self, origins: np.ndarray, horizon: int, method: str, paths: int, seed: int
-    ) -> np.ndarray:
-        record, design = record_of(self.fit), self._design
-        later = design.sample(self.fit_start, len(design.data.index), self.scale).observations
-        source = Forecaster(
-            record.process,
-            [record.fitted._replace(data=later)],
-            record.request.settings.initial_variance,
-            rows=np.zeros_like(origins),
-            counts=origins + 1 - self.fit_start,
-        )
-        # Regressors in the mean have no bearing on the shocks' variance.
-        future = np.zeros((len(origins), horizon, later.regressors.shape[1]))
-        found = source.moments(future, method, check_draws(paths, horizon), seed)
-        if not found.exists.all():
-            warnings.warn(NO_VARIANCE, stacklevel=3)
-        return found.residual_variance
-
-    def _mean_paths(
-        self, origins: np.ndarray, horizon: int, x: Regressors
-    ) -> tuple[np.ndarray, ...]:
-        """The expected returns after each origin, and the response to one shock."""
-        params, weights = self.fit.params, self._design.weights
-        on_lags, on_x = np.split(params.filter(like="x[").to_numpy(), [len(weights)])
-        ar, future = on_lags @ weights, self._design.future(x, len(origins), horizon)
-
-        forcing = (params.get("mu", 0.0) + future.T @ on_x).T
-        past = self.scale * self._design.data.values[origins[:, None] - np.arange(len(ar))]
-        # One more path, from rest, takes the shock.
-        past, forcing = np.vstack([past, 0 * ar]), np.vstack([forcing, np.eye(1, horizon)])
-        paths = autoregression(record_of(self.fit).process, ar, past, forcing)
-        return paths[:-1], paths[-1]
-
-
-@dataclass(frozen=True, eq=False)
-class ArchForecast:
-    """Tables with a row per day and the columns h.1, h.2, ... for the steps ahead."""
-
-    mean: pd.DataFrame
-    variance: pd.DataFrame
-    residual_variance: pd.DataFrame
-
-    @property
-    def simulations(self) -> NoReturn:
-        raise AttributeError("The paths are not kept; draw them with result.fit.simulate.")
+        earliest = self.fit_start + 1 if method == "bootstrap" else max(self.fit_start - 1, 0)
+        if not earliest <= first < len(index):
+            raise InputError(f"start must be a position from {earliest} in y.")
+        origins = Origins(fit, design, self.fit_start, self.scale, first, horizon, x)
+        if method == "analytic":
+            return origins.laid_out(*origins.analytic(), align, reindex)
+        paths = check_draws(simulations, horizon * (len(index) - first), "simulations")
+        seed = self.model.distribution.generator if random_state is None else random_state
+        drawn = origins.simulated(method, paths, rng, as_generator(seed))
+        return origins.laid_out(*drawn, align, reindex)

@@ -5,18 +5,18 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from jaxgarch.data import choice
 from jaxgarch.data.checks import check_positive
 from jaxgarch.data.extraction import Contents
 from jaxgarch.data.headings import BAR_FIELDS, Role, bar_field
 from jaxgarch.data.options import listing
+from jaxgarch.data.series_choice import bar_close
 from jaxgarch.data.table import Column
 from jaxgarch.errors import InputError
 
 
 def _columns(contents: Contents, close: Column) -> dict[str, Column]:
     columns = contents.columns
-    if not close.heading.name and choice.bar_close(columns, contents.table) is close:
+    if not close.heading.name and bar_close(columns, contents.table) is close:
         return dict(zip((*BAR_FIELDS, "close"), columns, strict=False))
     whose = close.heading.owner or close.heading.rest
     own = [c for c in columns if (c.heading.owner or c.heading.rest) == whose] or columns
@@ -41,15 +41,15 @@ def bars(contents: Contents) -> tuple[pd.DataFrame, str, list[str]]:
     """The table on the dates that have a close, words for it, and notes."""
     (name, close, rows), _ = contents.select_one()
     columns = _columns(contents, close)
-    last = contents.observations(name, columns["close"], rows)
+    last = contents.prices(contents.observations(name, columns["close"], rows))
     table = {}
     for field, column in columns.items():
         values = contents.numbers(
             column, rows[np.searchsorted(contents.table.lines[rows], last.rows)]
         )
         # Many vendors write 0 for the open and the range of a day without trade.
-        table[field] = np.where(values == 0, np.nan, values)
+        table[field] = np.where(values == 0, np.nan, last.values if field == "close" else values)
         check_positive(replace(last, name=column.name, values=table[field]))
-    index = None if last.times is None else pd.DatetimeIndex(last.times, name="Date")
+    index = None if last.dates is None else pd.DatetimeIndex(last.dates, name="Date")
     what = f"{len(last.rows):,} bars from the columns {listing([c.name for c in columns.values()])}"
     return pd.DataFrame(table, index), what, [*contents.table.notes, *last.notes]

@@ -24,6 +24,14 @@ class Observations:
     rows: np.ndarray
     missing: int = 0
     notes: tuple[str, ...] = ()
+    gregorian: bool = True  # or else the times give only an order
+
+    @property
+    def dates(self) -> np.ndarray | None:
+        return self.times if self.gregorian else None
+
+    def when(self, i: int | np.integer) -> str:
+        return "" if self.dates is None else f" ({show_time(self.dates[i])})"
 
     def take(self, which: np.ndarray, *notes: str) -> "Observations":
         return replace(
@@ -74,10 +82,19 @@ def _settle_repeats(series: Observations, duplicates: str | None) -> Observation
     clash = again & (series.values[1:] != series.values[:-1])
     if duplicates is None and clash.any():
         i = clash.argmax()
+        date = "A date" if series.dates is None else f"The date {show_time(series.dates[i])}"
         raise InputError(
-            f"The date {show_time(series.times[i])} is repeated with different values, in rows "
+            f"{date} is repeated with different values, in rows "
             f"{series.rows[i]} and {series.rows[i + 1]} ({count} in all); settle it with "
             'duplicates="first", "last" or "keep" (--duplicates).'
+        )
+    leaps = np.diff(np.log(series.values))[clash] if series.values.min() > 0 else np.empty(0)
+    if len(leaps) > 4 and abs(np.median(leaps)) > 0.1:
+        warnings.warn(
+            f"The {count} hold far other prices, as of another share or unit; if so, the series "
+            "is spliced from both.",
+            DataWarning,
+            stacklevel=6,
         )
     keep = np.append(~again, True) if duplicates == "last" else np.append(True, ~again)
     return series.take(keep, f"{count} dropped")
@@ -117,11 +134,11 @@ def check_positive(series: Observations) -> None:
     """Refuse prices that have no logarithm."""
     if (bad := series.values <= 0).any():
         i = bad.argmax()
-        when = "" if series.times is None else f" ({show_time(series.times[i])})"
         raise InputError(
-            f"Row {series.rows[i]}{when} gives {quoted(series.name)} the price "
-            f"{series.values[i]:g}, but a price must be above zero; correct or empty the cell, "
-            f"or use {option('kind', 'returns')} if these are returns."
+            f"Row {series.rows[i]}{series.when(i)} gives {quoted(series.name)} the price "
+            f"{series.values[i]:g}, but a price must be above zero; correct the cell, "
+            f"leave it out with {option('missing', f'{series.values[i]:.12g}')}, or use "
+            f"{option('kind', 'returns')} if these are returns."
         )
 
 
@@ -144,25 +161,12 @@ def warn_of_jumps(series: Observations) -> None:
             found.append((i, "at once, which looks like a split, a change of unit or a bad tick"))
     if found:
         i, verdict = found[0]
-        when = "" if series.times is None else f" ({show_time(series.times[i + 1])})"
+        when = series.when(i + 1)
         more = f" ({len(found):,} such moves in all)" if len(found) > 1 else ""
         warnings.warn(
             f"In row {series.rows[i + 1]}{when}, {quoted(series.name)} goes from "
             f"{series.values[i]:g} to {series.values[i + 1]:g} {verdict}{more}; "
             "check it, or use adjusted prices.",
-            DataWarning,
-            stacklevel=4,
-        )
-
-
-def warn_of_codes(series: Observations) -> None:
-    """Warn of returns that look like a numeric code for a missing value."""
-    coded = np.isin(series.values, (-99.99, -999, -9999, -99))
-    if coded.any() and np.median(np.abs(series.values[~coded]).tolist() or [0]) < 5:
-        i = coded.argmax()
-        warnings.warn(
-            f"In row {series.rows[i]}, {quoted(series.name)} is {series.values[i]:g}, which looks "
-            "like a code for a missing value; if so, empty such cells.",
             DataWarning,
             stacklevel=4,
         )

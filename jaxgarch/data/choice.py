@@ -1,12 +1,13 @@
-"""Which columns to model, and which rows belong to which share."""
+"""Which columns hold values, which ones a user means, and which rows are whose."""
 
 import re
+from itertools import groupby
 
 import numpy as np
 
 from jaxgarch.data.headings import Role, meaning
-from jaxgarch.data.numbers import find_decimal, parse_numbers
 from jaxgarch.data.options import listing, matches, not_found, option, position
+from jaxgarch.data.series_choice import may_be_ticker, series_columns
 from jaxgarch.data.table import Column, Table
 from jaxgarch.data.timeline import Timeline
 from jaxgarch.errors import InputError
@@ -20,20 +21,26 @@ def find_symbols(table: Table, timelines: list[Timeline]) -> Column | None:
     repeats = size - len(set(dates))
     labels = [column for column in table.columns if column not in taken]
     named = [column for column in labels if column.heading.role == Role.SYMBOL]
-    for column in named + [column for column in labels if column.content == "text"]:
+    for column in named + [c for c in labels if c.content == "text" or _may_be_codes(c)]:
         shares = len(set(column.cells))
         if not 1 < shares <= size / 2:
             continue
-        if column in named and column.content == "text" and not (timelines and repeats):
-            if not column.heading.rest:
+        if column in named and not (timelines and repeats):
+            if not column.heading.rest and (column.content == "text" or _may_be_codes(column)):
                 return column
-        elif (
-            timelines
-            and size - len(set(zip(dates, column.cells, strict=True))) < repeats / 10
-            and (column in named or repeats > size / 5)
-        ):
-            return column
+        elif timelines and size - len(set(zip(dates, column.cells, strict=True))) < repeats / 10:
+            blocks = [len(list(run)) for _, run in groupby(column.cells)]
+            stacked = len(blocks) == shares and min(blocks) > 2 * repeats / shares
+            if column in named or repeats > size / 5 or stacked or _may_be_codes(column):
+                return column
     return None
+
+
+def _may_be_codes(column: Column) -> bool:
+    """Whether whole numbers are long enough to name shares, and are headed as nothing else."""
+    return column.heading.role in (Role.UNKNOWN, Role.SYMBOL) and (
+        all(map(str.isdecimal, column.cells)) and max(map(len, column.cells)) > 2
+    )
 
 
 def rows_by_symbol(symbols: Column) -> dict[str, np.ndarray]:
@@ -47,8 +54,13 @@ def rows_by_symbol(symbols: Column) -> dict[str, np.ndarray]:
 def rows_of(wanted: object, table: Table, symbols: Column | None) -> np.ndarray | None:
     """The rows of the share with this code or name, if any."""
     labels = [c for c in table.columns if c.content == "text" or c.heading.role == Role.SYMBOL]
+    labels += [c for c in table.columns if _may_be_codes(c) and len(set(c.cells)) == 1]
     for column in ([symbols] if symbols else []) + labels:
-        if found := matches(wanted, column.cells):
+        found = matches(wanted, column.cells)
+        if not found and (code := str(wanted).lstrip("'0")).isdecimal():
+            # Spreadsheets drop a code's first zeros, or guard them with an apostrophe.
+            found = matches(code, [cell.lstrip("'0") for cell in column.cells])
+        if found:
             return np.array(found)
     return None
 
@@ -78,7 +90,9 @@ def _is_label(column: Column) -> bool:
     if heading.role in (Role.DATE, Role.TIME) and (
         not heading.rest or meaning(heading.rest)[0] != Role.UNKNOWN
     ):
-        return not _may_be_ticker(column) or column.position == 0
+        return not may_be_ticker(column) or column.position == 0
+    if heading.role == Role.SYMBOL and _may_be_codes(column) and len(set(column.cells)) == 1:
+        return True
     if heading.role < Role.UNKNOWN or column.position > 1:
         return False
     if not all(cell.isdecimal() and len(cell) < 20 for cell in column.cells):
@@ -89,64 +103,6 @@ def _is_label(column: Column) -> bool:
     counts = len(steps) > 1 and abs(steps[0]) == 1 and bool((steps == steps[0]).all())
     counts = counts and (column.position == 0 or unnamed or int(column.cells[0]) < 2)
     return counts or (unnamed and distinct and min(map(int, column.cells)) < 10)
-
-
-def _may_be_ticker(column: Column) -> bool:
-    """LOW, OPEN and DAY are shares as well as headings."""
-    return re.fullmatch(r"[A-Z]{1,4}", column.heading.name) is not None
-
-
-def series_columns(columns: list[Column], table: Table, every: bool) -> list[Column]:
-    """The best column of each series that the table holds.
-
-    With `every`, a heading as weak as "Value" does not hide the columns beside it.
-    """
-    if not any(column.heading.name for column in columns) and (close := bar_close(columns, table)):
-        return [close]
-    filled = [column for column in columns if column.content != "empty"]
-    known = [column for column in filled if column.heading.role < Role.UNKNOWN]
-    aside = [column for column in columns if column.heading.role == Role.ASIDE]
-    unknown = [
-        c for c in columns if c.heading.role >= Role.UNKNOWN and c.heading.role != Role.ASIDE
-    ]
-    if 2 * sum(map(_may_be_ticker, unknown)) >= len(columns) and all(map(_may_be_ticker, known)):
-        return [c for c in columns if c not in aside or _may_be_ticker(c)]
-    exact = [column for column in known if not column.heading.rest and not column.heading.owner]
-    if exact:
-        best = min(column.heading.role for column in exact)
-        if best < Role.VALUE or aside or not (every or len(unknown) > 6):
-            adjusted = [column for column in known if column.heading.role == Role.ADJUSTED]
-            return adjusted or [column for column in exact if column.heading.role == best]
-    groups: dict[str, list[Column]] = {}
-    for column in known:
-        groups.setdefault(column.heading.owner or column.heading.rest, []).append(column)
-    chosen = [] if known and len(aside) > 1 else unknown
-    for group in groups.values():
-        best = min(column.heading.role for column in group)
-        chosen += [column for column in group if column.heading.role == best]
-    if not chosen:
-        raise InputError(
-            f"None of the columns {listing([column.name for column in columns])} is a closing "
-            f"price or a return; choose one with {option('column')}."
-        )
-    return sorted(chosen, key=lambda column: column.position)
-
-
-def bar_close(columns: list[Column], table: Table) -> Column | None:
-    """The close, if the first four unnamed columns behave as open, high, low and close."""
-    if len(columns) < 4:
-        return None
-    try:
-        first, high, low, last = (
-            parse_numbers(cells, table.lines, find_decimal(cells, (), table.separator)[0])
-            for cells in (column.cells[:500] for column in columns[:4])
-        )
-    except InputError:
-        return None
-    inside = (high >= np.maximum(first, last)) & (low <= np.minimum(first, last)) & (low > 0)
-    # Four shares may keep this order by chance, but their prices would not lie so close.
-    inside &= high < 1.5 * low
-    return columns[3] if inside.sum() > 0.95 * np.isfinite(last).sum() else None
 
 
 def named_columns(wanted: str | int, table: Table, columns: list[Column]) -> list[Column]:

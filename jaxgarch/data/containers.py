@@ -5,20 +5,22 @@ from __future__ import annotations
 import datetime
 import decimal
 import io
+import os
+import pickle
 import re
-from typing import TYPE_CHECKING
+import subprocess
+import sys
 
+from jaxgarch.data import sheets
 from jaxgarch.data.delimited import unwrapped
 from jaxgarch.data.grid import Grid, is_datum
-from jaxgarch.data.limits import check_limit, check_shape
+from jaxgarch.data.limits import LIMITS, check_limit, check_shape
 from jaxgarch.data.numbers import Stored
 from jaxgarch.data.options import listing, option, position
 from jaxgarch.errors import InputError
-from jaxgarch.quiet import quiet
 from jaxgarch.text import quoted
 
-if TYPE_CHECKING:
-    from openpyxl.worksheet.worksheet import Worksheet
+Rows = list[list[object]]
 
 
 def _cell(value: object) -> str:
@@ -31,46 +33,54 @@ def _cell(value: object) -> str:
     return str(value).strip()
 
 
-def read_workbook(data: bytes, sheet: str | int | None) -> Grid:
-    """The named sheet of an xlsx workbook, or the only one that holds a table."""
-    import openpyxl
+def _sheets(data: bytes, sheet: str | int | None) -> tuple[list[str], dict[str, Rows]]:
+    wanted = None if sheet is None else str(sheet).strip().casefold()
+    done = subprocess.run(
+        [sys.executable, "-P", sheets.__file__],
+        input=pickle.dumps((data, wanted, LIMITS)),
+        capture_output=True,
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
+    )
+    if b"ModuleNotFoundError" in done.stderr:
+        raise ImportError("Reading a workbook needs python-calamine; install it.")
+    if re.search(rb"memory allocation|MemoryError|capacity overflow|limit exceeded", done.stderr):
+        check_limit(LIMITS["cells"] + 1, "cells")
+    done.check_returncode()
+    names, tables, sizes = pickle.loads(done.stdout)
+    for unit, count in sizes.items():
+        check_limit(count, unit)
+    return names, tables
 
-    with quiet(module="openpyxl"):  # its warnings concern styles and extensions, which are not read
-        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-        pages = book.worksheets
-        if sheet is not None:
-            page = pages[position(sheet, [page.title for page in pages], "sheet")]
-        else:
-            page = _only_table([page for page in pages if page.sheet_state == "visible"] or pages)
-        page.reset_dimensions()  # some writers state them wrongly
-        rows, lines, width = [], [], 0
-        for line, values in enumerate(page.iter_rows(values_only=True), 1):
-            width = max(width, len(values))
-            check_shape(line, width)
-            cells = [_cell(value) for value in values]
-            if any(cells):
-                rows.append(cells)
-                lines.append(line)
-    notes = [f"sheet {quoted(page.title)}"] if len(pages) > 1 else []
+
+def read_workbook(data: bytes, sheet: str | int | None) -> Grid:
+    """The named sheet of a workbook, or the only one that holds a table."""
+    names, tables = _sheets(data, sheet)
+    name = _only_table(tables) if sheet is None else names[position(sheet, names, "sheet")]
+    rows, lines = [], []
+    for line, values in enumerate(tables[name], 1):
+        # A workbook stores codes and packed dates as it does every number.
+        cells = [_cell(int(v) if isinstance(v, float) and v.is_integer() else v) for v in values]
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells:
+            rows.append(cells)
+            lines.append(line)
+    notes = [f"sheet {quoted(name)}"] if len(names) > 1 else []
     return unwrapped(Grid(rows, lines, None, notes))
 
 
-def _only_table(pages: list[Worksheet]) -> Worksheet:
-    if len(pages) == 1:
-        return pages[0]
-
-    def rows_of_data(page: Worksheet) -> int:
-        rows = page.iter_rows(max_row=100, max_col=50, values_only=True)
-        return sum(any(is_datum(_cell(value)) for value in row) for row in rows)
-
-    counts = [rows_of_data(page) for page in pages]
-    tables = [page for page, n in zip(pages, counts, strict=True) if 4 * n > max(counts)]
-    if len(tables) > 1:
+def _only_table(tables: dict[str, Rows]) -> str:
+    counts = {
+        name: sum(any(is_datum(_cell(value)) for value in row[:50]) for row in rows[:100])
+        for name, rows in tables.items()
+    }
+    full = [name for name, count in counts.items() if 4 * count > max(counts.values())]
+    if len(full) > 1:
         raise InputError(
-            f"The workbook has data in the sheets {listing([page.title for page in tables])}; "
+            f"The workbook has data in the sheets {listing(full)}; "
             f"choose one with {option('sheet')}."
         )
-    return (tables or pages)[0]
+    return (full or list(tables))[0]
 
 
 def read_parquet(data: bytes) -> Grid:

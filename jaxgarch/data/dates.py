@@ -113,19 +113,24 @@ def spell_out(cells: Sequence[str]) -> tuple[list[str], list[str]] | None:
         return [f"{day}.{rest[:2]}.{rest[2:]}" for day, rest in parts], ["dates as dd.mmyyyy"]
     values = np.array([cell.replace(",", ".") for cell in cells], dtype=float)
     if values.min() > 3000 and values.max() < 80_000:
-        seconds = np.round((values - 25_569) * 86_400).astype("int64")
-        return seconds.astype("datetime64[s]").astype(str).tolist(), ["spreadsheet day numbers"]
-    for per_second in (1, 1e3, 1e6, 1e9):
-        if 1e8 < np.abs(values).max() / per_second < 5e9:
-            micro = np.round(values * (1e6 / per_second)).astype("int64")
-            return micro.astype(_UNIT).astype(str).tolist(), ["Unix time, in UTC"]
-    return None
+        whole = np.round((values - 25_569) * 86_400).astype("int64")
+        return whole.astype("datetime64[s]").astype(str).tolist(), ["spreadsheet day numbers"]
+    units = np.array([1, 1e3, 1e6, 1e9])
+    seconds = np.abs(values)[:, None] / units
+    fitting = (seconds > 1e8) & (seconds < 5e9)
+    if not (largest := fitting[np.abs(values).argmax()]).any():
+        return None
+    # The unit may change within a file; but times near 1970 fit none, and take the largest's.
+    per_second = fitting @ units if fitting.any(1).all() else largest @ units
+    micro = np.round(values * (1e6 / per_second)).astype("int64")
+    return micro.astype(_UNIT).astype(str).tolist(), ["Unix time, in UTC"]
 
 
 def _not_a_date(cell: str, row: int) -> InputError:
     return InputError(
-        f"Row {row} holds {quoted(cell)}, which is not a date; correct the cell, "
-        f"or name the column of dates with {option('date_column')}."
+        f"Row {row} holds {quoted(cell)}, which is not a date of the Gregorian calendar; correct "
+        f"the cell, name the column of dates with {option('date_column')}, or take the rows as "
+        f"oldest first with {option('date_column', 'none')}."
     )
 
 

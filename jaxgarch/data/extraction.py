@@ -8,8 +8,11 @@ import numpy as np
 
 from jaxgarch.data import choice
 from jaxgarch.data.checks import Observations, infer_kind, tidy
-from jaxgarch.data.numbers import find_decimal, parse_numbers
+from jaxgarch.data.codes import traded_prices, without_codes
+from jaxgarch.data.headings import Role
+from jaxgarch.data.numbers import find_decimal, is_missing, parse_numbers
 from jaxgarch.data.options import Options, listing, matches, not_found, option
+from jaxgarch.data.series_choice import series_columns
 from jaxgarch.data.source import Source, load_grid
 from jaxgarch.data.table import Column, find_table
 from jaxgarch.data.timeline import find_timelines
@@ -81,7 +84,7 @@ class Contents:
 
     def _chosen(self, wanted: str | int | None, columns: list[Column], every: bool) -> list[Column]:
         if wanted is None:
-            return choice.series_columns(columns, self.table, every)
+            return series_columns(columns, self.table, every)
         found = choice.named_columns(wanted, self.table, columns)
         if found[0] in self.labels:
             raise InputError(
@@ -92,22 +95,35 @@ class Contents:
 
     def numbers(self, column: Column, rows: np.ndarray) -> np.ndarray:
         cells = [column.cells[i] for i in rows.tolist()]
-        return parse_numbers(cells, self.table.lines[rows], self._decimal(column)[0])
+        mark = self._decimal(column)[0]
+        return parse_numbers(cells, self.table.lines[rows], mark, self.options.codes)
 
     def observations(self, name: str, column: Column, rows: np.ndarray) -> Observations:
         """One series, parsed and in order."""
-        note, lines, values = (
-            self._decimal(column)[1],
-            self.table.lines[rows],
-            self.numbers(column, rows),
-        )
+        note, lines = self._decimal(column)[1], self.table.lines[rows]
+        values = self.numbers(column, rows)
         series = Observations(name, values, None, lines, notes=(note,) if note else ())
         if self.timelines:
             # Of tables side by side, a column belongs to the nearest dates on its left.
             left = sum(line.columns[0].position < column.position for line in self.timelines)
-            times, notes = self.times[max(left - 1, 0)]
+            times, notes = self.times[own := max(left - 1, 0)]
             series = replace(series, times=times[rows], notes=(*series.notes, *notes))
-        return tidy(series, self.options.duplicates)
+            series = replace(series, gregorian=self.timelines[own].order is None)
+        return without_codes(tidy(series, self.options.duplicates))
+
+    def prices(self, series: Observations) -> Observations:
+        """Those at which a trade or a quote stood."""
+        idle = series.values == 0
+        for i in np.flatnonzero(idle)[:2]:
+            row = int(np.searchsorted(self.table.lines, series.rows[i]))
+            cells = [c.cells[row] for c in self.columns if c.heading.role == Role.ASIDE]
+            idle[i] = any(is_missing(cell) or not cell.strip("0.,") for cell in cells)
+        return traded_prices(series, idle)
+
+    def left_out(self, selections: list[Selection]) -> list[str]:
+        """The columns of numbers that are in none of the selections."""
+        taken = {self.symbols, *self.labels, *(column for _, column, _ in selections)}
+        return [c.name for c in self.table.columns if c.content == "number" and c not in taken]
 
     def kind(self, series: Observations, column: Column, rows: np.ndarray) -> str:
         """Whether the series holds prices or returns."""

@@ -30,6 +30,9 @@ def name_columns(
         above[-1] = ["", *above[-1]]
     padded = [(row + [""] * size)[:size] for row in above]
 
+    def is_named(row: list[str]) -> bool:
+        return meaning(row[key]) == (Role.SYMBOL, "")
+
     def merit(n: int) -> tuple[float, ...]:
         row = padded[n]
         cells = [row[i] for i in numbers[:200] if row[i]]
@@ -39,7 +42,10 @@ def name_columns(
         labels = sum(not is_datum(cell) for cell in cells)
         # Under a blank corner the top row is the name, and those below describe it.
         fields = known if 2 * known >= len(cells) else 0
-        return bool(cells), fields, dated, labels, not row[key], n if row[key] else -n
+        # Of rows labelled "Name", "Code" and "Currency", the last one does not name the series.
+        naming = not is_named(padded[-1]) and is_named(row)
+        later = n if row[key] and not naming else -n
+        return bool(cells), fields, dated, labels, not row[key], naming, later
 
     best = max(range(len(padded)), key=merit, default=None)
     if best is None or not merit(best)[0]:

@@ -29,43 +29,44 @@ def words(text: str) -> list[str]:
 
 # A phrase is written without its spaces, so "Adj Close", "adj_close" and "AdjClose" all match.
 BAR_FIELDS = {
-    "open": """open opening ouv ouverture eröffnung eröffnungskurs erster apertura abertura acilis
-        otwarcie откр открытие 开盘 开盘价 開盤價 始値 시가""",
-    "high": """high haut hoch máximo máxima massimo hoog yüksek najwyższy макс 最高 最高价 高値
-        고가""",
-    "low": """low bas tief mínimo mínima minimo laag düşük najniższy мин 最低 最低价 安値 저가""",
+    "open": """open opening openp opnprc ouv ouverture eröffnung eröffnungskurs erster apertura
+        abertura acilis otwarcie откр открытие 开盘 开盘价 開盤價 始値 시가""",
+    "high": """high hiprc plushaut haut hoch máximo máxima massimo hoog yüksek najwyższy макс 最高
+        最高价 高値 고가""",
+    "low": """low loprc plusbas bas tief mínimo mínima minimo laag düşük najniższy мин 最低 最低价
+        安値 저가""",
 }
 _PHRASES = {
     Role.ADJUSTED: """adjclose adjustedclose closeadj closeadjusted adjusted adjprice adjustedprice
         adjclosing adjustedclosing cierreajustado fechamentoajustado clotureajustee coursajuste
-        adjschluss chiusuraaggiustata 調整後終値 复权收盘价 수정종가""",
-    Role.CLOSE: """close closing closelast pxlast clôture fermeture schluss schlusskurs cierre
-        fechamento fecho chiusura slot slotkoers kapanis zamknięcie slutkurs stängningskurs
-        sluttkurs lukkekurs päätöskurssi záróár penutupan đóngcửa закрытие закрытия закриття
-        κλείσιμο 收盘 收盘价 收盤 收盤價 終値 종가 إغلاق الإغلاق סגירה ราคาปิด""",
+        adjschluss chiusuraaggiustata giáđiềuchỉnh 調整後終値 复权收盘价 수정종가""",
+    Role.CLOSE: """close closing closep clsprc closelast pxlast clôture fermeture schluss
+        schlusskurs cierre fechamento fecho chiusura slot slotkoers kapanis zamknięcie slutkurs
+        stängningskurs sluttkurs lukkekurs päätöskurssi záróár penutupan đóngcửa закрытие закрытия
+        закриття κλείσιμο 收盘 收盘价 收盤 收盤價 終値 종가 إغلاق الإغلاق סגירה ราคาปิด""",
     Role.LAST: """last ltp settle settlement dernier último zuletzt letzter laatste şimdi son
         ostatnio senaste terakhir lầncuối 현재가""",
     Role.PRICE: """price prices prc prix cours kurs preis precio preço cotação cotización prezzo
         koers prijs fiyat cena pris harga giá цена курс ціна τιμή 价格 価格 基準価額 가격 السعر""",
-    Role.RETURN: """return returns ret rets logret logreturn logreturns rendement rendements
+    Role.RETURN: """return returns ret rets logret logreturn logreturns mktrf rendement rendements
         rendite retorno retornos rendimiento rentabilidad rendimento getiri доходность 收益率
         収益率 수익률""",
-    Role.VALUE: """value obsvalue nav level rate mid mktrf valor valeur wert valore значение
-        单位净值""",
+    Role.VALUE: """value obsvalue nav level rate mid valor valeur wert valore значение 单位净值""",
     Role.ASIDE: " ".join(BAR_FIELDS.values())
     + """ volume vol change chg pctchange prev previous preclose prevclose turnover trades dividend
-        dividends splits split gains openint vwap bid ask marketcap shares count quantity qty flag
-        flags tickvol spread adjopen adjhigh adjlow adjvolume variation var volumen umsatz stücke
-        variación variação hacim hac fark wolumen объём изм 成交量 交易量 涨跌幅 出来高 거래량""",
+        dividends splits split gains openint vwap bid ask offer marketcap shares count quantity qty
+        flag flags tickvol spread adjopen adjhigh adjlow adjvolume variation var volumen umsatz
+        stücke variación variação hacim hac fark wolumen объём изм 成交量 交易量 涨跌幅 出来高
+        거래량""",
     Role.DATE: """date dates datetime timestamp day month year period timeperiod week quarter dt
         tradedate tradingday opentime unix epoch yyyymmdd yyyymm dtyyyymmdd caldt datadate datum
-        data fecha tarih dato päivämäärä tanggal ngày jour séance mois année tag monat jahr día
-        mes año дата ημερομηνία 日期 交易日期 日付 日付け 年月日 날짜 일자
-        التاريخ تاريخ תאריך วันที่""",
+        data fecha tarih dato päivämäärä tanggal ngày jour séance mois année tag monat jahr día mes
+        año дата ημερομηνία 日期 交易日期 日付 日付け 年月日 날짜 일자 التاريخ تاريخ תאריך
+        วันที่""",
     Role.TIME: "time zeit uhrzeit heure hora ora tijd saat czas время 时间 時間 時刻 시간",
-    Role.SYMBOL: """symbol ticker tic code isin permno secid ric cusip sedol security stock share
-        instrument asset name company id symbole símbolo código wkn тикер 代码 股票代码 銘柄
-        コード 종목코드""",
+    Role.SYMBOL: """symbol ticker tic code isin permno secid ric cusip stkcd gvkey sedol security
+        stock share instrument asset name company id symbole símbolo código wkn тикер 代码 股票代码
+        銘柄 コード 종목코드""",
 }
 SPELLINGS = frozenset(" ".join(_PHRASES.values()).split())
 ROLES = {"".join(words(p)): role for role, text in _PHRASES.items() for p in text.split()}
@@ -80,10 +81,19 @@ def bar_field(heading: str) -> str | None:
     return next((f for f, text in BAR_FIELDS.items() if set(words(text)) & set(parts)), None)
 
 
+def _parts(heading: str) -> list[str]:
+    heading = re.sub(r"^\d[a-z]?\. ", "", heading[:200])  # "4. close"
+    return words(re.sub(r"\(.*?\)|\[.*?\]", " ", heading)) or words(heading)
+
+
+def is_plain(heading: str) -> bool:
+    """Whether the whole heading is a field's name, as "Low" is, and "Low Vol" is not."""
+    return "".join(_parts(heading)) in ROLES
+
+
 def meaning(heading: str) -> tuple[Role, str]:
     """A heading's role, and the words left over: "AAPL.Close" is the close of "aapl"."""
-    heading = re.sub(r"^\d[a-z]?\. ", "", heading[:200])  # "4. close"
-    parts = words(re.sub(r"\(.*?\)|\[.*?\]", " ", heading)) or words(heading)
+    parts = _parts(heading)
     if "".join(parts) in ROLES:
         return ROLES["".join(parts)], ""
     if parts and parts[-1] in ("date", "time"):  # "Close time" is no price
@@ -92,7 +102,7 @@ def meaning(heading: str) -> tuple[Role, str]:
     while parts:
         size = 2 if "".join(parts[:2]) in ROLES else 1
         phrase, parts = "".join(parts[:size]), parts[size:]
-        if phrase in ROLES:
+        if phrase in ROLES and not (phrase == "vwap" and Role.CLOSE in found):  # a kind of close
             found.add(ROLES[phrase])
         else:
             rest.append(phrase)

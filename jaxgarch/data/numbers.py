@@ -23,6 +23,8 @@ _MISSING = re.compile(
     r"|\u043d/\u0434",
     re.IGNORECASE,
 )
+# In place of a number, CRSP and SAS give a letter for the reason, and Datastream a message.
+_REASON = re.compile(r"\.?[A-Z]|\$\$ER:.*")
 _CURRENCY = (
     r"(?:(?:[A-Z]{1,2} ?)?[$¢-¥\u20a0-\u20bf฿]|USD|EUR|GB[PpX]|JPY|CHF|CAD|AUD|NZD|CNY|RMB|HKD|SGD"
     r"|INR|ZA[RCc]|NGN|KES|GHS|EGP|MAD|TND|BRL|MXN|TRY|TL|RUB|PLN|CZK|HUF|SEK|NOK|DKK|KRW|IDR|AED"
@@ -128,14 +130,16 @@ def _value(cell: str, mark: str) -> float | None:
     return -value if signs == ["-"] or (bracket and not signs) else value
 
 
-def parse_numbers(cells: Sequence[str], rows: np.ndarray, mark: str) -> np.ndarray:
-    """The cells as floats, NaN where marked missing. Other text is an error."""
+def parse_numbers(
+    cells: Sequence[str], rows: np.ndarray, mark: str, missing: Sequence[str] = ()
+) -> np.ndarray:
+    """The cells as floats, NaN where marked missing, also by `missing`. Other text is an error."""
     values = np.full(len(cells), np.nan)
     for i, cell in enumerate(cells):
         value = _value(cell, mark)
         if value is not None and abs(value) < np.inf:
             values[i] = value
-        elif not is_missing(cell):
+        elif not (is_missing(cell) or _REASON.fullmatch(cell) or cell in missing):
             if value is None and is_number(cell):
                 raise InputError(
                     f'Row {rows[i]} holds {quoted(cell)}, which is no number when "{mark}" is the '
@@ -143,8 +147,11 @@ def parse_numbers(cells: Sequence[str], rows: np.ndarray, mark: str) -> np.ndarr
                 )
             raise InputError(
                 f"Row {rows[i]} holds {quoted(cell)}, which is not a finite number; "
-                f"correct or empty the cell, or choose another {option('column')}."
+                f"correct the cell, name it as {option('missing')}, or choose another "
+                f"{option('column')}."
             )
+    codes = [_value(code, "." if _PLAIN.fullmatch(code) else mark) for code in missing]
+    values[np.isin(values, [code for code in codes if code is not None])] = np.nan
     percent = np.array(["%" in cell for cell in cells], dtype=bool)
     bare = ~percent & (np.abs(values) > 0)
     if percent.any() and bare.any():

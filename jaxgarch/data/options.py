@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from jaxgarch.errors import InputError
 from jaxgarch.text import quoted
 
+Codes = str | float | Sequence[str | float]
 _CHOICES = {
     "kind": ("prices", "returns"),
     "decimal": (".", ","),
@@ -28,6 +29,12 @@ class Options:
     sheet: str | int | None = None
     symbol: str | None = None
     duplicates: str | None = None
+    missing: Codes = ()
+
+    @property
+    def codes(self) -> list[str]:
+        given = self.missing if isinstance(self.missing, list | tuple | set) else [self.missing]
+        return [str(code).strip() for code in given]
 
     def __post_init__(self) -> None:
         for name, allowed in _CHOICES.items():

@@ -11,13 +11,13 @@ from jaxgarch.data.checks import (
     Observations,
     check_positive,
     show_time,
-    warn_of_codes,
     warn_of_jumps,
 )
 from jaxgarch.data.extraction import Contents
 from jaxgarch.data.limits import check_shape
-from jaxgarch.data.options import Options, listing, option
+from jaxgarch.data.options import Codes, Options, listing, option
 from jaxgarch.data.source import Source
+from jaxgarch.data.timeline import FOREIGN
 from jaxgarch.errors import InputError
 from jaxgarch.text import quoted
 
@@ -36,21 +36,23 @@ def read_prices(
     sheet: str | int | None = None,
     symbol: str | None = None,
     duplicates: str | None = None,
+    missing: Codes = (),
     quiet: bool = False,
 ) -> pd.Series:
-    """Read one series of prices, oldest first, from a CSV, xlsx or Parquet file.
+    """Read one series of prices, oldest first, from a text file, a workbook or a Parquet file.
 
     Args:
         source: A path, "-" for standard input, or an open file.
         column: A name or a position from 0. By default the adjusted close, then the close.
         kind: "prices" or "returns", if the values should not decide.
-        date_column: The name or position of the dates.
+        date_column: The name or position of the dates, or "none" to take the rows in order.
         dayfirst: Whether 01/02/2024 is in February, if no date in the file settles it.
         decimal: The decimal mark, "." or ",".
         encoding: The encoding of a text file, such as "cp1251".
         sheet: The name or position of a workbook's sheet.
         symbol: The share to take from a table with one row per share and day.
         duplicates: Which rows of a repeated date stay: "first", "last" or "keep" for all.
+        missing: Further texts or numbers that stand for no value, such as "ND" or -1.
         quiet: Do not print what was understood to standard error.
 
     Returns:
@@ -61,7 +63,7 @@ def read_prices(
         InputError: The file is unreadable or ambiguous, or holds returns.
     """
     options = Options(
-        column, kind, date_column, dayfirst, decimal, encoding, sheet, symbol, duplicates
+        column, kind, date_column, dayfirst, decimal, encoding, sheet, symbol, duplicates, missing
     )
     return _read_series(Contents(source, options), as_returns=False, quiet=quiet)
 
@@ -78,6 +80,7 @@ def read_returns(
     sheet: str | int | None = None,
     symbol: str | None = None,
     duplicates: str | None = None,
+    missing: Codes = (),
     quiet: bool = False,
 ) -> pd.Series:
     """Read one series as 100 * log returns, oldest first. The options are `read_prices`'s.
@@ -85,7 +88,7 @@ def read_returns(
     A column that already holds returns is passed through in its own unit.
     """
     options = Options(
-        column, kind, date_column, dayfirst, decimal, encoding, sheet, symbol, duplicates
+        column, kind, date_column, dayfirst, decimal, encoding, sheet, symbol, duplicates, missing
     )
     return _read_series(Contents(source, options), as_returns=True, quiet=quiet)
 
@@ -101,6 +104,7 @@ def read_panel(
     encoding: str | None = None,
     sheet: str | int | None = None,
     duplicates: str | None = None,
+    missing: Codes = (),
     quiet: bool = False,
 ) -> pd.DataFrame:
     """Read the returns of every series in a wide or long table, one column each.
@@ -110,7 +114,7 @@ def read_panel(
     `read_prices`'s; `column` picks the field, such as "Close", of a table that has several.
     """
     options = Options(
-        column, kind, date_column, dayfirst, decimal, encoding, sheet, None, duplicates
+        column, kind, date_column, dayfirst, decimal, encoding, sheet, None, duplicates, missing
     )
     contents = Contents(source, options)
     selections = contents.select_all()
@@ -133,7 +137,7 @@ def read_panel(
                 raise InputError(
                     f"{quoted(name)} holds prices among returns; read it with {option('column')}."
                 )
-            _check(series, kind)
+            series = found[name] = _checked(series, kind, contents)
             dated = pd.Series(series.values, _panel_index(series, contents), name=name)
             returns[name] = _to_returns(dated, kind)
         except InputError as error:
@@ -143,12 +147,16 @@ def read_panel(
     frame = _align(returns, [name for name, _, _ in selections])
     used = [found[name] for name in returns]
     notes = contents.table.notes + list(dict.fromkeys(n for s in used for n in s.notes))[:6]
+    if not used[0].gregorian:
+        frame = frame.reset_index(drop=True)
+    if (unused := contents.left_out(selections)) and column is None:
+        notes.append(f"left out {listing(unused)}, which {option('column')} reads")
     if problems:
         notes.append(f"could not read {listing(list(problems))}")
     field = f" in column {quoted(selections[0][1].name)}" if contents.symbols else ""
     what = f"{len(returns):,} series of {kind}{field}, {_TREATMENT[kind]}"
-    missing = sum(series.missing for series in used)
-    frame.attrs = _report(what, frame.index, kind, missing, notes, quiet) | {"problems": problems}
+    frame.attrs = _report(what, frame.index, kind, sum(s.missing for s in used), notes, quiet)
+    frame.attrs |= {"problems": problems, "left_out": unused}
     return frame
 
 
@@ -162,6 +170,7 @@ def read_ohlc(
     sheet: str | int | None = None,
     symbol: str | None = None,
     duplicates: str | None = None,
+    missing: Codes = (),
     quiet: bool = False,
 ) -> pd.DataFrame:
     """Read one series' open, high, low and close, as `range_variance` takes them.
@@ -169,7 +178,7 @@ def read_ohlc(
     The close is the unadjusted one. A price of 0 is missing. The options are `read_prices`'s.
     """
     options = Options(
-        None, None, date_column, dayfirst, decimal, encoding, sheet, symbol, duplicates
+        None, None, date_column, dayfirst, decimal, encoding, sheet, symbol, duplicates, missing
     )
     frame, what, notes = bars(Contents(source, options))
     frame.attrs = _report(what, frame.index, "prices", int(frame.isna().sum().sum()), notes, quiet)
@@ -190,13 +199,13 @@ def _read_series(contents: Contents, as_returns: bool, quiet: bool) -> pd.Series
             f"The {what} holds returns, not prices; read it with read_returns, "
             f"or insist with {option('kind', 'prices')}."
         )
-    _check(series, kind)
-    index = pd.RangeIndex(len(series.values)) if series.times is None else _dates(series.times)
+    series = _checked(series, kind, contents)
+    index = pd.RangeIndex(len(series.values)) if series.dates is None else _dates(series.dates)
     result = pd.Series(series.values, index, name=name)
     what = f"{len(result):,} {kind} from {what}"
     if as_returns:
         result, what = _to_returns(result, kind), f"{what}, {_TREATMENT[kind]}"
-        if series.times is None:
+        if series.dates is None:
             result = result.reset_index(drop=True)
     notes = [*contents.table.notes, *series.notes]
     result.attrs = _report(what, index, kind, series.missing, notes, quiet)
@@ -207,12 +216,12 @@ def _dates(times: np.ndarray) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(times, name="Date")
 
 
-def _check(series: Observations, kind: str) -> None:
+def _checked(series: Observations, kind: str, contents: Contents) -> Observations:
     if kind == "prices":
+        series = contents.prices(series)
         check_positive(series)
         warn_of_jumps(series)
-    else:
-        warn_of_codes(series)
+    return series
 
 
 def _to_returns(series: pd.Series, kind: str) -> pd.Series:
@@ -250,7 +259,7 @@ def _report(
     what: str, index: pd.Index, kind: str, missing: int, notes: list[str], quiet: bool
 ) -> dict[str, object]:
     """Say what was understood, and give it as a result's `attrs`."""
-    span = "no dates, so taken as oldest first"
+    span = "oldest first" if FOREIGN in notes else "no dates, so taken as oldest first"
     if isinstance(index, pd.DatetimeIndex):
         span = f"{show_time(index[0])} to {show_time(index[-1])}"
     dropped = [f"{missing:,} missing value{'s' * (missing > 1)} dropped"] if missing else []

@@ -25,7 +25,7 @@ from jaxgarch.text import printable, quoted
 Source: TypeAlias = str | os.PathLike[str] | IO[str] | IO[bytes]
 
 _COMPRESSED: dict[bytes, ModuleType] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
-_FOREIGN = {b"\xd0\xcf\x11\xe0": "an old (.xls) or encrypted workbook", b"%PDF": "a PDF document"}
+_WORKBOOKS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
 def load_grid(source: Source, options: Options) -> Grid:
@@ -35,18 +35,17 @@ def load_grid(source: Source, options: Options) -> Grid:
     notes: list[str] = []
     if isinstance(data, bytes):
         data = _unpack(data)
-        if data.startswith(b"PK\x03\x04"):
+        if data.startswith(_WORKBOOKS):
             with _damaged("workbook"):
                 return read_workbook(data, options.sheet)
     if options.sheet is not None:
-        raise InputError(f"The file is not an xlsx workbook, so leave out {option('sheet')}.")
+        raise InputError(f"The file is not a workbook, so leave out {option('sheet')}.")
     if isinstance(data, bytes):
         if data.startswith(b"PAR1"):
             with _damaged("Parquet file"):
                 return read_parquet(data)
-        for mark, what in _FOREIGN.items():
-            if data.startswith(mark):
-                raise _foreign(what)
+        if data.startswith(b"%PDF"):
+            raise _foreign("a PDF document")
         data, notes = decode(data, options.encoding)
     head = data[:1000].lstrip()
     if re.match(r"<(!doctype|html|\?xml|table|head|body)", head, re.IGNORECASE):
@@ -121,9 +120,7 @@ def _unpack(data: bytes) -> bytes:
             # zipfile never yields more than the size that a member declares.
             check_limit(sum(member.file_size for member in archive.infolist()), "bytes")
             names = [n for n in archive.namelist() if not re.search(r"/$|^__MACOSX", n)]
-            if "mimetype" in names or "xl/workbook.bin" in names:
-                raise _foreign("an OpenDocument or binary workbook")
-            if "[Content_Types].xml" in names:
+            if "[Content_Types].xml" in names or "mimetype" in names:
                 return data
             if len(names) != 1:
                 raise InputError(f"The archive holds {listing(names)}; unpack the file you need.")

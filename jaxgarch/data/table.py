@@ -10,10 +10,13 @@ import numpy as np
 from jaxgarch.data.grid import Grid, is_datum
 from jaxgarch.data.header import Heading, name_columns
 from jaxgarch.data.headings import Role, meaning
+from jaxgarch.data.limits import check_shape
 from jaxgarch.data.numbers import is_missing, is_number
 from jaxgarch.data.stamps import is_clock, split_stamp
 from jaxgarch.errors import DataWarning, InputError
 from jaxgarch.text import quoted
+
+_SUMMARY = 15  # fewer rows than this, above a far longer table, only sum it up
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +63,10 @@ class _Layout:
         key = _at(row, (self.dates or self.numbers)[0])
         return key[:1].isdigit() and any(is_number(_at(row, i)) for i in self.numbers)
 
+    def lacks_date(self, row: list[str]) -> bool:
+        undated = bool(self.dates) and all(is_missing(_at(row, i)) for i in self.dates)
+        return undated and 2 * sum(is_number(_at(row, i)) for i in self.numbers) > len(self.numbers)
+
     def may_hold_values(self, row: list[str]) -> bool:
         undated = not self.dates and (len(self.numbers) == 1 or all(map(is_missing, row)))
         return undated or any(is_number(_at(row, i)) for i in self.numbers)
@@ -100,6 +107,9 @@ def _layout(rows: list[list[str]]) -> _Layout:
         sample = dated
     contents = [_content(list(cells)) for cells in zip_longest(*sample, fillvalue="")]
     dates = [i for i, content in enumerate(contents) if content == "date" and sample is dated]
+    # A column with just a few dates belongs to a summary, not to the table.
+    counts = {i: sum(split_stamp(_at(row, i)) is not None for row in sample) for i in dates}
+    dates = [i for i in dates if 5 * counts[i] > max(counts.values())]
     numbers = [i for i, content in enumerate(contents) if content == "number"]
     if dates and not numbers:
         numbers = [i for i in range(max(map(len, rows))) if i not in dates]
@@ -116,8 +126,20 @@ def find_table(grid: Grid) -> Table:
     rows, notes = grid.rows, list(grid.notes)
     layout = _layout(rows)
     start = _first_row(rows, layout)
+    if start and (mended := _under_one_header(grid, start, layout)):
+        return find_table(mended)
     above = rows[max(start - 40, 0) : start]
-    body, skipped = _body(grid, start, layout)
+    body, following = _body(grid, start, layout)
+    if following and len(body) < _SUMMARY and len(rows) - following > 3 * len(body):
+        notes.append(f"a short table above row {grid.lines[following]} left out")
+        return find_table(Grid(rows[following:], grid.lines[following:], grid.separator, notes))
+    if following:
+        _warn(f"Another table begins at row {grid.lines[following]}; only the first is read.")
+    edges = [start - 1] * any(map(layout.is_header, above[:-1])) + [body[-1] + 1] * (not following)
+    for i in edges:
+        if i < len(rows) and layout.lacks_date(rows[i]):
+            _warn(f"Row {grid.lines[i]} has values but no date, and is left out.")
+    skipped = 0 if following else len(rows) - start - len(body)
     if skipped:
         notes.append(f"{skipped:,} row{'s' * (skipped > 1)} of notes left out")
     cells = [list(column) for column in zip_longest(*(rows[i] for i in body), fillvalue="")]
@@ -134,6 +156,35 @@ def find_table(grid: Grid) -> Table:
         Column(i, *parts) for i, parts in enumerate(zip(headings, cells, contents, strict=True))
     ]
     return Table(columns, lines, grid.separator, notes)
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, DataWarning, stacklevel=5)
+
+
+def _under_one_header(grid: Grid, start: int, layout: _Layout) -> Grid | None:
+    """If later headers add, drop or move columns: with every cell under its own name."""
+    top, key = grid.rows[start - 1], (layout.dates or layout.numbers)[0]
+
+    def is_new_header(row: list[str]) -> bool:
+        same = _at(row, key) == _at(top, key) != "" and 2 * len(set(row) & set(top)) > len(top)
+        return same and len(set(row)) == len(row) and not layout.is_data(row)
+
+    later = filter(is_new_header, grid.rows[start:])
+    if len(set(top)) < len(top) or all(row == top for row in later):
+        return None
+    names, header, records, lines = dict.fromkeys(top), top, [], grid.lines[:start]
+    for row, line in zip(grid.rows[start:], grid.lines[start:], strict=True):
+        if is_new_header(row):
+            names, header = names | dict.fromkeys(row), row
+        else:
+            _check_widths([row], np.array([line]), len(header), grid.separator)
+            records.append(dict(zip(header, row, strict=False)))
+            lines.append(line)
+    check_shape(len(records), len(names))
+    rows = [list(names), *([record.get(name, "") for name in names] for record in records)]
+    notes = [*grid.notes, "columns matched by name under later headers"]
+    return Grid(grid.rows[: start - 1] + rows, lines, grid.separator, notes)
 
 
 def _upright(grid: Grid) -> Grid:
@@ -170,7 +221,7 @@ def _first_row(rows: list[list[str]], layout: _Layout) -> int:
 
 
 def _body(grid: Grid, start: int, layout: _Layout) -> tuple[list[int], int]:
-    """The rows of the table, and how many rows of notes lie in and under it.
+    """The rows of the table, and the row at which another table begins, or 0.
 
     A doubtful row inside the table is kept, so that its fault is reported by its number.
     """
@@ -191,17 +242,12 @@ def _body(grid: Grid, start: int, layout: _Layout) -> tuple[list[int], int]:
             after = next((_at(r, key) for r in rows[i : i + 10] if layout.is_data(r)), "")
             ends = [_at(rows[j], key) for j in (body[0], body[-1])]
             if _is_another_table(row, header, after, ends):
-                warnings.warn(
-                    f"Another table begins at row {grid.lines[i]}; only the first is read.",
-                    DataWarning,
-                    stacklevel=2,
-                )
-                return body, 0
+                return body, i
         elif row not in header and layout.may_hold_values(row):
             body.append(i)
     if not body:
         raise InputError("The file holds no rows of numbers.")
-    return body, len(rows) - start - len(body)
+    return body, 0
 
 
 def _is_another_table(row: list[str], header: list[list[str]], after: str, ends: list[str]) -> bool:

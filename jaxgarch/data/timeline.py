@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from jaxgarch.data.calendars import foreign_order
 from jaxgarch.data.dates import parse_dates, spell_out
 from jaxgarch.data.headings import Role, words
 from jaxgarch.data.numbers import is_missing
@@ -13,6 +14,7 @@ from jaxgarch.data.table import Column, Table
 from jaxgarch.errors import InputError
 
 _EIGHT_DIGITS = re.compile(r"(19|20)\d\d[01]\d[0-3]\d|[0-3]?\d[0-3]\d(19|20)\d\d")
+FOREIGN = "the dates are of another calendar, and give only the order"
 _PARTS = (
     ("year", "yr", "annee", "jahr", "ano"),
     ("month", "mon", "mois", "monat", "mes"),
@@ -26,9 +28,12 @@ class Timeline:
 
     columns: list[Column]
     cells: list[str]
+    order: np.ndarray | None = None  # in place of times, for another calendar's dates
 
     def times(self, lines: np.ndarray, dayfirst: bool | None) -> tuple[np.ndarray, list[str]]:
         """Each row's time, NaT where it has none, and notes on the reading."""
+        if self.order is not None:
+            return self.order, [FOREIGN]
         dated = [
             i for i, cell in enumerate(self.cells) if cell[:1].isdigit() or not is_missing(cell)
         ]
@@ -42,12 +47,20 @@ def find_timelines(table: Table, options: Options) -> list[Timeline]:
     columns = table.columns
     if options.date_column is not None:
         names = [column.name for column in columns]
-        return [_with_clock(columns[position(options.date_column, names, "date_column")], table)]
+        if options.date_column == "none" and "none" not in names:
+            return []
+        column = columns[position(options.date_column, names, "date_column")]
+        return [_foreign(column) or _with_clock(column, table)]
+    candidates = [c for c in columns if c.position < 3 or c.content == "date" or _headed(c)]
+    foreign = {c: line for c in candidates if (line := _foreign(c))}
+    columns = [column for column in columns if column not in foreign]
     written = [column for column in columns if column.content == "date"]
     if not written and (joined := _from_parts(columns)):
         return [joined]
     found = written or [column for column in columns if _holds_dates(column)]
     if not found:
+        if foreign:
+            return list(foreign.values())[:1]
         for column in columns:
             if _unreadable_dates(column):
                 return [_with_clock(column, table)]  # reading it names the first bad date
@@ -59,7 +72,7 @@ def find_timelines(table: Table, options: Options) -> list[Timeline]:
     first = found[0]
     if (
         len(found) > 1
-        and all(_starts_block(column, columns) for column in found)
+        and all(_starts_block(column, table.columns) for column in found)
         and (len({re.sub(r"[\W\d_]", "", column.heading.name) for column in found}) == 1)
     ):
         return [_with_clock(column, table) for column in found]
@@ -73,12 +86,20 @@ def find_timelines(table: Table, options: Options) -> list[Timeline]:
     return [_with_clock(max(varied, key=lambda column: len(set(column.cells))), table)]
 
 
+def _foreign(column: Column) -> Timeline | None:
+    if column.heading.role <= Role.VALUE or column.heading.role in (Role.ASIDE, Role.SYMBOL):
+        return None
+    order = foreign_order(column.cells)
+    varies = len(set(column.cells)) > 2  # or it is a code
+    return Timeline([column], column.cells, order) if order is not None and varies else None
+
+
 def _unreadable_dates(column: Column) -> bool:
     """Whether a column seems to hold dates. To ignore it could reverse the series unseen."""
     cells = column.cells[:200]
     headed = _headed(column) and not column.heading.rest
     if column.content == "text":
-        yearly = all(re.search(r"(?<!\d)(19|20)\d\d(?!\d)", cell) for cell in cells)
+        yearly = all(re.search(r"(?<!\d)(1[349]|2[05])\d\d(?!\d)", cell) for cell in cells)
         return headed or (yearly and 2 * len(set(cells)) > len(cells))
     if column.content != "number" or not headed or column.position > 0:
         return False

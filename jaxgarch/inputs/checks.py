@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import warnings
+
 import numpy as np
 
-from jaxgarch.errors import InputError
+from jaxgarch.errors import DataWarning, InputError
 from jaxgarch.inputs.options import Request
 from jaxgarch.inputs.prices import check_not_prices
-from jaxgarch.inputs.series import Data, check_estimable
+from jaxgarch.inputs.series import Data, check_estimable, returns_needed
 from jaxgarch.models.volatility.constant import IID
 
 
@@ -19,10 +21,14 @@ def check_prices(asked: Request, data: Data) -> None:
         check_not_prices(returns, persistent_mean=bool(asked.process.mean.p or model.x))
 
 
-def check(asked: Request, data: Data) -> None:
+def check(asked: Request, data: Data, short: bool = False) -> None:
+    """With ``short``, too few returns are only warned of."""
     returns, regressors = data.observations
     try:
-        check_estimable(returns, asked.free)
+        check_estimable(returns, 0 if short else asked.free)
+        if len(returns) < returns_needed(asked.free):
+            message = f"Fewer than {returns_needed(asked.free)} returns say little of this model."
+            warnings.warn(message, DataWarning, stacklevel=5)
         check_prices(asked, data)
     except InputError as error:
         if data.idle:

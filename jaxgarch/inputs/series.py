@@ -100,10 +100,13 @@ def as_data(returns: object, zeros: str = "keep", name: Hashable = None) -> Data
     return Data(values, index, np.zeros((len(values), 0)), name, zeros == "skip", dropped, labelled)
 
 
+def returns_needed(free: int) -> int:
+    return max(FEWEST, _PER_PARAMETER * free) if free else 2
+
+
 def check_estimable(y: np.ndarray, free: int) -> None:
     """Refuse what no fit could make sense of. With nothing ``free``, any returns will do."""
-    needed = max(FEWEST, _PER_PARAMETER * free) if free else 2
-    if len(y) < needed:
+    if len(y) < (needed := returns_needed(free)):
         raise InputError(
             f"Too few returns: {len(y)} can be used, and this model needs at least {needed}."
         )

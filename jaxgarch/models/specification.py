@@ -95,6 +95,12 @@ class Specification:
 
 def is_built_in(model: Specification) -> bool:
     """Whether the package's own source defines all of the model's arithmetic."""
+    parts = model.volatility, model.distribution
+    return all(type(part).__module__.startswith("jaxgarch.") for part in parts)
+
+
+def has_a_name(model: Specification) -> bool:
+    """Whether its name is enough to build it again."""
     return (
         type(model.volatility) in VOLATILITIES.values()
         and type(model.distribution) in LAWS.values()

@@ -19,7 +19,7 @@ from jaxgarch.models.correlation import CORRELATIONS
 from jaxgarch.models.correlation.dependence import Dependence
 from jaxgarch.models.correlation.joint import JOINTS
 from jaxgarch.models.model import Model, process_of
-from jaxgarch.models.specification import is_built_in
+from jaxgarch.models.specification import has_a_name
 from jaxgarch.output import to_json, write_atomically
 from jaxgarch.results.book import Book
 from jaxgarch.results.record import Record
@@ -119,7 +119,7 @@ def _write_request(asked: Request) -> JsonObject:
     return {
         "model": {
             "name": str(model),
-            "built_in": is_built_in(model),
+            "built_in": has_a_name(model),
             "x": model.x,
             "x_variance": model.x_variance,
             "bare_startup": asked.process.bare_startup,

@@ -32,9 +32,9 @@ if TYPE_CHECKING:
 STUDY_DRAFTS = 10
 
 
-def fit_data(asked: Request, data: Data, drafts: int = 1) -> Fit:
+def fit_data(asked: Request, data: Data, drafts: int = 1, short: bool = False) -> Fit:
     """One fit of checked options to aligned data, with no warning if it fails."""
-    check(asked, data)
+    check(asked, data, short)
     [(_, solution)] = asked.solve([data.observations], partial(solve_each, drafts=drafts))
     if solution.status == Status.INFEASIBLE and asked.settings.fixed:
         raise InputError(solution.message.replace("Not converged", "fixed is out of bounds"))

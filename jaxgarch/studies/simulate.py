@@ -21,6 +21,27 @@ from jaxgarch.results.paths import simulated
 from jaxgarch.seeds import Seed
 
 
+def at_rest(
+    model: Model, params: Mapping[str, float], initial_variance: float | None
+) -> Forecaster:
+    """An origin with no returns before it."""
+    process = process_of(model, "given")
+    given, layout = parameter_values(process, "params", params), process.layout
+    needed = np.compress(~layout.derived | model.targeting, layout.labels)
+    if missing := [str(label) for label in needed if label not in given]:
+        raise InputError(f"params lacks {', '.join(missing)}.")
+    theta = np.array([given.get(label, 0.0) for label in layout.labels])
+    if initial_variance is None:
+        figures = Runner.host().once(job(process, programs.figures, 1), theta)
+        variance = float(figures["ergodic"] @ figures["long_run"])
+        initial_variance = variance if 0 < variance < np.inf else 1.0
+    elif not 0 < initial_variance < np.inf:
+        raise InputError(f"initial_variance must be a positive number, not {initial_variance}.")
+    nothing = Observations(np.zeros(1), np.zeros((1, model.width)))
+    fitted = [Fitted(theta, nothing, nothing)]
+    return Forecaster(process, fitted, initial_variance, counts=np.zeros(1, int))
+
+
 def simulate(
     model: Model | str,
     params: Mapping[str, float],
@@ -39,21 +60,7 @@ def simulate(
     is none.
     """
     model = as_model(model)
-    process = process_of(model, "given")
-    given, layout = parameter_values(process, "params", params), process.layout
-    needed = np.compress(~layout.derived | model.targeting, layout.labels)
-    if missing := [str(label) for label in needed if label not in given]:
-        raise InputError(f"params lacks {', '.join(missing)}.")
-    theta = np.array([given.get(label, 0.0) for label in layout.labels])
-    if initial_variance is None:
-        figures = Runner.host().once(job(process, programs.figures, 1), theta)
-        variance = float(figures["ergodic"] @ figures["long_run"])
-        initial_variance = variance if 0 < variance < np.inf else 1.0
-    elif not 0 < initial_variance < np.inf:
-        raise InputError(f"initial_variance must be a positive number, not {initial_variance}.")
+    source = at_rest(model, params, initial_variance)
     future = future_regressors(model, whole("nobs", nobs), x, x_variance)
     future = np.pad(future, [(whole("burn", burn, 0), 0), (0, 0)], "mean")
-    nothing = Observations(np.zeros(1), np.zeros((1, model.width)))
-    fitted = [Fitted(theta, nothing, nothing)]
-    source = Forecaster(process, fitted, initial_variance, counts=np.zeros(1, int))
     return simulated(source, future, paths, seed, burn)

@@ -34,7 +34,7 @@ def read(text, **options):
         (bytes(range(256)) * 9, "binary"),
         (b"PK\x03\x04 cut short", "damaged"),
         (b"PAR1 cut short", "damaged"),
-        (b"\xd0\xcf\x11\xe0", "save the table as"),
+        (b"\xd0\xcf\x11\xe0", "damaged or locked"),
         ("<!DOCTYPE html><html>", "web page"),
         (AMBIGUOUS, r"dayfirst=True \(--dayfirst\)"),
         ("Date,Close\n13/01/2024,5\n14/01/2024,5\n01/15/2024,6\n", "Row 4.*one order"),
@@ -80,7 +80,7 @@ def test_paths(tmp_path):
         ({"symbol": "X"}, "no symbol"),
         ({"kind": "levels"}, "must be"),
         ({"encoding": "nonsense"}, "--encoding"),
-        ({"sheet": "A"}, "not an xlsx"),
+        ({"sheet": "A"}, "not a workbook"),
     ],
 )
 def test_bad_options(options, message):

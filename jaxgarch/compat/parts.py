@@ -1,0 +1,99 @@
+"""Three of our volatility models in arch's parameters. Each keeps its parent's recursion."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxgarch.distributions import Distribution
+from jaxgarch.models.lags import weigh
+from jaxgarch.models.volatility.aparch import Power
+from jaxgarch.models.volatility.constant import IID
+from jaxgarch.models.volatility.garch import ARCH
+from jaxgarch.models.volatility.gjr import GJR
+from jaxgarch.numerics.elementary import power
+from jaxgarch.parts import Parameter, Params, Restriction
+
+
+@dataclass(frozen=True)
+class Threshold(Power, GJR):
+    """GJR for sigma^exponent, driven by |e|^exponent. At 1 it is Zakoian's (1994) model."""
+
+    name = "tarch"
+    expectation = "none"
+    switches = nests = ()
+    exponent: float = 1.0
+
+    def __str__(self) -> str:
+        return f"tarch({self.p},{self.q},power={self.exponent})"
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        omega, *rest = super().parameters
+        return replace(omega, unit=self.exponent), *rest
+
+    rescale = GJR.rescale
+
+    def prepare(self, params: Params) -> Params:
+        return params.replace(delta=jnp.asarray(self.exponent))
+
+    def has_cusp(self, values: Mapping[str, float]) -> bool:
+        return self.exponent <= 1
+
+    def record(self, params: Params, shock: Array, level: Array) -> Params:
+        size = power(jnp.abs(self.blunted(params, shock)), params.delta)
+        return Params(square=size, negative=jnp.where(shock < 0, size, 0.0), variance=level)
+
+    def _moments(self, params: Params, law: Distribution) -> Array:
+        return law.expect(
+            params, lambda z: jnp.abs(z) ** self.exponent * jnp.stack([z == z, z < 0])
+        )
+
+    def mean_record(self, params: Params, law: Distribution) -> Callable[[Array], Params]:
+        size, fall = self._moments(params, law)
+        return lambda level: Params(square=size * level, negative=fall * level, variance=level)
+
+    def persistence(self, params: Params, law: Distribution) -> Array:
+        size, fall = self._moments(params, law)
+        return params.alpha.sum() * size + params.gamma.sum() * fall + params.beta.sum()
+
+
+@dataclass(frozen=True)
+class Heterogeneous(ARCH):
+    """ARCH on the mean square over each of p spans of days (Muller and others, 1997)."""
+
+    name = "harch"
+    switches = ()
+    spans: tuple[int, ...] = (1,)
+
+    def __str__(self) -> str:
+        return f"harch({','.join(map(str, self.spans))})"
+
+    @property
+    def lags(self) -> int:
+        return max(self.spans)
+
+    def restrictions(self) -> list[Restriction]:
+        return []
+
+    def news(self, params: Params, past: Params) -> Array:
+        spans = np.array(self.spans)[:, None]
+        return weigh(params.alpha @ ((np.arange(self.lags) < spans) / spans), past.square)
+
+
+@dataclass(frozen=True)
+class Level(IID):
+    """A constant variance, as its own parameter."""
+
+    name = "constant-variance"
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return (Parameter("sigma2", 1.0, lower=1e-10, unit=2),)
+
+    def prepare(self, params: Params) -> Params:
+        return params.replace(scale=jnp.sqrt(params.sigma2))
