@@ -5,7 +5,6 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -95,13 +94,13 @@ class Origins:
             if method == "bootstrap":  # from all that is known on that day
                 known = slice(source.counts[i])
                 mean, variance = take(source.trajectories, (0, known)).moments()
-                rng = partial(generator.choice, (self.later.returns[known] - mean) / variance**0.5)
-            if rng is None:
+                z = generator.choice((self.later.returns[known] - mean) / variance**0.5, shape)
+            else:
+                z = rng(shape) if rng else None
+            if z is None:
                 drawn = source.simulate(i, future, paths, as_seed(generator))
             else:
-                drawn = source.driven(
-                    i, future, np.reshape(rng(shape), shape), np.ones(shape), generator
-                )
+                drawn = source.driven(i, future, np.reshape(z, shape), np.ones(shape), generator)
             if self.design.model.in_mean:
                 means[i] = drawn.means.mean(0)
             values = self.design.carried(self.ar, self.past[i], drawn.returns + self.regression[i])

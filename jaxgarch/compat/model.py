@@ -20,6 +20,7 @@ from jaxgarch.compat.parts import Threshold
 from jaxgarch.compat.regressors import Lags, exogenous, lag_weights
 from jaxgarch.compat.result import ArchResult
 from jaxgarch.compat.volatilities import ConstantVariance, VolatilityProcess
+from jaxgarch.distributions import LAWS
 from jaxgarch.errors import ConvergenceWarning, InputError
 from jaxgarch.inputs.dates import label
 from jaxgarch.inputs.options import request, whole
@@ -94,9 +95,9 @@ class ArchModel:
 
     def design(self) -> Design:
         """The model as it now stands, in jaxgarch's terms."""
-        for part, kind in ((self.volatility, VolatilityProcess), (self.distribution, Distribution)):
-            if not isinstance(part, kind):
-                raise InputError(f"{part} is no {kind.__name__} of jaxgarch.univariate.")
+        for one, kind in ((self.volatility, VolatilityProcess), (self.distribution, Distribution)):
+            if not isinstance(one, kind):
+                raise InputError(f"{one} is no {kind.__name__} of jaxgarch.univariate.")
         weights, names = lag_weights(self.lags, self._averaged, self.use_rotated, self._data)
         names += list(self._exogenous)
         if len({*names, "Const"}) <= len(names):
@@ -105,7 +106,7 @@ class ArchModel:
         model = Model(
             mean=Mean(0, self._ma, self.constant),
             volatility=part,
-            distribution=self.distribution.law,
+            distribution=LAWS[self.distribution.law](),
             in_mean=self._in_mean,
             # Numbered, since the names that arch gives them would nest in ours.
             x=tuple(map(str, range(len(names)))),

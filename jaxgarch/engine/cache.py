@@ -130,6 +130,12 @@ def contains(key: str) -> bool:
     return path is not None and os.path.isfile(path)
 
 
+@cache
+def _link_lapack() -> None:
+    """JAX links LAPACK when it lowers a call to it. Until then, a loaded call would crash."""
+    jax.jit(jax.lax.linalg.cholesky).lower(np.eye(2, dtype=np.float32))
+
+
 def load(key: str, devices: Sequence[Device]) -> tuple[Compiled, Packing] | None:
     path = _path(key)
     with suppress(Exception):  # whatever is wrong with an entry, compiling replaces it
@@ -140,6 +146,8 @@ def load(key: str, devices: Sequence[Device]) -> tuple[Compiled, Packing] | None
                     path.touch()  # eviction goes by last use
                 serialized, outputs = pickle.loads(zlib.decompress(content[32:]))
                 payload, takes, gives = serialized
+                if b"lapack_" in payload:
+                    _link_lapack()
                 program = serialize_executable.deserialize_and_load(
                     payload, takes, gives, devices[0].client, devices
                 )

@@ -55,8 +55,7 @@ def check_wanted(realized: object, *models: Model) -> None:
 def measure_of(realized: object, name: Hashable) -> object:
     """One series' own, from a panel of measures."""
     if isinstance(realized, np.ndarray) and realized.ndim == 2:
-        realized = pd.DataFrame(realized)
-        return realized[name].to_numpy() if name in realized else measure_of({}, name)
+        realized = dict(enumerate(realized.T))
     if isinstance(realized, pd.DataFrame | Mapping) and name in realized:
         return realized[name]
     if realized is not None:

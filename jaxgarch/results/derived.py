@@ -21,7 +21,7 @@ from jaxgarch.seeds import Seed, as_seed
 QUANTITIES = Figures._fields
 _PERSISTENCE, _HALF_LIFE, _LONG_RUN, _VOLATILITY, _VAR, _ES = range(len(QUANTITIES))
 _FORECAST_PATHS, _SLOPE_PATHS = 10_000, 4000  # the first is that of ``Fit.forecast``
-_LONG_DAYS, _LONG_PATHS = 1024, 250  # of a regime model, for its long-run volatility's gradient
+_LONG_DAYS, _LONG_PATHS = 1024, 875  # of a regime model, for its long-run volatility's gradient
 _UNIT_ROOT = 1 - 1e-9
 _NO_FUTURE = "needs the regressors' future values, as x or x_variance"
 

@@ -28,7 +28,7 @@ from jaxgarch.numerics.forms import traced_for
 from jaxgarch.numerics.trees import take
 from jaxgarch.results.fit import record_of
 
-DAYS, AHEAD, FAR, PATHS, SLICE = 1000, 10, 128, 20_000, 8
+DAYS, AHEAD, FAR, PATHS, SLICE = 1000, 10, 128, 20_000, 5
 
 
 def pytest_generate_tests(metafunc):

@@ -102,6 +102,16 @@ def test_a_wait_is_shown_once_and_a_later_process_imports_little(tmp_path, monke
     assert (later.returncode, later.stderr, later.stdout.strip()) == (0, "", "")
 
 
+def test_a_stored_call_of_lapack_runs_in_a_later_process(tmp_path, monkeypatch):
+    monkeypatch.setenv("JAXGARCH_CACHE_DIR", str(tmp_path / "cache"))
+    code = (
+        "import jax, numpy; from jaxgarch.engine.runner import Job, Runner; "
+        "job = Job('root', 'root', jax.numpy.linalg.cholesky, 1); "
+        "print(Runner.host().once(job, 4 * numpy.eye(3))[0, 0])"
+    )
+    assert [float(subprocess.check_output([sys.executable, "-c", code])) for _ in "ab"] == [2, 2]
+
+
 def test_a_setting_that_changes_programs_is_in_the_key(traces):
     traces()
     with jax.threefry_partitionable(False):

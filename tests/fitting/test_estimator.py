@@ -209,7 +209,7 @@ BAD = [
     (lambda y: jg.fit(y, "garch-t", fixed={"nu": 1.5}), "out of its bounds"),
     (lambda y: jg.fit(y, fixed={"alpha[1]": 0.6, "beta[1]": 0.7}), "out of bounds"),
     (lambda y: jg.fit(y, fixed={"alpha": 0.1}), r"did you mean 'alpha\[1\]'"),
-    (lambda y: jg.fit(y, covariance="hac"), "covariance is one of"),
+    (lambda y: jg.fit(y, covariance="other"), "covariance is one of"),
     (lambda y: jg.fit(y, initial_variance=-1), "positive number"),
     (lambda y: jg.fit(y).forecast(0), "horizon"),
     (lambda y: jg.fit(y).value_at_risk(0.99), "tail probability"),

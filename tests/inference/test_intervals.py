@@ -66,7 +66,7 @@ def test_profile_ends_are_where_scipy_finds_the_ratio(dem, covariance):
 def test_a_parameter_on_its_bound_gets_an_interval(sp500):
     fit = jg.fit(sp500, "gjr-t", covariance="hessian", fixed={"mu": 0.05})
     assert fit.at_bounds == ["alpha[1]"] and "method='profile'" in fit.conf_int().attrs["note"]
-    profile, resampled = fit.conf_int(method="profile"), fit.conf_int(method="bootstrap", draws=99)
+    profile, resampled = fit.conf_int(method="profile"), fit.conf_int(method="bootstrap")
     for ends in (profile, resampled):
         assert ends.loc["alpha[1]", "lower"] == pytest.approx(0, abs=1e-10)
         assert 0 < ends.loc["alpha[1]", "upper"] < 0.06 and ends.loc["mu"].isna().all()

@@ -39,6 +39,22 @@ def test_volatility_in_the_mean_keeps_the_start_up_that_it_was_fitted_with(name,
         assert again == pytest.approx(entry["loglikelihood"], abs=1e-8)
 
 
+def test_format_3_opens_a_fit_with_its_measure():
+    [entry] = json.loads((HERE / "format-3.json").read_text())["fits"]
+    fit = jg.load(HERE / "format-3.json")
+    assert str(fit.model) == "realgarch-normal" and dict(fit.params) == entry["params"]
+    again = fit.filter(fit.returns, realized=np.exp(entry["data"]["regressors"][-1]))
+    assert again.loglikelihood == pytest.approx(entry["loglikelihood"], abs=1e-8)
+
+
+def test_format_3_opens_a_portfolio():
+    saved = json.loads((HERE / "format-3-portfolio.json").read_text())["dependence"]
+    book = jg.load(HERE / "format-3-portfolio.json")
+    assert dict(book.params) == saved["params"] and book.converged
+    panel = pd.DataFrame({name: fit.returns for name, fit in book.margins.items()})
+    assert book.filter(panel).loglikelihood == pytest.approx(book.loglikelihood, abs=1e-7)
+
+
 INDEXES = [
     pd.RangeIndex(2000),
     pd.date_range("2020-01-01", periods=2000, freq="h", tz="Africa/Nairobi", name="when"),

@@ -38,9 +38,10 @@ def test_statistics_equal_their_definitions():
     chi2 = [kupiec, markov, kupiec + markov, plain_dq(hits, var, 0.05)]
     t = stats.ttest_1samp((-r - es)[hits], 0).statistic
     binomial = stats.binomtest(k, 1000, 0.05, alternative="greater").pvalue
-    assert_allclose(found["statistic"], [*chi2, stats.binom.cdf(k, 1000, 0.05), t])
+    z2 = 1 + (r * hits / es).mean() / 0.05
+    assert_allclose(found["statistic"], [*chi2, stats.binom.cdf(k, 1000, 0.05), t, z2])
     assert_allclose(
-        found["pvalue"], [*stats.chi2.sf(chi2, [1, 1, 2, 6]), binomial, stats.norm.sf(t)]
+        found["pvalue"][:6], [*stats.chi2.sf(chi2, [1, 1, 2, 6]), binomial, stats.norm.sf(t)]
     )
     assert list(found.loc["kupiec", ["nobs", "exceptions", "expected"]]) == [1000, k, 50]
     scaled = risk_tests(r, var, 0.05, expected_shortfall=es, volatility=sigma)
