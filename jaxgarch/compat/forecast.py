@@ -89,6 +89,7 @@ class Origins:
     ) -> tuple[np.ndarray, np.ndarray, list[np.ndarray]]:
         """The means without regressors, the shocks' variances, and the arrays of paths."""
         source, found, shape = self.source, [], (paths, self.zeros.shape[1])
+        z: np.ndarray | None
         means = np.array(source.outlook(self.zeros).days.moments()[0])
         for i, future in enumerate(self.zeros):
             if method == "bootstrap":  # from all that is known on that day
