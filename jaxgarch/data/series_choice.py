@@ -43,6 +43,13 @@ def _behaviour(values: np.ndarray) -> str | None:
     return "returns" if 0.1 < (values < 0).mean() < 0.9 else None
 
 
+def _is_alike(values: np.ndarray, main: np.ndarray) -> bool:
+    """Whether they can stand in one panel. A rate that is never negative can, among returns."""
+    if (kind := _behaviour(main)) != "returns" or set(values[np.isfinite(values)]) <= {0, 1}:
+        return kind is not None and kind == _behaviour(values)
+    return kind == _behaviour(values) or np.nanmedian(values) < 3 * np.nanmean(np.abs(main))
+
+
 def _is_rival(values: np.ndarray, main: np.ndarray) -> bool:
     """Whether they are of the main series' kind, and not just another price of the same thing."""
     if (kind := _behaviour(values)) is None or kind != _behaviour(main):
@@ -110,7 +117,10 @@ def series_columns(columns: list[Column], table: Table, every: bool) -> list[Col
         adjusted = [c for c in chosen if c.heading.role == Role.ADJUSTED]
         others += [c for c in chosen if c not in (adjusted or exact)]
         chosen = adjusted or exact
-    if every or not (exact or is_quote):
+    if every and exact and not is_quote:
+        main = _values(exact[0], table)
+        chosen += [c for c in others if not _is_field(c) and _is_alike(_values(c, table), main)]
+    elif every or not (exact or is_quote):
         chosen += _further(chosen, others, table, every, is_quote)
     if not chosen:
         raise InputError(

@@ -49,6 +49,13 @@ def test_no_word_in_a_name_drops_a_series(names, as_returns):
     assert list(jg.read_panel(csv(dict(zip(names, values, strict=False))))) == names
 
 
+def test_a_rate_stands_among_returns_and_a_dummy_does_not():
+    market, size = 100 * np.diff(WALKS[:2], prepend=1)
+    panel = jg.read_panel(csv({"Mkt-RF": market, "SMB": size, "RF": 0.01, "monday": VOLUME % 2}))
+    assert list(panel) == ["Mkt-RF", "SMB", "RF"] and panel.attrs["left_out"] == ["monday"]
+    assert_is(panel["Mkt-RF"], market)
+
+
 def test_fields_that_a_panel_leaves_out_are_named():
     fields = {"A Close": A, "A Volume": VOLUME, "B Open": B + 1, "B Close": B}
     panel = jg.read_panel(csv(fields))
