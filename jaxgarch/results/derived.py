@@ -116,15 +116,14 @@ def _intervals(record: Record, values: np.ndarray, half: np.ndarray) -> np.ndarr
     positive = (np.arange(len(values)) < _VAR) | (plain[:, 0] > 0)  # a loss may be of either sign
     ends = np.where((positive & (values > 0))[:, None], logged, plain)
 
-    # The inverse square of the long-run variance, which a calm sample understates with its error.
-    inverses = np.maximum(1 - 4 * sides * half[_LONG_RUN] / values[_LONG_RUN], 0)
-    ends[_LONG_RUN] = values[_LONG_RUN] / inverses**0.25
+    # A calm sample understates the long-run volatility, and its error too. These powers of its
+    # inverse make up for that at each end, as simulation shows.
+    powers = np.array([2, 3])
+    inverses = np.maximum(1 - powers * sides * half[_LONG_RUN] / values[_LONG_RUN], 0)
+    ends[_LONG_RUN] = values[_LONG_RUN] / inverses ** (1 / powers)
     # The root of the gap to 1, until the interval reaches 1.
-    persistence, reach, limit = (
-        values[_PERSISTENCE],
-        half[_PERSISTENCE],
-        record.request.settings.max_persistence,
-    )
+    persistence, reach = values[_PERSISTENCE], half[_PERSISTENCE]
+    limit = record.request.settings.max_persistence
     lean = reach**2 / (4 * max(1 - persistence, reach, 1e-300))
     limit = max(limit, persistence) if persistence <= limit + 1e-9 else np.inf
     ends[_PERSISTENCE] = np.clip(plain[_PERSISTENCE] - lean, 0, limit)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from numbers import Integral
 from typing import ClassVar
 
 import jax.numpy as jnp
@@ -43,7 +44,7 @@ class FIGARCH(Ordered):
     news_labels = ()
 
     def __post_init__(self) -> None:
-        if not {self.p, self.q} <= {0, 1}:
+        if not all(isinstance(n, Integral) and n in (0, 1) for n in (self.p, self.q)):
             raise InputError(f"The orders of {self.name} must be 0 or 1, not {self.p}, {self.q}.")
 
     @property
