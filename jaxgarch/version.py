@@ -2,5 +2,5 @@
 
 import os
 
-VERSION = "0.1.0"
+VERSION = "0.2.0"
 IMPORTED_BY = os.getpid()  # any other process that sees this has been forked since

@@ -21,19 +21,36 @@ def find_symbols(table: Table, timelines: list[Timeline]) -> Column | None:
     repeats = size - len(set(dates))
     labels = [column for column in table.columns if column not in taken]
     named = [column for column in labels if column.heading.role == Role.SYMBOL]
-    for column in named + [c for c in labels if c.content == "text" or _may_be_codes(c)]:
+    days = size - repeats
+
+    def holds_codes(column: Column) -> bool:
+        # A share is there on a good part of the days; a price in whole numbers is not.
+        return _may_be_codes(column) and 5 * size > days * len(set(column.cells))
+
+    for column in named + [c for c in labels if c.content == "text" or holds_codes(c)]:
         shares = len(set(column.cells))
-        if not 1 < shares <= size / 2:
+        alone = [c for c in labels if c.content == "number"] == [column]
+        if alone or not 1 < shares <= size / 2:
             continue
         if column in named and not (timelines and repeats):
-            if not column.heading.rest and (column.content == "text" or _may_be_codes(column)):
+            if not column.heading.rest and (column.content == "text" or holds_codes(column)):
                 return column
-        elif timelines and size - len(set(zip(dates, column.cells, strict=True))) < repeats / 10:
-            blocks = [len(list(run)) for _, run in groupby(column.cells)]
-            stacked = len(blocks) == shares and min(blocks) > 2 * repeats / shares
-            if column in named or repeats > size / 5 or stacked or _may_be_codes(column):
-                return column
+        elif (
+            timelines
+            and size - len(set(zip(dates, column.cells, strict=True))) < repeats / 10
+            and (column in named or repeats > size / 5 or _is_stacked(column, dates, labels))
+        ):
+            return column
     return None
+
+
+def _is_stacked(column: Column, dates: list[str], columns: list[Column]) -> bool:
+    """Whether it labels long blocks of rows, which disagree on the few dates that they share."""
+    blocks = [len(list(run)) for _, run in groupby(column.cells)]
+    numbers = [c.cells for c in columns if c.content == "number" and c is not column]
+    repeats = len(dates) - len(set(dates))
+    copies = len(dates) - len(set(zip(dates, *numbers, strict=True)))
+    return len(blocks) == len(set(column.cells)) and min(blocks) > repeats > 2 * copies
 
 
 def _may_be_codes(column: Column) -> bool:

@@ -40,7 +40,7 @@ def traded_prices(series: Observations, idle: np.ndarray) -> Observations:
     `idle` marks rows whose other numbers show no trade. A lone zero without that is a fault.
     """
     zero = series.values == 0
-    if zero.sum() > 1 or (zero & idle).any():
+    if 1 < zero.sum() < len(zero) / 2 or (zero & idle).any():
         series = _without(series, zero, "a day without trade")
     negative, sizes = series.values < 0, np.abs(series.values)
     if not negative.any() or not sizes.all():

@@ -99,6 +99,21 @@ def test_numeric_codes_are_symbols(heading, shift):
     assert list(jg.read_panel(csv(columns, days))) == ["000420", "600100"]
 
 
+@pytest.mark.parametrize("heading", ["Stock", "Kakuzi"])
+def test_whole_prices_are_no_codes(heading):
+    prices, days = (C / 5).round().astype(int), DAYS.insert(5, DAYS[5])
+    found = jg.read_prices(csv({heading: np.insert(prices, 5, 150)}, days), duplicates="last")
+    assert_is(found, prices)
+    assert_is(jg.read_prices(csv({heading: prices})), prices)
+
+
+def test_two_downloads_that_overlap_are_one_series():
+    rows = np.r_[:22, 18:40]
+    assert_is(
+        jg.read_prices(csv({"From": ["old"] * 22 + ["new"] * 22, "Close": A[rows]}, DAYS[rows])), A
+    )
+
+
 def test_shares_without_codes_are_not_spliced_in_silence():
     with pytest.warns(jg.DataWarning, match="another share"):
         jg.read_prices(csv({"Close": np.append(A, B)}, DAYS.append(DAYS)), duplicates="last")
