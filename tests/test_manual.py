@@ -18,6 +18,7 @@ EXAMPLE = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if EXAMPLE.search(PAGES[p])], ids=lambda p: p.name
 )
+@pytest.mark.slow
 def test_the_examples_run_without_a_failed_fit(page, tmp_path, monkeypatch, recwarn):
     monkeypatch.chdir(tmp_path)
     jg.sample_prices()[-2001:].to_csv("prices.csv")

@@ -28,13 +28,15 @@ from jaxgarch.numerics.forms import traced_for
 from jaxgarch.numerics.trees import take
 from jaxgarch.results.fit import record_of
 
-DAYS, AHEAD, FAR, PATHS, SLICE = 1000, 10, 128, 20_000, 5
+DAYS, AHEAD, FAR, PATHS, SLICE = 1000, 10, 128, 20_000, 8
 
 
 def pytest_generate_tests(metafunc):
     if "features" in metafunc.fixturenames:
         whole = metafunc.config.getoption("--every-pair")
-        cases = CASES if whole else random.Random(1).sample(CASES, SLICE)
+        some = random.Random(1).sample(CASES, SLICE)
+        slow = [pytest.param(case, marks=pytest.mark.slow) for case in some[:-2]]
+        cases = CASES if whole else slow + some[-2:]
         metafunc.parametrize("features", cases, ids=",".join)
 
 

@@ -45,6 +45,7 @@ def test_the_target_is_the_shocks_variance_less_the_regressors_effect():
     assert level == pytest.approx((fit.resid**2).mean()) and p["omega"] >= 0
 
 
+@pytest.mark.slow
 def test_the_egarch_target_equals_nelson_s_product(index):
     fit = jg.fit(index[3000:4000], "egarch+target")
     _, omega, alpha, gamma, beta = fit.params
@@ -57,6 +58,7 @@ def test_the_egarch_target_equals_nelson_s_product(index):
 
 
 @pytest.mark.parametrize("delta", [1.0, 1.4, 3.0])
+@pytest.mark.slow
 def test_the_aparch_target_is_the_mean_of_a_plain_simulation(index, delta):
     fixed = {"alpha[1]": 0.1, "gamma[1]": 0.3, "beta[1]": 0.9 - 0.04 * delta, "delta": delta}
     fit = jg.fit(index[3000:4000], "aparch+target", fixed=fixed)
@@ -289,6 +291,7 @@ def switching(days=1000):
 
 
 @pytest.mark.parametrize("law", ["vg", "ghskewt"])
+@pytest.mark.slow
 def test_errors_of_a_bessel_order_inside_a_regime_filter(law):
     """The law is evaluated inside the filter's loop here, and on whole vectors elsewhere."""
     y, model = switching(400), jg.Model.parse(f"gray-arch-{law}")

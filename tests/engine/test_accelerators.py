@@ -87,6 +87,7 @@ for name in ("descend", "curvature", "loglikelihood", "outlook", "tail", "totals
 """
 
 
+@pytest.mark.slow
 def test_devices_hold_for_all_that_follows_and_shards_share_nothing(monkeypatch):
     monkeypatch.setenv("JAXGARCH_CACHE", "off")  # a program from disk has no text to read
     done = subprocess.run([sys.executable, "-c", SHARDED], capture_output=True, text=True)

@@ -69,6 +69,7 @@ def test_a_constraint_that_binds(dem):
     assert_agrees(post, *importance(dem, fit.params, fit.param_cov, 0.93)[:2])
 
 
+@pytest.mark.slow
 def test_a_prior_is_in_the_unit_of_the_data(dem):
     y, prior = dem / 100, stats.gamma(30, scale=5e-8)
     post = jg.sample_posterior(y, priors={"omega": prior})
@@ -89,6 +90,7 @@ def test_the_checks_are_arvizs(post):
     assert mixing.r_hat(apart) == pytest.approx(float(arviz.rhat(apart)))
 
 
+@pytest.mark.slow
 def test_regimes_keep_their_order_and_short_chains_warn():
     # One regime would do, so nothing but the order tells the two apart.
     y = np.random.default_rng(0).normal(size=200)

@@ -80,6 +80,7 @@ class Mine(jg.Volatility):
 WEIGHT = 1.0
 
 
+@pytest.mark.slow
 def test_a_volatility_model_of_one_s_own_gets_everything(dem, monkeypatch, tmp_path):
     model = jg.Model(volatility=Mine())
     fit = jg.fit(dem, model)

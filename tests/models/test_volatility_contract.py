@@ -111,6 +111,7 @@ def test_variances_and_likelihood_equal_a_plain_loop(sp500, name):
 
 
 @each_model
+@pytest.mark.slow
 def test_simulated_parameters_are_recovered(name):
     true = truth(name)
     days = 8000 if name == "fiegarch" else 2000  # fewer cannot tell its d from its beta

@@ -99,6 +99,7 @@ def test_likelihood_correlations_and_forecasts(panel, correlation, joint):
         assert_allclose(book.forecast(5).loc[step], expected * np.outer(scales, scales), 1e-9)
 
 
+@pytest.mark.slow
 def test_a_t_copula_keeps_each_margins_own_model(panel, tmp_path):
     models = {"AAPL": "gjr-t", "JPM": "garch-t", "XOM": "garch"}
     book = jg.fit_multivariate(panel, models, joint="t-copula")
