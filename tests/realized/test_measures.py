@@ -142,7 +142,9 @@ def test_a_file_gives_its_four_prices(names, tmp_path):
     written = table.set_axis(names, axis=1).assign(Volume=1000).rename_axis("Date")
     written.iloc[::-1, [3, 0, 1, 2, 4]].to_csv(tmp_path / "bars.csv")
     found = jg.read_ohlc(tmp_path / "bars.csv")
-    assert list(found) == ["open", "high", "low", "close"] and found.index.equals(table.index)
+    assert list(found) == ["open", "high", "low", "close"] and list(found.index) == list(
+        table.index
+    )
     assert_allclose(found, table)
 
 
