@@ -18,8 +18,7 @@ def _columns(contents: Contents, close: Column) -> dict[str, Column]:
     columns = contents.columns
     if not close.heading.name and bar_close(columns, contents.table) is close:
         return dict(zip((*BAR_FIELDS, "close"), columns, strict=False))
-    whose = close.heading.owner or close.heading.rest
-    own = [c for c in columns if (c.heading.owner or c.heading.rest) == whose] or columns
+    own = [c for c in columns if c.whose == close.whose] or columns
     found = {}
     for field in BAR_FIELDS:
         fitting = [c for c in own if bar_field(c.name.removeprefix(c.heading.owner)) == field]

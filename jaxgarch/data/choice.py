@@ -21,7 +21,7 @@ def find_symbols(table: Table, timelines: list[Timeline]) -> Column | None:
     repeats = size - len(set(dates))
     labels = [column for column in table.columns if column not in taken]
     named = [column for column in labels if column.heading.role == Role.SYMBOL]
-    days = size - repeats
+    days, numbers = size - repeats, [c for c in labels if c.content == "number"]
 
     def holds_codes(column: Column) -> bool:
         # A share is there on a good part of the days; a price in whole numbers is not.
@@ -29,8 +29,7 @@ def find_symbols(table: Table, timelines: list[Timeline]) -> Column | None:
 
     for column in named + [c for c in labels if c.content == "text" or holds_codes(c)]:
         shares = len(set(column.cells))
-        alone = [c for c in labels if c.content == "number"] == [column]
-        if alone or not 1 < shares <= size / 2:
+        if numbers == [column] or not 1 < shares <= size / 2:
             continue
         if column in named and not (timelines and repeats):
             if not column.heading.rest and (column.content == "text" or holds_codes(column)):
@@ -38,18 +37,18 @@ def find_symbols(table: Table, timelines: list[Timeline]) -> Column | None:
         elif (
             timelines
             and size - len(set(zip(dates, column.cells, strict=True))) < repeats / 10
-            and (column in named or repeats > size / 5 or _is_stacked(column, dates, labels))
+            and (column in named or repeats > size / 5 or _is_stacked(column, dates, numbers))
         ):
             return column
     return None
 
 
-def _is_stacked(column: Column, dates: list[str], columns: list[Column]) -> bool:
+def _is_stacked(column: Column, dates: list[str], numbers: list[Column]) -> bool:
     """Whether it labels long blocks of rows, which disagree on the few dates that they share."""
     blocks = [len(list(run)) for _, run in groupby(column.cells)]
-    numbers = [c.cells for c in columns if c.content == "number" and c is not column]
+    values = [c.cells for c in numbers if c is not column]
     repeats = len(dates) - len(set(dates))
-    copies = len(dates) - len(set(zip(dates, *numbers, strict=True)))
+    copies = len(dates) - len(set(zip(dates, *values, strict=True)))
     return len(blocks) == len(set(column.cells)) and min(blocks) > repeats > 2 * copies
 
 
@@ -126,7 +125,7 @@ def named_columns(wanted: str | int, table: Table, columns: list[Column]) -> lis
     """The columns that `wanted` means: by name, by share, by field or by position."""
     names = [column.name for column in table.columns]
     if isinstance(wanted, str) and not matches(wanted, names):
-        owners = [column.heading.owner or column.heading.rest for column in columns]
+        owners = [column.whose for column in columns]
         if wanted.strip() and (found := matches(wanted, owners)):
             return series_columns([columns[i] for i in found], table, every=False)
         fields = [column.name.removeprefix(column.heading.owner).strip() for column in columns]

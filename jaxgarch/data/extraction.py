@@ -52,7 +52,7 @@ class Contents:
         columns = self.columns
         rows = self.every_row if symbol is None else choice.rows_of(symbol, table, symbols)
         if rows is None:
-            owners = [c.heading.owner or c.heading.rest or c.name for c in columns]
+            owners = [c.whose or c.name for c in columns]
             owned = matches(symbol, owners) or matches(symbol, [c.name for c in columns])
             if symbols or not owned:
                 raise choice.no_such_symbol(symbol, symbols, columns)

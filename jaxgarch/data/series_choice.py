@@ -73,10 +73,6 @@ def bar_close(columns: list[Column], table: Table) -> Column | None:
     return columns[3] if inside.sum() > 0.95 * np.isfinite(last).sum() else None
 
 
-def _whose(column: Column) -> str:
-    return column.heading.owner or column.heading.rest
-
-
 def _is_field(column: Column) -> bool:
     return column.heading.role == Role.ASIDE and is_plain(column.heading.name)
 
@@ -88,8 +84,8 @@ def _best_of_each(columns: list[Column]) -> list[Column]:
     named = [c for c in columns if c.heading.role <= weakest and c.content != "empty"]
     best: dict[str, Role] = {}
     for column in named:
-        best[_whose(column)] = min(column.heading.role, best.get(_whose(column), Role.VALUE))
-    return [column for column in named if column.heading.role == best[_whose(column)]]
+        best[column.whose] = min(column.heading.role, best.get(column.whose, Role.VALUE))
+    return [column for column in named if column.heading.role == best[column.whose]]
 
 
 def series_columns(columns: list[Column], table: Table, every: bool) -> list[Column]:
@@ -100,20 +96,20 @@ def series_columns(columns: list[Column], table: Table, every: bool) -> list[Col
     tickers = [c for c in columns if c.heading.role == Role.UNKNOWN and may_be_ticker(c)]
     if 2 * len(tickers) >= len(columns) and all(map(may_be_ticker, chosen)):
         return [c for c in columns if may_be_ticker(c) or not _is_field(c)]
-    owners = {_whose(column) for column in chosen}
+    owners = {column.whose for column in chosen}
     fields = [
         c
         for c in columns
         if c not in chosen
-        and _whose(c) in owners
+        and c.whose in owners
         and (c.heading.owner or c.heading.role <= Role.ASIDE)
         and (c.heading.owner or c.heading.role != Role.UNKNOWN)
-        and (_whose(c) or c.heading.role < Role.VALUE or is_plain(c.heading.name))
+        and (c.whose or c.heading.role < Role.VALUE or is_plain(c.heading.name))
     ]
     others = [c for c in columns if c not in chosen and c not in fields]
-    bare = [c for c in others if c.heading.role == Role.ASIDE and not _whose(c)]
+    bare = [c for c in others if c.heading.role == Role.ASIDE and not c.whose]
     is_quote = bool(chosen) and len(fields) + len(bare) > 1
-    if (exact := [c for c in chosen if not _whose(c)]) and (is_quote or not every):
+    if (exact := [c for c in chosen if not c.whose]) and (is_quote or not every):
         adjusted = [c for c in chosen if c.heading.role == Role.ADJUSTED]
         others += [c for c in chosen if c not in (adjusted or exact)]
         chosen = adjusted or exact
@@ -136,7 +132,7 @@ def _further(
     """Those of the other columns that are series too."""
     aside = [c for c in others if c.heading.role == Role.ASIDE]
     sure = [] if is_quote else [c for c in others if c not in aside]
-    weak = [c for c in sure if c.heading.role == Role.VALUE and not _whose(c)]
+    weak = [c for c in sure if c.heading.role == Role.VALUE and not c.whose]
     if every and not is_quote:
         sure += [c for c in aside if not _is_field(c)]
     elif weak and not chosen and any(column.content != "empty" for column in weak):

@@ -32,6 +32,11 @@ class Column:
     def name(self) -> str:
         return self.heading.name or str(self.position)
 
+    @property
+    def whose(self) -> str:
+        """The share that the header gives it to, if any."""
+        return self.heading.owner or self.heading.rest
+
 
 @dataclass(frozen=True)
 class Table:
