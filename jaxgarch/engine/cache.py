@@ -21,7 +21,6 @@ import jax
 import jaxlib
 import numpy as np
 from jax import Device
-from jax.experimental import serialize_executable
 from jax.stages import Compiled
 from platformdirs import user_cache_path
 
@@ -125,11 +124,6 @@ def _checksum(path: Path, body: bytes) -> bytes:
     return hashlib.sha256(path.name.encode() + body).digest()
 
 
-def contains(key: str) -> bool:
-    path = _path(key)
-    return path is not None and os.path.isfile(path)
-
-
 @cache
 def _link_lapack() -> None:
     """JAX links LAPACK when it lowers a call to it. Until then, a loaded call would crash."""
@@ -144,6 +138,8 @@ def load(key: str, devices: Sequence[Device]) -> tuple[Compiled, Packing] | None
             if content[:32] == _checksum(path, content[32:]):
                 with suppress(OSError):
                     path.touch()  # eviction goes by last use
+                from jax.experimental import serialize_executable
+
                 serialized, outputs = pickle.loads(zlib.decompress(content[32:]))
                 payload, takes, gives = serialized
                 if b"lapack_" in payload:
@@ -160,6 +156,8 @@ def store(key: str, program: Compiled, outputs: Packing) -> None:
     if path is None:
         return
     with suppress(Exception):  # a full or read-only disk, or a back end that cannot serialize
+        from jax.experimental import serialize_executable
+
         body = zlib.compress(pickle.dumps((serialize_executable.serialize(program), outputs)), 1)
         handle, temporary = tempfile.mkstemp(_PARTIAL, f"{os.getpid()}-", path.parent)
         with os.fdopen(handle, "wb") as file:

@@ -6,11 +6,12 @@ import os
 import sys
 import threading
 from collections import OrderedDict
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from contextlib import suppress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
+import numpy as np
 from jax import Array, Device
 from jax.stages import Compiled
 
@@ -58,16 +59,29 @@ class Program(NamedTuple):
     run: Compiled
     outputs: Packing  # how to read its results
 
+    def read(self, row: Array) -> Any:
+        return self.outputs.unpack(np.asarray(row))
+
 
 class Blueprint(NamedTuple):
     """A program before it is compiled."""
 
-    function: Callable[..., Array]
+    function: Callable[..., object]
     arguments: tuple[object, ...]
     outputs: Packing
 
 
 Build = Callable[[bool], Blueprint]  # tuned for a CPU, or plain
+
+
+class Order(NamedTuple):
+    """A program that is wanted, and how to make it."""
+
+    key: Key
+    label: str
+    build: Build
+    devices: list[Device]
+    source: Source | None
 
 
 def fingerprint(function: Callable[[], object]) -> str:
@@ -77,14 +91,6 @@ def fingerprint(function: Callable[[], object]) -> str:
         return digest(traced, traced.lower())
 
 
-def is_loaded(key: Key) -> bool:
-    return key in _programs
-
-
-def is_stored(key: Key) -> bool:
-    return key.private is None and not key.editable and cache.contains(key.text)
-
-
 def _announce(label: str) -> None:
     if label not in _announced and not os.environ.get("JAXGARCH_QUIET"):
         _announced.add(label)
@@ -92,7 +98,7 @@ def _announce(label: str) -> None:
 
 
 def _attempt(key: Key, build: Build, tuned: bool, devices: list[Device]) -> Program:
-    with _tracing, uncollected(), settings.tracing():
+    with _tracing, uncollected(), settings.tracing(), jax.default_device(devices[0]):
         function, arguments, outputs = build(tuned)
         traced = jax.jit(function).trace(*arguments)
         lowered = traced.lower()
@@ -124,16 +130,15 @@ def _compile(key: Key, build: Build, label: str, devices: list[Device]) -> Progr
         notice.cancel()
 
 
-def program(
-    key: Key, label: str, build: Build, devices: list[Device], source: Source | None
-) -> Program:
-    """The program of that key, which is built only if neither memory nor disk has it."""
+def program(order: Order) -> Program:
+    """It is built only if neither memory nor disk has it."""
+    key, label, build, devices, source = order
     found = _programs.get(key)
     if found is not None:
         return found
     with _building.setdefault(key, threading.Lock()):
-        found = _programs.get(key)
-        if found is None and is_stored(key) and (stored := cache.load(key.text, devices)):
+        found, named = _programs.get(key), key.private is None and not key.editable
+        if found is None and named and (stored := cache.load(key.text, devices)):
             found = Program(*stored)
         if found is None:
             if source is not None and fingerprint(source.probe) != source.fingerprint:
@@ -146,3 +151,17 @@ def program(
         while len(_programs) > _KEPT:
             _building.pop(_programs.popitem(last=False)[0], None)
     return found
+
+
+def programs(orders: Sequence[Order]) -> list[Program]:
+    """Several, compiled side by side since XLA frees the GIL. The first is traced first."""
+
+    def background(order: Order) -> None:
+        with suppress(Exception):  # the same error is raised again below
+            program(order)
+
+    missing = [order for order in orders if order.key not in _programs]
+    helpers = [threading.Thread(target=background, args=[order]) for order in missing[:-1]]
+    for helper in helpers:
+        helper.start()
+    return [program(order) for order in orders[::-1]][::-1]

@@ -13,8 +13,6 @@ from contextlib import suppress
 from functools import cache
 from typing import TypeVar
 
-from jax._src.xla_bridge import backends_are_initialized
-
 from jaxgarch.engine.portable import dumps
 from jaxgarch.version import IMPORTED_BY
 
@@ -31,9 +29,15 @@ def _is_forked() -> bool:
     return os.getpid() != IMPORTED_BY or (child and multiprocessing.get_start_method() == "fork")
 
 
+def _has_started() -> bool:
+    """JAX has no public word on this. Without its private one, the safe answer is yes."""
+    bridge = sys.modules.get("jax._src.xla_bridge")
+    return bool(getattr(bridge, "backends_are_initialized", lambda: True)())
+
+
 @cache
 def _inherited(process: int) -> bool:
-    return _is_forked() and backends_are_initialized()
+    return _is_forked() and _has_started()
 
 
 def inherits_jax() -> bool:

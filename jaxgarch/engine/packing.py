@@ -32,6 +32,10 @@ class Packing(NamedTuple):
 
     def unpack(self, rows: Tensor) -> Any:
         """The tree, from one row or from a stack of them, in NumPy or JAX."""
+        if type(rows) is np.ndarray and rows.ndim == 1:  # views, since a descent does it often
+            return self.structure.unflatten(
+                [_view(rows[at], shape, kind) for at, shape, kind in self.leaves]
+            )
         lead = rows.shape[:-1]
         arrays = [
             rows[..., at].reshape(lead + shape).astype(kind) for at, shape, kind in self.leaves
@@ -39,8 +43,14 @@ class Packing(NamedTuple):
         return self.structure.unflatten(arrays)
 
 
+def _view(values: np.ndarray, shape: tuple[int, ...], kind: np.dtype) -> np.ndarray:
+    values = values if kind == values.dtype else values.astype(kind)
+    return values.reshape(shape) if shape else values[0]
+
+
 def pack(tree: object) -> jax.Array:
-    return jnp.concatenate([jnp.ravel(leaf).astype(float) for leaf in jax.tree.leaves(tree)])
+    leaves = [jnp.ravel(leaf).astype(float) for leaf in jax.tree.leaves(tree)]
+    return jnp.concatenate(leaves) if leaves else jnp.zeros(0)
 
 
 def aligned_rows(count: int, size: int) -> np.ndarray:

@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 import os
-import threading
 from collections.abc import Callable, Hashable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
 from typing import Generic, TypeAlias, TypeVar
@@ -140,6 +138,10 @@ class Runner:
         """The same, with a CPU's loops on every core."""
         return replace(self, threads=cores()) if self.strategy == "loop" else self
 
+    @property
+    def on_cpu(self) -> bool:
+        return self.devices[0].platform == "cpu"
+
     def __reduce__(self) -> tuple[object, ...]:
         devices = [(device.platform, device.id) for device in self.devices]
         return _revive, (devices, self.strategy, self.threads)
@@ -164,10 +166,11 @@ class Runner:
         most = min(job.widest, _WIDEST if memory else _WIDEST_ON_HOST)
         return len(self.devices) * min(most, 1 << max(fits, 1).bit_length() - 1)
 
-    def key(self, job: Job) -> compiler.Key:
+    def order(self, job: Job, build: compiler.Build) -> compiler.Order:
         text = f"{job.name}|{job.days}|{job.optimized}|{self.width(job)}|{self._where}"
         editable, long = job.source is not None, job.days >= _LONG
-        return compiler.Key(text, job.private, editable, job.optimized, long)
+        key = compiler.Key(text, job.private, editable, job.optimized, long)
+        return compiler.Order(key, job.label, build, list(self.devices), job.source)
 
     def batched(self, job: Job, inputs: Packing) -> tuple[Callable[..., Array], Packing]:
         """The function of a chunk's rows and the number in use, and how to read its rows."""
@@ -190,7 +193,7 @@ class Runner:
         block = _looped(lambda row: pack(function(row)), outputs.size)
         return native(block) if job.native else block, outputs
 
-    def _program(self, job: Job[Result], tasks: Tasks) -> compiler.Program:
+    def _mapped(self, job: Job[Result], tasks: Tasks) -> compiler.Order:
         def build(tuned: bool) -> compiler.Blueprint:
             inputs = Packing.of(tasks, batch_axes=1)
             function, outputs = self.batched(replace(job, native=job.native and tuned), inputs)
@@ -198,34 +201,12 @@ class Runner:
             rows = jax.ShapeDtypeStruct(shape, float, sharding=self.sharding)
             return compiler.Blueprint(function, (rows, np.int32(0)), outputs)
 
-        return compiler.program(self.key(job), job.label, build, list(self.devices), job.source)
-
-    def is_ready(self, job: Job[Result]) -> bool:
-        """Whether this process has the job's program at hand."""
-        return compiler.is_loaded(self.key(job))
-
-    def has(self, job: Job[Result]) -> bool:
-        """Whether the job's program is at hand or on disk."""
-        key = self.key(job)
-        return compiler.is_loaded(key) or compiler.is_stored(key)
+        return self.order(job, build)
 
     def prepare(self, *work: tuple[Job, Tasks]) -> None:
-        """Compile jobs for tasks of these shapes side by side, as XLA frees the GIL."""
-
-        def background(job: Job[Result], tasks: Tasks) -> None:
-            with suppress(Exception):  # the same error is raised again where the program is used
-                self._program(job, tasks)
-
-        if forks.inherits_jax():
-            return
-        helpers = [threading.Thread(target=background, args=each) for each in work[1:]]
-        for helper in helpers:
-            helper.start()
-        try:
-            self._program(*work[0])
-        finally:
-            for helper in helpers:
-                helper.join()
+        """Compile jobs for tasks of these shapes side by side."""
+        if not forks.inherits_jax():
+            compiler.programs([self._mapped(*each) for each in work])
 
     def map(
         self, job: Job[Result], *tasks: object, shared: object = None, rows: ArrayLike = ()
@@ -239,10 +220,14 @@ class Runner:
 
     def _map(self, job: Job[Result], tasks: Tasks, shared: object, rows: np.ndarray) -> Result:
         width, own = self.width(job), jax.tree.leaves(tasks)
-        program, outputs = self._program(job, tasks if shared is None else (*tasks, shared))
+        program, outputs = compiler.program(
+            self._mapped(job, tasks if shared is None else (*tasks, shared))
+        )
         common, total = jax.tree.leaves(shared), len(own[0])
         size = sum(array.size // len(array) for array in own + common)
-        spread = self.threads > 1 and total > 2  # waking a thread costs about as much as a task
+        spread = (
+            self.threads > 1 and total > 1 + job.light
+        )  # a light task is over before a thread wakes
         step = min(width, max(total // (self.threads * 8), 1)) if spread else width
 
         def call(first: int) -> np.ndarray:

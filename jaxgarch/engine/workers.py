@@ -21,6 +21,16 @@ _IN_FLIGHT = 1024  # tasks submitted at a time: enough for a cluster, without al
 _FEEDERS = 2  # threads for an accelerator: one prepares a chunk while the other's runs
 
 
+def _submitted(executor: Executor, work: Callable[[Task], Result], task: Task) -> Future[Result]:
+    """A pool that has lost a worker refuses all later tasks, which then fail as that one did."""
+    try:
+        return executor.submit(work, task)
+    except Exception as error:
+        refused: Future[Result] = Future()
+        refused.set_exception(error)
+        return refused
+
+
 @dataclass(frozen=True)
 class Placement:
     """Where a batch runs."""
@@ -65,13 +75,12 @@ class Placement:
         with ExitStack() as stack:
             executor, portable = self.executor, Portable(work)
             if executor is None:
-                on_cpu = self.runner().devices[0].platform == "cpu"
-                executor = ThreadPoolExecutor(cores() if on_cpu else _FEEDERS)
+                executor = ThreadPoolExecutor(cores() if self.runner().on_cpu else _FEEDERS)
                 stack.callback(executor.shutdown, wait=False)
             stack.callback(lambda: [future.cancel() for future in pending])
             while True:
                 for key, task in islice(tasks, _IN_FLIGHT - len(pending)):
-                    pending[executor.submit(portable, task)] = key
+                    pending[_submitted(executor, portable, task)] = key
                 if not pending:
                     return
                 for future in wait(pending, return_when=FIRST_COMPLETED).done:

@@ -9,23 +9,28 @@ from functools import partial
 
 import numpy as np
 
+from jaxgarch.engine import forks
 from jaxgarch.engine.jobs import job
-from jaxgarch.engine.lengths import padded_length
+from jaxgarch.engine.lengths import padded_length, snug_length
 from jaxgarch.engine.runner import Runner, cores
 from jaxgarch.engine.workers import HERE, Placement
-from jaxgarch.estimation import programs
+from jaxgarch.estimation import newton, programs
+from jaxgarch.estimation.estimator import solve
 from jaxgarch.estimation.influence import with_hac
-from jaxgarch.estimation.problem import Given, Observations, Settings
-from jaxgarch.estimation.routines import Drafts, Routines, draft_job
-from jaxgarch.estimation.search import SHORT, solve
+from jaxgarch.estimation.landscape import Margins
+from jaxgarch.estimation.problem import Given, Observations, Settings, stack_problems
+from jaxgarch.estimation.quasi_newton import QuasiNewton
+from jaxgarch.estimation.signs import SHORT
+from jaxgarch.estimation.stages import is_separable
 from jaxgarch.estimation.status import Solution, Status
+from jaxgarch.estimation.stepped import Stepped
 from jaxgarch.models.process import Process
 
 _GROUP_DAYS = 100_000  # returns per group: a fraction of a second, so that Ctrl-C is prompt
 _CHUNKS = 4  # of a vmap per group, so that series which need more starts still fill one
-_DRAFT_DAYS, _DRAFT_SIZE = 11_000, 12  # days times effort, and parameters: a second or so at most
 
-_drafted: Counter[str] = Counter()  # fits from drafts, by model
+# The models that this process has fitted. Either way a fit takes the same steps to the same point.
+_fitted: set[str] = set()
 
 Solve = Callable[[Process, Sequence[Observations], Settings], Iterator[tuple[int, Solution]]]
 Group = tuple[int, Sequence[Observations], Given | None]  # a padded length, and series that fit
@@ -37,73 +42,77 @@ def failure(process: Process, message: str) -> Solution:
     return Solution(*nothing, False, message, status=Status.NOT_FINITE, persistence=np.nan)
 
 
-def _solve(
-    routines: Routines, settings: Settings, series: Sequence[Observations]
-) -> list[Solution]:
+def _effort(process: Process, count: int = SHORT) -> int:
+    """About how many plain fits one fit of this model to so many returns is worth."""
+    starts = process.starts
+    return max(int((starts.always | (count < SHORT)).sum()), 1) * process.regimes
+
+
+def _margins(
+    process: Process, runner: Runner, series: Sequence[Observations], settings: Settings, days: int
+) -> Margins:
+    parts = process, runner, stack_problems(process, series, settings, days)
+    in_turn = runner.strategy == "loop" and runner.on_cpu
+    if in_turn and settings.optimizer is None and newton.suits(process):
+        return newton.Newton(*parts)
+    return QuasiNewton(*parts, settings.optimizer)
+
+
+def margin_of(process: Process, data: Observations, settings: Settings, once: bool) -> Margins:
+    """One series on the CPU. A model that is fitted only ``once`` gets no program of its own."""
+    runner, count = Runner.host().threaded, len(data.returns)
+    if once and settings.optimizer is None and runner.on_cpu and is_separable(process):
+        problem = stack_problems(process, [data], settings, padded_length(count))
+        return Stepped(process, runner, problem)
+    return _margins(
+        process, runner, [data], settings, padded_length(count, _effort(process, count))
+    )
+
+
+def _solve(margins: Margins, settings: Settings, series: Sequence[Observations]) -> list[Solution]:
     with np.errstate(all="ignore"):  # a point that is not finite is reported by its status
-        found = solve(routines, series, settings)
+        found = solve(margins, settings)
         if settings.covariance != "hac":
             return found
-        return with_hac(routines.process, routines.runner, series, found, settings.initial_variance)
+        return with_hac(margins.process, margins.runner, series, found, settings.initial_variance)
 
 
 def _solve_group(
     process: Process, settings: Settings, placement: Placement, group: Group
 ) -> list[Solution]:
-    days, series, each = group
-    routines = Routines(process, placement.runner(), days, settings.optimizer)
-    return _solve(routines, replace(settings, each=each), series)
+    (days, series, each), runner = group, placement.runner()
+    settings = replace(settings, each=each)
+    return _solve(_margins(process, runner, series, settings, days), settings, series)
 
 
-def _effort(process: Process) -> int:
-    """About how many plain fits one fit of this model is worth."""
-    return max(int(process.starts.always.sum()), 1) * process.regimes
+def _solve_one(process: Process, settings: Settings, data: Observations, once: bool) -> Solution:
+    return _solve(margin_of(process, data, settings, once), settings, [data])[0]
 
 
-def _days(process: Process, runner: Runner, count: int, series: int) -> int:
-    work = partial(job, process, programs.descend)
-    effort = max(_effort(process), len(process.starts.complete) * (count < SHORT))
-    return padded_length(count, runner, work, series * effort)
-
-
-def suits_a_draft(process: Process, days: int) -> bool:
-    """Whether a fit is so light that a draft does not lose the time that it saves."""
-    return days * _effort(process) <= _DRAFT_DAYS and len(process.layout) <= _DRAFT_SIZE
-
-
-def routines_for(process: Process, settings: Settings, count: int, drafts: float) -> Routines:
-    """For one series of ``count`` days: a draft, if the model has had fewer than ``drafts``."""
-    runner = Runner.host().threaded
-    days = _days(process, runner, count, 1)
-    early = _drafted[process.signature] < drafts and settings.optimizer is None
-    if early and not runner.has(job(process, programs.descend, days)):
-        length = padded_length(count, runner, partial(draft_job, process))
-        if suits_a_draft(process, length):
-            _drafted[process.signature] += 1
-            return Drafts(process, runner, length)
-    return Routines(process, runner, days, settings.optimizer)
-
-
-def solve_one(
-    process: Process, data: Observations, settings: Settings, drafts: int = 1
-) -> Solution:
-    """A model's first ``drafts`` fits do not wait for its optimized programs to compile."""
-    return _solve(routines_for(process, settings, len(data.returns), drafts), settings, [data])[0]
+def solve_once(
+    process: Process, series: Sequence[Observations], settings: Settings
+) -> Iterator[tuple[int, Solution]]:
+    """As ``solve_many``, for a study that makes a few fits of a model: it compiles least."""
+    for i, data in enumerate(series):
+        yield i, forks.safely(partial(_solve_one, process, settings.of([i]), data, True))
 
 
 def solve_each(
-    process: Process, series: Sequence[Observations], settings: Settings, drafts: int = 1
+    process: Process, series: Sequence[Observations], settings: Settings
 ) -> Iterator[tuple[int, Solution]]:
-    """As ``solve_many``, but one at a time on the CPU."""
-    return enumerate(solve_one(process, data, settings, drafts) for data in series)
+    """As ``solve_once`` for a model's first fit. A second is taken to be one of many."""
+    for i, data in enumerate(series):
+        first = process.signature not in _fitted
+        _fitted.add(process.signature)
+        yield i, forks.safely(partial(_solve_one, process, settings.of([i]), data, first))
 
 
 def _groups(process: Process, lengths: list[int], runner: Runner) -> list[tuple[int, list[int]]]:
     """Each group's padded length, and the positions of its series."""
-    counts = Counter(lengths)
-    for count, series in counts.items():  # all the work is counted before any length is settled
-        _days(process, runner, count, series)
-    padded = {count: _days(process, runner, count, 0) for count in counts}
+    counts, work = Counter(lengths), Counter[int]()
+    for count, series in counts.items():
+        work[snug_length(count)] += series * _effort(process, count)
+    padded = {count: padded_length(count, work[snug_length(count)]) for count in counts}
     members, found = defaultdict(list), []
     for i, count in enumerate(lengths):
         members[padded[count]].append(i)

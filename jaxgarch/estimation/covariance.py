@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxgarch.estimation.curvature import Curvature
 from jaxgarch.estimation.optimality import FLAT, Optimality, diagonal, inverse, restrict
-from jaxgarch.estimation.programs import Curvature
 
 COVARIANCES = ("robust", "hessian", "opg", "hac")
 _CURVED = 1e-6  # the least curvature across a constraint that is worth inverting

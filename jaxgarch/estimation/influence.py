@@ -14,7 +14,7 @@ from jax import Array
 
 from jaxgarch.engine.jobs import job
 from jaxgarch.engine.lengths import padded_length
-from jaxgarch.engine.runner import Job, Runner
+from jaxgarch.engine.runner import Runner
 from jaxgarch.estimation.problem import Observations, stack_samples
 from jaxgarch.estimation.programs import off_cusps
 from jaxgarch.estimation.status import Solution
@@ -58,16 +58,13 @@ def dailies(
     """For each series at its solution. ``origins`` set the start-up values, if others do."""
     longest = max(len(data.returns) for data in (*series, *origins))
     quick = len(series) == 1 and process.is_light(longest)
-
-    def work(days: int) -> Job[Daily]:
-        return replace(job(process, daily, days), optimized=not quick)
-
-    days = padded_length(longest, runner, work)
+    days = padded_length(longest)
+    work = replace(job(process, daily, days), optimized=not quick)
     stack = partial(stack_samples, process, initial_variance=initial_variance, days=days)
     sample = stack(series)
     thetas = np.array([each.theta for each in solutions])
     blunts = np.array([each.influence.blunt if each.influence else 0.0 for each in solutions])
-    found = runner.map(work(days), thetas, blunts, stack(origins) if origins else sample, sample)
+    found = runner.map(work, thetas, blunts, stack(origins) if origins else sample, sample)
     return [take(found, np.s_[i, :count]) for i, count in enumerate(sample.count)]
 
 

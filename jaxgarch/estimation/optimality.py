@@ -7,7 +7,7 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from jaxgarch.estimation.programs import Curvature
+from jaxgarch.estimation.curvature import Curvature
 
 # Lengths are in standard errors and gains in log-likelihood, so none depends on the data's unit.
 GAIN = 1e-6  # the most that a Newton step from a maximum may gain

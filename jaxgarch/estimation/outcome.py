@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import compress
-from typing import NamedTuple
 
 import numpy as np
 
 from jaxgarch.estimation.covariance import Errors, covariance
-from jaxgarch.estimation.local_search import Candidates, LocalSearch, is_rough
+from jaxgarch.estimation.curvature import is_rough, smoothed
+from jaxgarch.estimation.landscape import Margins
 from jaxgarch.estimation.optimality import check_optimality, diagonal
 from jaxgarch.estimation.problem import Problem
-from jaxgarch.estimation.routines import Routines
+from jaxgarch.estimation.search import Candidates, StartCounts
 from jaxgarch.estimation.status import Influence, Solution, Status, explain, stale_advice
 from jaxgarch.models.process import Process
 from jaxgarch.models.volatility import Volatility
@@ -23,14 +24,6 @@ _SUSPICIOUS = 0.1  # the share of equal returns from which even a sound fit says
 # the shocks' effect, or above this ratio of the scores' variance to the curvature.
 _AMPLE, _CLEAR, _HEAVY = 1500, 4.0, 1.5
 _BLUNT = 0.1  # of a typical shock: wide enough to hide a cusp, and a twelfth of the days
-
-
-class StartCounts(NamedTuple):
-    """What became of each series' starts."""
-
-    tried: np.ndarray
-    agreed: np.ndarray
-    passed_over: np.ndarray  # whether one ended higher than the point that was kept
 
 
 def _on_moving_cusp(process: Process, thetas: np.ndarray) -> np.ndarray:
@@ -94,16 +87,17 @@ def _optimism(
     return list(map(reason, dynamic, problem.sample.count, weak, heavy))
 
 
-def _errors(
-    routines: Routines, problem: Problem[np.ndarray], kind: str, best: Candidates
-) -> tuple[Errors, np.ndarray, np.ndarray]:
+def _errors(margins: Margins, kind: str, best: Candidates) -> tuple[Errors, np.ndarray, np.ndarray]:
     """The errors, and who had a cusp in the variance or in the density."""
-    process, at, optimality = routines.process, best.at, best.optimality
+    process, problem, at, optimality = margins.process, margins.problem, best.at, best.optimality
     steep, cusp = _on_variance_cusp(process, best), _on_moving_cusp(process, at.theta)
     if steep.any():
         rows, blunted = np.flatnonzero(steep), problem._replace(blunt=_BLUNT * problem.typical)
-        again = LocalSearch(routines, blunted).examine(rows, best.x[rows])
-        at, optimality = put((at, optimality), rows, (again.at, again.optimality))
+        again = smoothed(process, replace(margins, problem=blunted).curvature(rows, best.x[rows]))[
+            0
+        ]
+        checked = check_optimality(best.x[rows], again, process.layout.box, margins.held[rows])
+        at, optimality = put((at, optimality), rows, (again, checked))
     errors = covariance(optimality, at, kind)
     if cusp.any():
         scores = take(at._replace(hessian=at.outer), cusp)
@@ -115,16 +109,15 @@ def _errors(
 
 
 def solutions(
-    routines: Routines,
-    problem: Problem[np.ndarray],
+    margins: Margins,
     kind: str,
     best: Candidates,
     status: np.ndarray,
     counts: StartCounts,
 ) -> list[Solution]:
-    process = routines.process
+    process, problem = margins.process, margins.problem
     optimality, at, size = best.optimality, best.at, len(process.layout)
-    errors, steep, cusp = _errors(routines, problem, kind, best)
+    errors, steep, cusp = _errors(margins, kind, best)
     covariances, flat = errors.covariance, errors.unidentified
     optimism = _optimism(process, problem, best, covariances)
     on_bound = optimality.active[:, :size] | optimality.active[:, size : 2 * size]
@@ -177,6 +170,7 @@ def solutions(
         order: slice | np.ndarray = slice(None)
         # A value fixed for one regime must stay under its label.
         if process.regimes > 1 and not process.names_a_regime(problem.fixed[i]):
+            assert at.degeneracy.variances is not None
             order = process.relabelling(np.argsort(at.degeneracy.variances[i], kind="stable"))
         notes = [_ending(process, problem, best, ended, i)]
         if ended < Status.DEGENERATE:  # details of a worse point would only bury the remedy

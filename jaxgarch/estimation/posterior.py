@@ -16,32 +16,36 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.flatten_util import ravel_pytree
 
 from jaxgarch.engine.jobs import job
 from jaxgarch.engine.packing import Packing, pack
-from jaxgarch.estimation.batch import routines_for
+from jaxgarch.estimation.batch import margin_of
+from jaxgarch.estimation.estimator import coordinates
 from jaxgarch.estimation.problem import (
     Observations,
     Problem,
     Settings,
     constraints_at,
+    flatten,
     parameters_at,
-    stack_problems,
 )
-from jaxgarch.estimation.programs import flatten, regime_averages
-from jaxgarch.estimation.search import coordinates
+from jaxgarch.estimation.programs import regime_averages
 from jaxgarch.estimation.status import Solution
 from jaxgarch.models.process import Process
 from jaxgarch.numerics.forms import uses_simd
 from jaxgarch.numerics.native import native
 from jaxgarch.numerics.qp import box_rows, multipliers, times
-from jaxgarch.numerics.trees import Field, Tree
+from jaxgarch.numerics.trees import Field, Tree, take
 
 PRIOR_SCALE = 10.0  # of a parameter with an open side, for returns of unit variance
 _FAR = 1e30  # stands in for a bound at infinity
 _WALL = 2.0  # how many times as fast the density falls past a constraint as the posterior does
 _ORDER_WIDTH = 0.05  # the same as a length, for the regimes' order in log variance
 _VISITS = 200  # steps outside the constraints before a chain counts as lost
+_STRETCH = 25  # draws in one call, which nothing can interrupt
+_BUFFERS, _WINDOW = (75, 50), 25  # Stan's: steps that tune no mass at each end; the first window
+_TUNING = 8  # numbers that hold the dual averaging, with room to spare
 
 LogPrior = Callable[[Array], Array]  # of one parameter, in the data's unit
 
@@ -51,8 +55,6 @@ class Plan(NamedTuple):
 
     free: tuple[int, ...]
     ordered: bool  # whether regimes are kept in the order of their variances
-    warmup: int
-    draws: int
     acceptance: float
     sampler: str  # its version
 
@@ -65,6 +67,15 @@ class Frame(NamedTuple, Generic[Field]):
     root: Field  # of their correlations
     force: Field  # with which the likelihood presses on each constraint
     width: Field  # over which the density falls past each
+
+
+class Walker(NamedTuple, Generic[Field]):
+    """A chain between two stretches."""
+
+    position: Field
+    inverse_mass: Field
+    tuning: Field  # the step size's dual averaging, as a vector; or NaN before it begins
+    step_size: Field
 
 
 class Chain(NamedTuple, Generic[Field]):
@@ -122,15 +133,21 @@ def _quick(function: Callable[..., Tree], *like: object) -> Callable[..., Tree]:
     return lambda *arguments: outputs.unpack(packed(lax.optimization_barrier(pack(arguments))))
 
 
-def chain(
+def stretch(
     process: Process,
     plan: Plan,
     priors: Mapping[int, LogPrior],
     seed: Array,
+    first: Array,
+    count: Array,
+    adapting: Array,
+    walker: Walker[Array],
     frame: Frame[Array],
     problem: Problem[Array],
-) -> Chain:
+) -> tuple[Walker, Array, Chain]:
+    """``count`` draws from number ``first`` on, and their positions."""
     import blackjax
+    from blackjax.adaptation.step_size import dual_averaging_adaptation
 
     evaluate = _quick(
         jax.value_and_grad(partial(_posterior, process, plan, priors), has_aux=True),
@@ -148,35 +165,86 @@ def chain(
         (value, _), gradient = evaluate(primals[0], frame, problem)
         return value, gradient @ tangents[0]
 
-    for_start, for_warmup, for_draws = jax.random.split(
-        jax.random.key(seed, impl="threefry2x32"), 3
-    )
-    start = jax.random.normal(for_start, (len(plan.free),))
-    start = jnp.where(jnp.isfinite(density(start)), start, 0.0)
-    adaptation = blackjax.window_adaptation(
-        blackjax.nuts,
-        density,
-        is_mass_matrix_diagonal=False,
-        target_acceptance_rate=plan.acceptance,
-    )
-    (state, tuning), _ = adaptation.run(for_warmup, start, plan.warmup)
-    step = blackjax.nuts(density, **tuning).step
+    begin, adapt, settle = dual_averaging_adaptation(plan.acceptance)
+    fresh, restore = ravel_pytree(begin(walker.step_size))
+    tuning = jnp.where(jnp.isnan(walker.tuning[0]), fresh, walker.tuning[: len(fresh)])
+    root = jax.random.key(seed, impl="threefry2x32")
+    zero, none = jnp.zeros(()), jnp.zeros((), int)
+    blank = Chain(frame.centre, none > 0, none, zero, zero)
 
     def visit(carry: tuple) -> tuple:
-        state, key, steps, so_far = carry
+        state, tuning, key, steps, so_far = carry
         key, own = jax.random.split(key)
-        state, info = step(own, state)
+        size = jnp.where(adapting, jnp.exp(restore(tuning).log_step_size), walker.step_size)
+        state, info = blackjax.nuts(density, size, walker.inverse_mass).step(own, state)
         (value, (theta, inside)), _ = evaluate(state.position, frame, problem)
         found = Chain(theta, inside, so_far.divergences + info.is_divergent, info.energy, value)
-        return state, key, steps + 1, found
+        tuning = ravel_pytree(adapt(restore(tuning), info.acceptance_rate))[0]
+        return state, tuning, key, steps + 1, found
 
-    def draw(state: object, key: Array) -> tuple[object, Chain]:
-        zero, none = jnp.zeros(()), jnp.zeros((), int)
-        first = state, key, none, Chain(frame.centre, none > 0, none, zero, zero)
-        state, _, _, found = lax.while_loop(lambda c: ~c[3].inside & (c[2] < _VISITS), visit, first)
-        return state, found
+    def draw(i: Array, carry: tuple) -> tuple:
+        start = *carry[:2], jax.random.fold_in(root, first + i), none, blank
+        most = jnp.where(adapting, 1, _VISITS)
+        state, tuning, _, _, found = lax.while_loop(
+            lambda c: ~c[4].inside & (c[3] < most), visit, start
+        )
+        new = state.position, found
+        return state, tuning, jax.tree.map(lambda rows, row: rows.at[i].set(row), carry[2], new)
 
-    return lax.scan(draw, state, jax.random.split(for_draws, plan.draws))[1]
+    start = jnp.where(jnp.isfinite(density(walker.position)), walker.position, 0.0)
+    empty = jax.tree.map(lambda a: jnp.zeros((_STRETCH, *a.shape), a.dtype), (start, blank))
+    state, tuning, (positions, found) = lax.fori_loop(
+        0, count, draw, (blackjax.nuts.init(start, density), tuning, empty)
+    )
+    size = jnp.where(adapting, settle(restore(tuning)), walker.step_size)
+    tuning = walker.tuning.at[: len(tuning)].set(tuning)
+    return Walker(state.position, walker.inverse_mass, tuning, size), positions, found
+
+
+def _windows(warmup: int) -> list[int]:
+    """The lengths of the warm-up's phases. Each but the first and last estimates the mass."""
+    (first, last), size = _BUFFERS, _WINDOW
+    if first + last + size > warmup:
+        first, last = int(0.15 * warmup), int(0.1 * warmup)
+        size = warmup - first - last
+    found, left = [first], warmup - first - last
+    while left:
+        found.append(size if 3 * size <= left else left)
+        left, size = left - found[-1], 2 * size
+    return [*found, last]
+
+
+def _walk(
+    run: Callable[..., tuple[Walker, np.ndarray, Chain]],
+    seeds: np.ndarray,
+    size: int,
+    warmup: int,
+    draws: int,
+) -> Chain[np.ndarray]:
+    starts = np.array([np.random.default_rng(seed).standard_normal(size) for seed in seeds])
+    untuned, done = np.full((len(seeds), _TUNING), np.nan), 0
+    walker = Walker(starts, np.tile(np.eye(size), (len(seeds), 1, 1)), untuned, np.ones(len(seeds)))
+
+    def phase(steps: int, adapting: bool) -> tuple[np.ndarray, Chain]:
+        nonlocal walker, done
+        parts = []
+        for count in np.diff([*range(0, steps, _STRETCH), steps]):
+            each = (np.full(len(seeds), value) for value in (done, count, adapting))
+            walker, *found = run(seeds, *each, walker)
+            parts.append(take(tuple(found), np.s_[:, :count]))
+            done += count
+        return jax.tree.map(lambda *rows: np.concatenate(rows, 1), *parts)
+
+    first, *windows, last = _windows(warmup)
+    phase(first, True)
+    for steps in windows:
+        positions = phase(steps, True)[0]
+        centred = positions - positions.mean(1, keepdims=True)
+        spread = centred.mT @ centred / (steps - 1)
+        shrunk = (steps * spread + 5e-3 * np.eye(size)) / (steps + 5)  # as in Stan
+        walker = walker._replace(inverse_mass=shrunk, tuning=untuned)
+    phase(last, True)
+    return phase(draws, False)[1]
 
 
 def sample(
@@ -187,14 +255,16 @@ def sample(
     plan: Plan,
     priors: Mapping[int, LogPrior],
     seeds: np.ndarray,
+    warmup: int,
+    draws: int,
 ) -> Chain[np.ndarray]:
     """A chain for each seed, begun near the ``solution``."""
-    routines, free = routines_for(process, settings, len(data.returns), np.inf), list(plan.free)
-    problem = stack_problems(process, [data], settings, routines.days)
-    problem = problem._replace(stabilized=np.array([solution.stabilized]))
-    theta = solution.theta[None]
-    x = coordinates(routines, problem, process.layout.inward(theta), theta)
-    at = routines.curvature(problem, np.zeros(1, int), x)
+    margins, free = margin_of(process, data, settings, once=True), list(plan.free)
+    problem = margins.problem._replace(stabilized=np.array([solution.stabilized]))
+    margins, theta = replace(margins, problem=problem), solution.theta[None]
+    x = coordinates(margins, process.layout.inward(theta), theta)
+    with np.errstate(all="ignore"):
+        at = margins.curvature(np.zeros(1, int), x)
 
     # Coordinates are of order 1, which stands in where the data say nothing.
     covariance = np.zeros((len(theta.T),) * 2)
@@ -208,9 +278,15 @@ def sample(
     root = np.linalg.cholesky(covariance[block] / np.outer(scale, scale))
     frame = Frame(x[0], scale, root, force, 1 / (_WALL / spread + force))
 
-    work = job(process, chain, routines.days, plan)
+    work = job(process, stretch, margins.days, plan)
     # A user's priors have no name that would tell a stored program from a stale one.
     private = object() if priors else None
     work = replace(work, function=partial(work.function, priors), native=False, private=private)
+    work = replace(work, widest=1)
     frames = jax.tree.map(lambda a: np.broadcast_to(a, (len(seeds), *a.shape)), frame)
-    return routines.runner.map(work, seeds, frames, shared=problem, rows=np.zeros(len(seeds), int))
+
+    def run(*tasks: object) -> tuple[Walker, np.ndarray, Chain]:
+        rows = np.zeros(len(seeds), int)
+        return margins.runner.map(work, *tasks, frames, shared=problem, rows=rows)
+
+    return _walk(run, seeds, len(free), warmup, draws)

@@ -12,7 +12,7 @@ from jax import Array
 
 from jaxgarch.models.process import Process, Sample
 from jaxgarch.models.startup import Regression
-from jaxgarch.numerics.trees import Field, take
+from jaxgarch.numerics.trees import Field, Tensor, library, take
 from jaxgarch.parts import Params
 
 if TYPE_CHECKING:
@@ -83,23 +83,33 @@ class Problem(NamedTuple, Generic[Field]):
     offset: Field  # of a realized measure's mean log from the log variance: its unit
 
 
-def parameters_at(
-    process: Process, x: Array, problem: Problem, target_error: Array | float = 0.0
-) -> Params:
+def theta_at(process: Process, x: Array, problem: Problem) -> Array:
     """Values are fixed after rescaling, since one parameter's unit can depend on another."""
     theta, held = process.layout.outward(x), ~jnp.isnan(problem.fixed)
     theta = jnp.where(held & ~process.layout.has_unit, problem.fixed, theta)
     theta = process.rescale(theta, jnp.sqrt(problem.sample.variance))
-    theta = process.remeasure(theta, problem.offset) * problem.units
-    params = process.prepare(jnp.where(held, problem.fixed, theta))
+    return jnp.where(held, problem.fixed, process.remeasure(theta, problem.offset) * problem.units)
+
+
+def parameters_at(
+    process: Process, x: Array, problem: Problem, target_error: Array | float = 0.0
+) -> Params:
+    params = process.prepare(theta_at(process, x, problem))
     return process.targeted(params, problem.sample, target_error)
+
+
+def flatten(slack: dict[str, Array]) -> Tensor:
+    """The constraints' values as one vector, in the order of their names."""
+    values = [slack[name].ravel() for name in sorted(slack)]
+    return library(values[0]).concatenate(values) if values else np.zeros(0)
 
 
 def constraints_at(process: Process, params: Params, problem: Problem) -> dict[str, Array]:
     """Values that must not be negative, each named by what holds when it is 0."""
     stabilizers = process.each(process.volatility.stabilizers, params)
     found = {name: jnp.where(problem.stabilized, room, 1.0) for name, room in stabilizers.items()}
-    return found | process.constraints(params, problem.limit)
+    found |= process.constraints(params, problem.limit)
+    return {name: jnp.asarray(room) for name, room in found.items()}
 
 
 def _regression(process: Process, data: Observations) -> Regression:

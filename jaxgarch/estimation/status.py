@@ -7,15 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxgarch.estimation.local_search import Candidates
 from jaxgarch.estimation.problem import THIN, Problem
 from jaxgarch.models.process import Process
-
-# Daily log densities, for returns whose typical size is that of a standard normal's. A normal's
-# peak is -0.9; a calm spell and a peaked law add about 1 each.
-_SPIKE_AT_STALE = 2.0
-_SPIKE = 8.0
-_FEWEST_DAYS = 3.0  # in a regime: fewer cannot fix its mean and variance
 
 
 class Status(IntEnum):
@@ -64,36 +57,6 @@ class Solution(NamedTuple):
     @property
     def std_err(self) -> np.ndarray:
         return np.sqrt(np.maximum(self.covariance.diagonal(), 0.0))
-
-
-def _runs_away(
-    process: Process, problem: Problem[np.ndarray], rows: np.ndarray, candidates: Candidates
-) -> np.ndarray:
-    """Whether the likelihood is being earned by a spike of density on a few repeated values."""
-    degeneracy, log_unit = candidates.at.degeneracy, np.log(problem.typical[rows])
-    thin = problem.stale_share[rows] >= THIN
-    found = degeneracy.highest + log_unit > _SPIKE
-    found |= thin & (degeneracy.at_stale + log_unit > _SPIKE_AT_STALE)
-    for i in np.flatnonzero(thin & ~found):
-        found[i] = any(map(process.law.unbounded, process.shapes(candidates.at.theta[i])))
-    return found
-
-
-def classify(
-    process: Process, problem: Problem[np.ndarray], rows: np.ndarray, candidates: Candidates
-) -> np.ndarray:
-    status = np.where(candidates.converged, Status.CONVERGED, Status.STALLED)
-    degeneracy, estimated = (
-        candidates.at.degeneracy,
-        np.count_nonzero(candidates.optimality.scale, axis=1) > 0,
-    )
-    status[estimated & ~degeneracy.stable] = Status.UNSTABLE
-    if process.regimes > 1:
-        status[~(degeneracy.days.min(1) >= _FEWEST_DAYS)] = Status.EMPTY_REGIME
-    status[estimated & _runs_away(process, problem, rows, candidates)] = Status.DEGENERATE
-    status[~candidates.optimality.finite] = Status.NOT_FINITE
-    status[candidates.optimality.violation > 0] = Status.INFEASIBLE
-    return status
 
 
 def stale_advice(problem: Problem[np.ndarray], row: int, least: float) -> str:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -48,10 +47,10 @@ def _evaluated(process: Process, theta: Array, sample: Sample) -> Evaluated:
 def _evaluate(
     process: Process, series: list[Observations], settings: Settings, found: list[Solution]
 ) -> Evaluated:
-    runner, work = Runner.host().threaded, partial(job, process, _evaluated)
-    days = padded_length(max(len(data.returns) for data in series), runner, work)
+    days = padded_length(max(len(data.returns) for data in series))
+    runner, work = Runner.host().threaded, job(process, _evaluated, days)
     sample = stack_samples(process, series, settings.initial_variance, days)
-    return runner.map(work(days), np.array([solution.theta for solution in found]), sample)
+    return runner.map(work, np.array([solution.theta for solution in found]), sample)
 
 
 def solve_in_two_steps(

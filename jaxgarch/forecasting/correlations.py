@@ -12,7 +12,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxgarch.engine.runner import Runner
-from jaxgarch.estimation.dependence import padded, task_of
+from jaxgarch.estimation.correlations import padded, shocks_of, task_of
 from jaxgarch.forecasting.forecaster import compiled_steps, pad
 from jaxgarch.models.correlation.dependence import Dependence
 from jaxgarch.numerics.matrices import cholesky, diagonal, outer
@@ -24,24 +24,19 @@ _SMALL = 40  # series, beyond which a matrix product is better left to its libra
 _MANY = 0.1  # series for each day, from which a composite fit's target is shrunk
 
 
-def _prepared(
-    process: Dependence, size: int, theta: Array, count: Array, data: Array
-) -> tuple[Params, Array]:
-    params = process.layout.unpack(theta)
-    shocks, weights = process.joint.shocks(params, data[:, :, None]), jnp.arange(len(data)) < count
-    return process.correlation.target(params, shocks, 1.0 * weights), shocks[:, :, 0]
+def _target(process: Dependence, size: int, theta: Array, count: Array, shocks: Array) -> Params:
+    params, weights = process.layout.unpack(theta), jnp.arange(len(shocks)) < count
+    return process.correlation.target(params, shocks[:, :, None], 1.0 * weights)
 
 
 def prepared(
     process: Dependence, runner: Runner, theta: np.ndarray, data: np.ndarray
 ) -> tuple[Params, np.ndarray]:
     """The sample's target, and the shocks that drive the correlations."""
-    days = padded(data)
-    work = replace(
-        task_of(process, _prepared, len(days), data.shape[1]), native=data.shape[1] <= _SMALL
-    )
-    target, shocks = runner.once(work, theta, len(data), days)
-    return target, np.asarray(shocks)[: len(data)]
+    shocks, size = shocks_of(process, runner, theta, data)[0], data.shape[1]
+    days = padded(shocks)
+    work = replace(task_of(process, _target, len(days), size), native=size <= _SMALL)
+    return runner.once(work, theta, len(data), days), shocks
 
 
 def shrinkage(shocks: np.ndarray) -> float:

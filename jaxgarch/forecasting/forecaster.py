@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import NamedTuple, TypeVar
 
 import jax
@@ -148,8 +148,7 @@ class Forecaster:
         self.simulator = runner.threaded if len(fitted) > _FEW else runner
         self.runner = self.simulator if len(self.rows) > 1 else Runner.host()
         longest = max(max(len(f.origin.returns), len(f.data.returns)) for f in fitted)
-        work = partial(job, lawless(process), programs.trajectory)
-        self.days = padded_length(longest + 1, self.runner, work, len(self.rows) / _FILTERS_PER_FIT)
+        self.days = padded_length(longest + 1, len(self.rows) / _FILTERS_PER_FIT)
         origin = sample = stack_samples(
             process, [f.origin for f in fitted], initial_variance, self.days
         )

@@ -10,7 +10,7 @@ from jax import Array
 from numpy.typing import ArrayLike
 
 from jaxgarch.errors import InputError
-from jaxgarch.numerics.trees import Tensor
+from jaxgarch.numerics.trees import Tensor, shaped
 from jaxgarch.parts import Parameter, Params
 
 
@@ -73,6 +73,11 @@ class Layout:
                 for p in self.parameters
             }
         )
+
+    def unpack_numbers(self, theta: list[Array]) -> Params:
+        """The same from a list, whose entries JAX can differentiate apart."""
+        shapes = [() if p.size is None else (p.size,) for p in self.parameters]
+        return Params(zip(self.slices, shaped(theta, shapes), strict=True))
 
     def pack(self, params: Params) -> Array:
         return jnp.concatenate([jnp.ravel(params[p.name]) for p in self.parameters])

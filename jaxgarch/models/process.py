@@ -16,7 +16,7 @@ from jaxgarch.errors import InputError
 from jaxgarch.models.layout import Layout
 from jaxgarch.models.specification import Specification, is_built_in
 from jaxgarch.models.starts import FurtherStarts, Starts
-from jaxgarch.models.volatility.base import Measured, State
+from jaxgarch.models.volatility.base import Measured, State, Volatility
 from jaxgarch.models.volatility.constant import IID
 from jaxgarch.numerics.trees import Field, Tree
 from jaxgarch.parts import Params
@@ -83,6 +83,18 @@ class Process(ABC, Generic[Filter]):
         """Changes to try on the winner of ``starts``, as rows in which NaN keeps a value."""
 
     @cached_property
+    def rugged(self) -> bool:
+        """Whether maxima can differ in more than how long volatility lasts."""
+        cusped = type(self.volatility).has_cusp is not Volatility.has_cusp
+        return cusped or bool(self.model.in_mean or self.starts.always.any())
+
+    @cached_property
+    def extremes(self) -> np.ndarray:
+        """Which of the usual starts have the briefest and the most lasting volatility."""
+        lasting = self.starts.complete[:, self.memory].sum(1)
+        return (lasting == lasting.min()) | (lasting == lasting.max())
+
+    @cached_property
     def memory(self) -> np.ndarray:
         """Which parameters say how long volatility lasts."""
         names = [p.name for p in self.volatility.parameters if not p.unit]
@@ -143,6 +155,10 @@ class Process(ABC, Generic[Filter]):
     @abstractmethod
     def prepare(self, theta: Array) -> Params:
         """Named parameters with all that follows from them; ``.theta`` has the derived ones."""
+
+    def complete(self, params: Params) -> Params:
+        """One regime's parameters, with all that follows from them."""
+        return self.volatility.prepare(self.law.prepare(self.volatility.derive(params)))
 
     def targeted(self, params: Params, sample: Sample[Array], error: Array | float = 0.0) -> Params:
         """With omega set by ``+target``, if asked for, to miss by the relative ``error``."""

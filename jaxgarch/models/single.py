@@ -81,8 +81,7 @@ class Single(Process[Past]):
         return self.layout.pack(params)
 
     def prepare(self, theta: Array) -> Params:
-        params = self.volatility.derive(self.layout.unpack(theta))
-        params = self.volatility.prepare(self.law.prepare(params))
+        params = self.complete(self.layout.unpack(theta))
         return params.replace(theta=self.layout.pack(params), transition=jnp.ones((1, 1)))
 
     def targeted(self, params: Params, sample: Sample[Array], error: Array | float = 0.0) -> Params:

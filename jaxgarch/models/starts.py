@@ -67,6 +67,7 @@ def further_starts(layout: Layout, volatility: Volatility, mean: Mean) -> Furthe
     patches = np.where(np.isnan(held), np.concatenate([rows for rows, _ in groups]), held)
     # Half of the news or more in one lag: only such a start can follow the mean aside.
     eager = np.flatnonzero(np.nansum(patches[:, layout.mask("alpha", "phi")], axis=1) >= 0.5)
+    eager = eager[: len(eager) * mean.constant]
     sides = [np.where(layout.mask("mu"), mu, patches[eager]) for mu in (-_ASIDE, _ASIDE)]
     rows = np.concatenate([np.arange(len(held)), eager, eager])
     return FurtherStarts(

@@ -3,12 +3,10 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+from jaxgarch.numerics.backtracking import Trial, judge, violation_of
 from jaxgarch.numerics.qp import box_rows, multipliers, times
 from jaxgarch.numerics.trees import Tensor, library, repeat
 
-_ARMIJO = 1e-4  # the share of the promised gain that a step must deliver
-_ROUNDING = 4e-15  # relative noise in a sum of thousands of terms
-_SMALL_GAIN = 1e-5  # a failed step that promised less is a setback
 _PATIENCE = 5  # setbacks before a descent stops, as at a kink
 
 
@@ -64,11 +62,8 @@ def _update(
     """The next point to try, so that a line search needs no second copy of the objective."""
     xp, old = library(x), state.iterate
     (value, gradient, slack, jacobian), (lower, upper) = at, box
-    violation = xp.maximum(-slack, 0).sum()
-    rise = value - old.value + old.penalty * (violation - old.violation)
-    promised = state.length * old.slope
-    sound = xp.isfinite(value + gradient.sum() + jacobian.sum())
-    accept = sound & (rise <= _ARMIJO * promised + _ROUNDING * xp.abs(value))
+    violation, sound = violation_of(slack), xp.isfinite(value + gradient.sum() + jacobian.sum())
+    accept, length, setback = judge(old, state.length, Trial(value, violation, sound))
 
     change = gradient - old.gradient - times((jacobian - old.jacobian).T, old.multipliers)
     inverse = _learn(old, state.length, x - old.x, change)
@@ -85,9 +80,7 @@ def _update(
     )  # fmt: skip
     iterate = Iterate(*(xp.where(accept, a, b) for a, b in zip(new, old, strict=True)))
 
-    parabola = xp.where(sound, -promised / (2 * (rise - promised)), 0.2)
-    length = xp.where(accept, 1.0, state.length * xp.clip(parabola, 0.1, 0.5))
-    setbacks = state.setbacks + (~accept & (-promised < _SMALL_GAIN))
+    setbacks = state.setbacks + setback
     done = ~(iterate.slope < -gain) | (setbacks >= _PATIENCE)
     target = xp.clip(iterate.x + length * iterate.direction, lower, upper)
     return target, BFGSState(iterate, length, setbacks, done)

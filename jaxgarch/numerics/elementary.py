@@ -33,7 +33,14 @@ def log(x: Array) -> Array:
     return jnp.where((x > 0) & (x < jnp.inf), exponent * math.log(2) + s * series, edge)
 
 
-log.defjvps(lambda tangent, _, x: tangent / x)
+@jax.custom_jvp
+def _reciprocal(x: Array) -> Array:
+    """With derivatives of every order that take no further division."""
+    return 1 / x
+
+
+_reciprocal.defjvps(lambda tangent, value, _: -tangent * value * value)
+log.defjvps(lambda tangent, _, x: tangent * _reciprocal(x))
 
 
 @jax.custom_jvp

@@ -2,9 +2,11 @@
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from jaxgarch.numerics.elementary import log
+from jaxgarch.numerics.trees import Tensor
 
 _LARGEST = 40  # rows, beyond which LAPACK's one matrix at a time is quicker
 
@@ -46,6 +48,15 @@ def _(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Pair, Pair]:
     (inverse, log_det), [change] = _invert(*primals), tangents
     moves = -_product(_product(inverse, change), inverse), (inverse * change).sum((0, 1))
     return (inverse, log_det), moves
+
+
+def positive_inverse(matrix: Tensor) -> tuple[Tensor, Tensor]:
+    """Of one symmetric matrix, in NumPy or JAX, and whether it is positive definite."""
+    if isinstance(matrix, np.ndarray):
+        values, vectors = np.linalg.eigh(matrix)
+        return (vectors / values) @ vectors.T, values[0] > 0
+    inverse, log_det = _invert(matrix[:, :, None])
+    return inverse[:, :, 0], ~jnp.isnan(log_det[0])
 
 
 def cholesky(matrices: Array) -> Array:

@@ -4,8 +4,9 @@ from collections.abc import Callable
 
 import jax
 from jax import Array, lax
-from jax.experimental.xla_metadata import set_xla_metadata
 from jax.extend.core import Jaxpr, jaxprs_in_params
+
+from jaxgarch.numerics.trees import Tree
 
 # Operations that XLA can only run as library calls, which a native function may not make.
 _LIBRARY = (
@@ -27,17 +28,21 @@ def _needs_library(jaxpr: Jaxpr, seen: set[int]) -> bool:
     return False
 
 
-def native(function: Callable[..., Array]) -> Callable[..., Array]:
+def native(function: Callable[..., Tree]) -> Callable[..., Tree]:
     """``function``, emitted as a single kernel where that is possible.
 
     Left alone, XLA runs any loop with more than a tiny body one operation at a time, which makes
     a Hessian or a regime filter 25 times slower. The tag is XLA's own and undocumented: a version
     that ignores it is slower, not wrong. Use it on a CPU only, and outside all differentiation.
     """
+    try:
+        from jax.experimental.xla_metadata import set_xla_metadata
+    except ImportError:
+        return function
     # XLA aborts on a tagged call with an unused argument, so each one is also returned.
     echoing = jax.jit(lambda *arguments: (function(*arguments), arguments))
 
-    def tagged(*arguments: Array) -> Array:
+    def tagged(*arguments: Array) -> Tree:
         results = echoing(*arguments)
         if _needs_library(echoing.trace(*arguments).jaxpr.jaxpr, set()):
             return results[0]

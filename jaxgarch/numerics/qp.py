@@ -1,5 +1,7 @@
 """The best step of a quadratic model under linear inequalities."""
 
+import numpy as np
+
 from jaxgarch.numerics.trees import Tensor, library, repeat
 
 _FEASIBLE = 1e-12  # a violation this small is rounding
@@ -9,6 +11,8 @@ Tableau = tuple[Tensor, Tensor, Tensor, Tensor]
 
 def times(matrix: Tensor, other: Tensor) -> Tensor:
     """``matrix @ other`` for tiny arrays, in a form that fuses with its neighbours."""
+    if type(matrix) is type(other) is np.ndarray:
+        return matrix @ other
     if other.ndim == 1:
         return (matrix * other).sum(-1)
     return (matrix[:, :, None] * other).sum(1)

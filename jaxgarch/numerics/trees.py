@@ -1,6 +1,7 @@
 """Arrays of NumPy or JAX, and rows of those that are gathered in named tuples."""
 
 from collections.abc import Callable
+from itertools import islice
 from types import EllipsisType, ModuleType
 from typing import TypeVar
 
@@ -18,21 +19,53 @@ Rows = int | slice | np.ndarray | tuple[int | slice | np.ndarray | EllipsisType,
 
 def library(array: Tensor) -> ModuleType:
     """NumPy or jax.numpy, for a formula that runs both inside and outside a program."""
-    return jnp if isinstance(array, Array) else np
+    return np if type(array) is np.ndarray or not isinstance(array, Array) else jnp
 
 
 def repeat(going: Callable[[Tree], Tensor], step: Callable[[Tree], Tree], carry: Tree) -> Tree:
     """``lax.while_loop``, or Python's own loop if the arrays are NumPy's."""
-    if any(isinstance(leaf, Array) for leaf in jax.tree.leaves(carry)):
+    more = going(carry)
+    if isinstance(more, Array):
         return lax.while_loop(going, step, carry)
-    while going(carry):
+    while more:
         carry = step(carry)
+        more = going(carry)
     return carry
+
+
+def branch(condition: Tensor, then: Callable[[], Tree], otherwise: Callable[[], Tree]) -> Tree:
+    """``lax.cond``, or Python's own choice if the condition is NumPy's."""
+    if isinstance(condition, Array):
+        return lax.cond(condition, then, otherwise)
+    return then() if condition else otherwise()
+
+
+def as_numbers(tree: Tree) -> tuple[list[Array], Callable[[list[Array]], Tree]]:
+    """Each entry of a tree of scalars and vectors, and a function that builds such a tree."""
+    leaves, structure = jax.tree.flatten(tree)
+    shapes = [jnp.shape(leaf) for leaf in leaves]
+
+    def restore(numbers: list[Array]) -> Tree:
+        return structure.unflatten(shaped(numbers, shapes))
+
+    entries = (list(leaf) if jnp.ndim(leaf) else [jnp.asarray(leaf, float)] for leaf in leaves)
+    return [number for each in entries for number in each], restore
+
+
+def shaped(numbers: list[Array], shapes: list[tuple[int, ...]]) -> list[Array]:
+    """The numbers in turn, as scalars and vectors of these shapes."""
+    rest = iter(numbers)
+    return [jnp.array([*islice(rest, *shape)], float) if shape else next(rest) for shape in shapes]
 
 
 def take(tree: Tree, rows: Rows) -> Tree:
     """Those rows of every array."""
     return jax.tree.map(lambda array: array[rows], tree)
+
+
+def stack(trees: list[Tree]) -> Tree:
+    """One tree with a row for each."""
+    return jax.tree.map(lambda *rows: np.array(rows), *trees)
 
 
 def put(tree: Tree, rows: np.ndarray, new: Tree) -> Tree:

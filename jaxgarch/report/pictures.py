@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import threading
 from collections.abc import Callable
 from typing import Any
 
@@ -18,6 +19,8 @@ _DPI = 220
 _STYLE = {"font.size": 8.5, "axes.linewidth": 0.6, "agg.path.chunksize": 2000}
 # These choose a back end or belong to the session; they are not a matter of looks.
 _NOT_STYLE = ("backend", "interactive", "figure.max_open_warning")
+# All threads share Matplotlib's settings, so two that overlapped would restore each other's.
+_styling = threading.Lock()
 
 
 def png(
@@ -25,7 +28,7 @@ def png(
 ) -> bytes:
     """The same bytes whatever the user's style. The title is left to the page's caption."""
     style: Any = {k: v for k, v in mpl.rcParamsDefault.items() if not k.startswith(_NOT_STYLE)}
-    with mpl.rc_context(style | _STYLE):
+    with _styling, mpl.rc_context(style | _STYLE):
         figure = Figure(size, _DPI, layout="constrained")
         canvas = FigureCanvasAgg(figure)
         plot(*data, ax=figure.add_subplot(), **options).set_title("")

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from jaxgarch.errors import ConvergenceWarning, InputError
+from jaxgarch.estimation.batch import solve_once
 from jaxgarch.forecasting.risk import tails_of
 from jaxgarch.inputs.dates import as_dates
 from jaxgarch.inputs.options import request
@@ -24,7 +25,7 @@ from jaxgarch.statistics.describe import Description, describe
 from jaxgarch.studies.backtest import backtest
 from jaxgarch.studies.between_fits import likelihood_ratio_test
 from jaxgarch.studies.compare import Comparison, compare
-from jaxgarch.studies.fit import STUDY_DRAFTS, fit_data
+from jaxgarch.studies.fit import fit_data
 from jaxgarch.studies.rolling import Backtest
 from jaxgarch.studies.select import VOLATILITIES, select
 
@@ -120,7 +121,7 @@ def symmetry_pvalue(fit: Fit) -> float:
     settings = replace(asked.settings, fixed=asked.settings.fixed | gammas)
     try:
         return likelihood_ratio_test(
-            fit_data(replace(asked, settings=settings), record_of(fit).data, STUDY_DRAFTS), fit
+            fit_data(replace(asked, settings=settings), record_of(fit).data, solve_once), fit
         ).pvalue
     except InputError:  # a two-step fit, or no maximum without asymmetry
         return math.nan

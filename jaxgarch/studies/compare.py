@@ -16,6 +16,7 @@ import pandas as pd
 
 from jaxgarch.engine.runner import cores
 from jaxgarch.errors import DataWarning, InputError
+from jaxgarch.estimation.batch import solve_once
 from jaxgarch.forecasting.risk import check_request
 from jaxgarch.inputs.checks import check_prices
 from jaxgarch.inputs.dates import label
@@ -29,7 +30,7 @@ from jaxgarch.results.fit import Fit, record_of
 from jaxgarch.seeds import Seed, as_seed
 from jaxgarch.statistics.forecast_tests import diebold_mariano, model_confidence_set
 from jaxgarch.statistics.losses import LOSSES, TAIL_LOSSES, daily_losses, losses
-from jaxgarch.studies.fit import STUDY_DRAFTS, fit_data
+from jaxgarch.studies.fit import fit_data
 from jaxgarch.studies.race import Race
 from jaxgarch.studies.rolling import Backtest, Schedule
 
@@ -126,7 +127,7 @@ def _realized(data: Data, realized: SeriesLike) -> np.ndarray:
 def _try(asked: Request, data: Data, split: int, realized: object) -> Attempt:
     try:
         data = with_measure(data, asked.model, realized)
-        fit = fit_data(asked, data.part(slice(split)) if split else data, STUDY_DRAFTS)
+        fit = fit_data(asked, data.part(slice(split)) if split else data, solve_once)
         if not fit.converged:
             return fit, None
         mean, variance = (record_of(fit).filtered(data) if split else record_of(fit)).one_day

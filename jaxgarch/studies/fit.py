@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Mapping
-from functools import partial
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from jaxgarch.distributions import Distribution
 from jaxgarch.errors import ConvergenceWarning, InputError
-from jaxgarch.estimation.batch import solve_each
+from jaxgarch.estimation.batch import Solve, solve_each
 from jaxgarch.estimation.status import Status
 from jaxgarch.inputs.checks import check
 from jaxgarch.inputs.measures import series_of
@@ -28,14 +27,10 @@ if TYPE_CHECKING:
     from optax import GradientTransformation
 
 
-# A study fits each of several models once, so optimizing them all pays only if it is run often.
-STUDY_DRAFTS = 10
-
-
-def fit_data(asked: Request, data: Data, drafts: int = 1, short: bool = False) -> Fit:
+def fit_data(asked: Request, data: Data, solve: Solve = solve_each, short: bool = False) -> Fit:
     """One fit of checked options to aligned data, with no warning if it fails."""
     check(asked, data, short)
-    [(_, solution)] = asked.solve([data.observations], partial(solve_each, drafts=drafts))
+    [(_, solution)] = asked.solve([data.observations], solve)
     if solution.status == Status.INFEASIBLE and asked.settings.fixed:
         raise InputError(solution.message.replace("Not converged", "fixed is out of bounds"))
     return make_fit(Record(asked, data, solution, data))
@@ -75,7 +70,7 @@ def fit(
         start: values to start from, by label.
         zeros: ``"skip"`` reads a zero return as a day without trade.
         method: ``"two-step"`` fits by normal quasi-likelihood, then the law to the residuals.
-        optimizer: an Optax optimizer to use in place of BFGS.
+        optimizer: an Optax optimizer to use in place of the built-in descent.
         max_persistence: the limit on persistence.
         x: regressors in the mean, aligned by date.
         x_variance: regressors in the variance, aligned by date.

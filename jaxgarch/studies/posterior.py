@@ -93,9 +93,10 @@ def sample_posterior(
     fixed = asked.settings.given(labels, 1).fixed[0]
     free = tuple(np.flatnonzero(np.isnan(fixed) & ~process.layout.derived).tolist())
     ordered = process.regimes > 1 and not process.names_a_regime(fixed)
-    plan = Plan(free, ordered, *lengths, float(acceptance), version)
+    plan = Plan(free, ordered, float(acceptance), version)
     data = record.data.observations
-    found = Posterior(record, sample(process, data, asked.settings, solution, plan, own, seeds))
+    chains_of = partial(sample, process, data, asked.settings, solution, plan, own, seeds, *lengths)
+    found = Posterior(record, forks.safely(chains_of))
     if not found.converged:
         warnings.warn(f"{asked.model}: {found.message}", ConvergenceWarning, stacklevel=2)
     return found

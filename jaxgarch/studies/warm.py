@@ -14,6 +14,7 @@ import numpy as np
 from jaxgarch.engine.runner import Devices, cores
 from jaxgarch.engine.workers import Placement
 from jaxgarch.errors import InputError
+from jaxgarch.estimation.batch import solve_once
 from jaxgarch.estimation.preconditioner import typical_returns
 from jaxgarch.estimation.status import Status
 from jaxgarch.forecasting.risk import MODEL, model_risk
@@ -45,7 +46,7 @@ def _rehearse(days: int, placement: Placement, asked: Request) -> None:
     if model.volatility.measured:
         regressors[:, -1] += np.log(np.convolve(returns**2, np.ones(5) / 5, "same") + 0.01)
     data = replace(as_data(returns, asked.zeros), regressors=regressors)
-    fit_data(asked, data, drafts=0)
+    fit_data(asked, data, solve_once)
     [(_, solution)] = asked.solve_all([data.observations], placement)
     if not np.isfinite(solution.loglikelihood):
         raise InputError(f"{model} cannot be compiled ahead. {solution.message}")

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from combinations import CASES, PAIRS, SLOT, is_refused
+from jaxgarch.estimation.routines import Drafts
 from numpy.testing import assert_allclose
 
 import jaxgarch as jg
@@ -20,7 +21,6 @@ from jaxgarch.engine.runner import Runner
 from jaxgarch.estimation import programs
 from jaxgarch.estimation.batch import suits_a_draft
 from jaxgarch.estimation.problem import stack_problems, starting_points
-from jaxgarch.estimation.routines import Drafts
 from jaxgarch.estimation.search import solve
 from jaxgarch.forecasting.programs import loglikelihood
 from jaxgarch.models.volatility import VOLATILITIES

@@ -45,21 +45,19 @@ class Dependence:
             return self.correlation.advance(params, target, q, *row), q
 
         @jax.checkpoint  # or a gradient in the data would keep every day's matrix
-        def block(q: Array, rows: tuple[Array, Array]) -> tuple[Array, Array]:
+        def block(q: Array, rows: tuple[Array, Array]) -> tuple[Array, tuple[Array, Array]]:
             after, matrices = lax.scan(day, q, rows)
             matrices = jnp.moveaxis(matrices, 0, 2).reshape(size, size, -1)
             z, variances = jnp.moveaxis(rows[0], 0, 1).reshape(size, -1), diagonal(matrices)
             log_det, form = log_det_and_form(matrices, z * jnp.sqrt(variances))
-            found = (
-                self.joint.log_kernel(params, size, form) - (log_det - log(variances).sum(0)) / 2
-            )
-            if self.joint.copula:
-                found -= self.joint.log_kernel(params, 1, z * z).sum(0)
-            return after, found
+            return after, (log_det - log(variances).sum(0), form)
 
         observed = jnp.arange(days) < count
         rows = shocks.reshape(-1, _BLOCK, size, groups), observed.reshape(-1, _BLOCK)
-        found = lax.scan(block, target.outer, rows)[1].reshape(days, groups)
+        log_det, form = (a.reshape(days, groups) for a in lax.scan(block, target.outer, rows)[1])
+        found = self.joint.log_kernel(params, size, form) - log_det / 2
+        if self.joint.copula:
+            found -= self.joint.log_kernel(params, 1, shocks * shocks).sum(1)
         return jnp.where(observed[:, None], found, 0.0)
 
     # What the engine asks of the subject of its programs

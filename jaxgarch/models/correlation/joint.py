@@ -23,6 +23,7 @@ class Joint(Part):
 
     name = "normal"
     copula: ClassVar[bool] = False
+    reshapes: ClassVar[bool] = False  # whether ``shocks`` changes the data, in a way that nu sets
     marginal: ClassVar[Distribution] = Normal()  # of any one shock, or weighted sum of them
 
     def shocks(self, params: Params, data: Array) -> Array:
@@ -66,7 +67,7 @@ class NormalCopula(Joint):
 @dataclass(frozen=True)
 class TCopula(JointT):
     name = "t-copula"
-    copula = True
+    copula = reshapes = True
 
     def shocks(self, params: Params, data: Array) -> Array:
         return from_normal(params.nu, data) * jnp.sqrt(1 - 2 / params.nu)

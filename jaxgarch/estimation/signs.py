@@ -1,0 +1,56 @@
+"""The signs, at a maximum, that a margin's likelihood may have a higher one. Each is by series."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from jaxgarch.estimation.covariance import held_inverse
+from jaxgarch.estimation.landscape import Margins
+from jaxgarch.estimation.optimality import diagonal
+from jaxgarch.estimation.search import SAME, Candidates
+
+SHORT = 750  # returns, below which every usual start is tried
+_WILD = 0.15  # one shock's share of the variance, from which it makes maxima of its own
+_RIVAL = 6.0  # a second maximum this close in log-likelihood suggests a third
+_CLEAR = 8.0  # a shock's coefficient over its error with all else held, from which it is plain
+# Beta is sharp if its error is within this share of 1 - beta, in a brief and in a long sample.
+# Below the first error it always is in a long one, and above the second it never is.
+_SHARP_SHARE, _SHARP_ERROR, _VAGUE_ERROR = (0.33, 0.6), 0.012, 0.045
+_RIDGE = 1e-4  # a scaled curvature so small that a second maximum may lie along it
+
+
+def short(margins: Margins) -> np.ndarray:
+    return margins.problem.sample.count < SHORT
+
+
+def wild(margins: Margins, best: Candidates) -> np.ndarray:
+    """One return dwarfs the others."""
+    sample = margins.problem.sample
+    return best.at.degeneracy.largest**2 > _WILD * sample.count * sample.variance
+
+
+def faint(margins: Margins, best: Candidates) -> np.ndarray:
+    """Shocks move the variance so little that the likelihood is all but flat."""
+    news = margins.process.news
+    return ~(np.abs(best.x[:, news]) / best.optimality.scale[:, news] > _CLEAR).any(1) & news.any()
+
+
+def vague(margins: Margins, best: Candidates) -> np.ndarray:
+    """The data hardly say how long volatility lasts."""
+    optimality, brief = best.optimality, margins.problem.sample.count[:, None] < 2 * SHORT
+    bread = held_inverse(optimality, "robust")[0]
+    spread = np.sqrt(diagonal(bread @ optimality.outer @ bread)) * optimality.scale
+    allowed = np.where(brief, *_SHARP_SHARE) * np.abs(1 - best.x)
+    sharp = spread <= np.clip(allowed, _SHARP_ERROR * ~brief, _VAGUE_ERROR)
+    return (optimality.pinned | (~sharp & ~margins.held))[:, margins.process.memory].any(1)
+
+
+def cornered(best: Candidates) -> np.ndarray:
+    """The maximum lies along a ridge, or where two constraints meet."""
+    return (best.optimality.curvatures[:, 0] < _RIDGE) | (best.optimality.active.sum(1) > 1)
+
+
+def rivalled(best: Candidates, values: np.ndarray, within: float = _RIVAL) -> np.ndarray:
+    """Another start ended at another maximum, and not far below."""
+    gaps = np.abs(values - best.at.value[:, None])
+    return ((gaps > 10 * SAME) & (gaps < within)).any(1)

@@ -1,0 +1,120 @@
+"""One series' descents stepped from NumPy, so that no optimizer has to be compiled.
+
+The programs are the stages, which every model with that recursion or that law shares. A fit takes
+the same steps as it does in a program of its own, and about three times as long.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import jax
+import numpy as np
+
+from jaxgarch.engine.jobs import job
+from jaxgarch.engine.links import Link, as_row, floats, linked
+from jaxgarch.engine.runner import Runner
+from jaxgarch.estimation import newton, stages
+from jaxgarch.estimation.curvature import Curvature
+from jaxgarch.estimation.landscape import Attempts
+from jaxgarch.estimation.problem import Problem, flatten
+from jaxgarch.estimation.programs import MARGIN, Descent, descent, priced
+from jaxgarch.estimation.quasi_newton import QuasiNewton
+from jaxgarch.estimation.stages import Days, Expanded, Filtered
+from jaxgarch.models.process import Process
+from jaxgarch.numerics import settings
+from jaxgarch.numerics.backtracking import violation_of
+from jaxgarch.numerics.bfgs import Slope
+from jaxgarch.numerics.newton import Terms
+from jaxgarch.numerics.trees import Tensor, Tree, stack, take
+
+
+class _Series:
+    """The stages' programs, with one series' data at hand."""
+
+    def __init__(self, process: Process, runner: Runner, problem: Problem[np.ndarray]) -> None:
+        self.process, self.problem, self.days = process, problem, Days.of(problem)
+        limits, recursion, law = stages.subjects(process)
+        length, lanes = len(problem.sample.returns), floats(*self.days.returns.shape)
+        self.size, size = len(limits.layout), len(recursion.layout)
+        self.shapes = stages.shape_count(process)
+        point, width = floats(size, 1 + size + size**2), max(self.shapes, stages.SHAPES)
+        bounds = problem.fixed[: self.size], stages.shared_with(limits, problem)
+        self.law = stages.law_inputs(process, problem.fixed, problem)
+
+        def downstream() -> tuple[object, ...]:
+            at = Filtered(lanes, lanes, [lanes] * stages.state_count(recursion, self.days))
+            return point, at, [lanes] * (3 + 2 * width)
+
+        self.programs = linked(
+            runner,
+            Link(job(recursion, stages.dynamics, length, width), (self.days,), downstream),
+            Link(job(law, stages.densities, length, width), (self.law,), lambda: (lanes, lanes)),
+            Link(job(recursion, stages.filtered, length), (self.days,), lambda: (point,)),
+            Link(job(limits, stages.limits, 1), bounds, tuple),
+        )
+        self.bounds = as_row(bounds)[self.size :]
+        self.row = jax.device_put(as_row(self.days), runner.devices[0])
+
+    def _terms(self, x: np.ndarray) -> tuple:
+        """The calls return at once, and each program starts when the one before it ends."""
+        _, densities, filtered, limits = self.programs
+        bounds, point = limits.run(np.concatenate([x[: self.size], self.bounds]))
+        at = filtered.run(self.row, point)[1]
+        inputs = np.concatenate([x[len(x) - self.shapes :], self.law[self.shapes :]])
+        return bounds, point, at, *densities.run(inputs, at.z, at.scale)
+
+    def expand(self, x: np.ndarray) -> Expanded:
+        dynamics, densities, _, limits = self.programs
+        bounds, point, at, shapes, (terms, law) = self._terms(x)
+        sums = dynamics.run(self.row, point, at, law)[0]
+        summaries = limits.read(bounds), densities.read(shapes), dynamics.read(sums)
+        return Expanded(*summaries, at.z, at.scale, terms)
+
+    def score(self, x: np.ndarray) -> Tensor:
+        (_, densities, _, limits), (bounds, _, _, shapes, _) = self.programs, self._terms(x)
+        slack, value = flatten(limits.read(bounds).slack), -densities.read(shapes).value
+        return priced(value, violation_of(slack)) if np.isfinite(value) else np.float64(np.inf)
+
+    def curvature(self, x: np.ndarray) -> Curvature:
+        found = self.expand(x)
+        return stages.completed(stages.curvature(len(x), found), found, self.problem, self.days)
+
+    def slope(self, x: Tensor) -> Slope:
+        at = stages.curvature(len(x), self.expand(np.asarray(x)))
+        return Slope(at.value, at.gradient, flatten(at.slack) - MARGIN, at.slack_jacobian)
+
+    def newton(self, x: np.ndarray, *terms: np.ndarray) -> Descent:
+        return newton.descent(self.process, self.expand, x, Terms(*terms), self.problem, self.days)
+
+    def bfgs(self, *task: np.ndarray) -> Descent:
+        _, _, _, limits = self.programs
+        constraints = limits.outputs.unpack(np.empty(limits.outputs.size)).slack_jacobian
+        return descent(self.process.layout.box, self.slope, len(constraints), *task)
+
+
+@dataclass(frozen=True, eq=False)
+class Stepped(QuasiNewton):
+    @cached_property
+    def _series(self) -> _Series:
+        return _Series(self.process, self.runner, take(self.problem, 0))
+
+    def _each(self, method: Callable[..., Tree], *tasks: np.ndarray) -> Tree:
+        with settings.running():
+            return stack([method(self._series, *task) for task in zip(*tasks, strict=True)])
+
+    def curvature(self, rows: np.ndarray, x: np.ndarray) -> Curvature[np.ndarray]:
+        return self._each(_Series.curvature, x)
+
+    def score(self, rows: np.ndarray, x: np.ndarray) -> np.ndarray:
+        return np.asarray(self._each(_Series.score, x))
+
+    def bfgs(self, rows: np.ndarray, *tasks: np.ndarray) -> Descent[np.ndarray]:
+        return self._each(_Series.bfgs, *tasks)
+
+    def descend(self, attempts: Attempts, gain: float) -> Descent[np.ndarray]:
+        if not newton.suits(self.process):
+            return super().descend(attempts, gain)
+        return self._each(_Series.newton, attempts.x, *newton.terms_of(attempts, gain))

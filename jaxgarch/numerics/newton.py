@@ -1,0 +1,160 @@
+"""Newton's method with bounds and inequality constraints, inside a program or in NumPy.
+
+Far from a minimum a likelihood's Hessian overshoots along its curved valleys, so the scores' outer
+product stands in for it there (Berndt, Hall, Hall and Hausman, 1974).
+"""
+
+from collections.abc import Callable
+from typing import Generic, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxgarch.numerics.backtracking import Trial, judge, violation_of
+from jaxgarch.numerics.matrices import positive_inverse
+from jaxgarch.numerics.qp import box_rows, multipliers, times
+from jaxgarch.numerics.trees import Tensor, Tree, branch, library, repeat
+
+_PATIENCE = 3  # setbacks before a descent stops, as at a kink
+_NEAR = 2.0  # the promised gain below which the next step trusts the Hessian
+_LEAST_BLEND, _GROWTH = 1e-3, 4.0  # of the outer product's share in a Hessian that is not convex
+_STIFF = 10.0  # the curvature added across an active constraint, where any serves
+_RIDGE = 1e-10  # the curvature added everywhere, for directions that are flat
+_JOINED = 0.3  # the squared distance, in standard errors, within which two minima are one
+_PRIOR = 400.0  # the inverse square of the largest standard error that counts in that distance
+# Curvature added to the first step, and the factor by which it fades. Without it a flat likelihood
+# sends every start to one corner, past the maxima that lie near each.
+_CAUTION, _FADE = 60.0, 4.0
+
+
+class Local(NamedTuple):
+    """One evaluation: the objective, and the values that must not be negative."""
+
+    value: Tensor
+    gradient: Tensor
+    hessian: Tensor
+    outer: Tensor
+    slack: Tensor
+    jacobian: Tensor
+
+
+class Terms(NamedTuple):
+    """What a descent is asked for."""
+
+    free: Tensor  # 1 for each entry that may move, and else 0
+    budget: Tensor | int  # of evaluations
+    gain: Tensor | float  # it stops when it expects less
+    near: Tensor | bool  # whether it begins close to a minimum
+    rival: Tensor  # a known minimum, on reaching which it stops; or NaN
+
+
+class Line(NamedTuple):
+    """The last accepted point, and the search line that leaves it."""
+
+    x: Tensor
+    value: Tensor
+    violation: Tensor
+    direction: Tensor
+    slope: Tensor
+    penalty: Tensor
+    active: Tensor  # the bounds and constraints that stop the direction
+    joined: Tensor  # whether it leads to the rival
+    caution: Tensor  # the curvature that the next step adds in every direction
+
+
+class State(NamedTuple, Generic[Tree]):
+    line: Line
+    kept: Tree  # what the evaluation at that point left
+    length: Tensor | float
+    setbacks: Tensor | int
+    used: Tensor | int
+
+
+def _metric(hessian: Tensor, outer: Tensor, promised: Tensor) -> tuple[Tensor, Tensor]:
+    """The inverse of the least blend of the two that is convex, and the outer product's share."""
+    xp = library(hessian)
+
+    def attempt(carry: tuple) -> tuple:
+        share = carry[3]
+        following = xp.minimum(xp.maximum(_GROWTH * share, xp.maximum(promised, _LEAST_BLEND)), 1)
+        return *positive_inverse(hessian + share * (outer - hessian)), share, following
+
+    first = hessian, promised < 0, 0 * promised, 1.0 * (promised > _NEAR)
+    inverse, _, share, _ = repeat(lambda carry: ~carry[1] & (carry[2] < 1), attempt, first)
+    return inverse, share
+
+
+def _line(x: Tensor, at: Local, old: Line, box: tuple[Tensor, Tensor], terms: Terms) -> Line:
+    xp, size = library(x), len(x)
+    room, rows = box_rows(x, *box, at.slack, at.jacobian)
+    scale = terms.free / xp.sqrt(1 + at.outer.diagonal())
+    square, base = scale[:, None] * scale, xp.eye(size) * (1 + _RIDGE - terms.free + old.caution * scale * scale)
+    hessian, outer = at.hessian * square, at.outer * square
+    # Under tails heavier than the law's, the scores vary more than the likelihood bends.
+    outer = outer * xp.minimum(xp.maximum(hessian.trace() / (outer.trace() + _RIDGE), 0.1), 1)
+
+    def across() -> Tensor:
+        normals = rows * scale * old.active[:, None]
+        lengths = (normals * normals).sum(1)[:, None] + 1e-300
+        return base + times(normals.T, normals * (_STIFF / lengths))
+
+    hessian = hessian + branch(old.active.any(), across, lambda: base)
+    inverse, share = _metric(hessian, outer + base, -old.slope)
+    inverse = inverse * square
+    step = -times(inverse, at.gradient)
+
+    def blocked() -> tuple[Tensor, Tensor, Tensor]:
+        weights = multipliers(inverse, at.gradient, room, rows)
+        penalty = 2 * weights[2 * size :].max(initial=0.0)
+        return step + times(inverse, times(weights[None], rows)[0]), weights > 0, penalty
+
+    clear = (room + times(rows, step)).min() >= 0
+    direction, active, penalty = branch(
+        clear, lambda: (step, room < -xp.inf, 0 * at.value), blocked
+    )
+    violation, gap = violation_of(at.slack), x + direction - terms.rival
+    slope = (at.gradient * direction).sum() - penalty * violation
+    joined = (share == 0) & ((gap * (times(at.outer, gap) + _PRIOR * gap)).sum() < _JOINED)
+    caution = old.caution / _FADE * (old.caution > 1)
+    return Line(x, at.value, violation, direction, slope, penalty, active, joined, caution)
+
+
+def minimize(
+    evaluate: Callable[[Tensor], tuple[Local, Tree]],
+    x: Tensor,
+    box: tuple[Tensor, Tensor],
+    terms: Terms,
+) -> State[Tree]:
+    """Minimize within ``box``, and where the further values are 0 or more."""
+    xp, kept = library(x), None
+    zero, active = xp.float64(0), xp.zeros(1, bool)
+    if isinstance(x, Array):  # a loop's state must have its shapes from the start
+        evaluate = jax.jit(evaluate)
+        like, kept = jax.tree.map(jnp.zeros_like, jax.eval_shape(evaluate, x))
+        active = jnp.zeros(2 * len(x) + len(like.slack), bool)
+
+    def step(state: State[Tree]) -> State[Tree]:
+        old, first = state.line, state.used == 0
+        x = xp.minimum(xp.maximum(old.x + state.length * old.direction, box[0]), box[1])
+        at, kept = evaluate(x)
+        sound = xp.isfinite(at.value + (at.hessian + at.outer).sum() + at.jacobian.sum())
+        verdict = judge(old, state.length, Trial(at.value, violation_of(at.slack), sound))
+        # A start that has no likelihood leads nowhere.
+        stay = old._replace(slope=old.slope * (1 - first))
+        return State(
+            branch(verdict.accepted, lambda: _line(x, at, old, box, terms), lambda: stay),
+            branch(verdict.accepted | first, lambda: kept, lambda: state.kept),
+            verdict.length,
+            state.setbacks + verdict.setback,
+            state.used + 1,
+        )
+
+    def going(state: State[Tree]) -> Tensor:
+        patient = (state.setbacks < _PATIENCE) & (state.used < terms.budget)
+        return patient & (state.line.slope < -terms.gain) & ~state.line.joined
+
+    promised = zero + _NEAR * (2 - 1.5 * terms.near)
+    line = Line(x, zero + xp.inf, zero, 0 * x, -promised, zero, active, zero > 0, zero + _CAUTION * (1 - terms.near))
+    count = xp.int64(0)
+    return repeat(going, step, State(line, kept, zero + 1, count, count))  # type: ignore[arg-type]
