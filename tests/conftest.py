@@ -1,10 +1,8 @@
 """Shared series. Most have about 2,000 returns, so that the tests share compiled programs."""
 
-import math
 import os
 import shutil
 import tempfile
-from collections import defaultdict
 
 import numpy as np
 import pytest
@@ -22,19 +20,6 @@ def pytest_configure(config):
     if "JAXGARCH_CACHE_DIR" not in os.environ:
         folder = os.environ["JAXGARCH_CACHE_DIR"] = tempfile.mkdtemp(prefix="jaxgarch-tests-")
         config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
-
-
-@pytest.fixture(scope="session", autouse=True)
-def without_drafts():
-    """Or the order of the tests would decide which fit is a model's first, and so its last digits.
-
-    Drafts have tests of their own, and a check in the contract.
-    """
-    from jaxgarch.estimation import batch
-
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(batch, "_drafted", defaultdict(lambda: math.inf))
-        yield
 
 
 @pytest.fixture(scope="session")

@@ -154,14 +154,20 @@ def program(order: Order) -> Program:
 
 
 def programs(orders: Sequence[Order]) -> list[Program]:
-    """Several, compiled side by side since XLA frees the GIL. The first is traced first."""
+    """Several, traced in this order and compiled side by side, since XLA frees the GIL."""
 
-    def background(order: Order) -> None:
+    def background(order: Order, begun: threading.Event) -> None:
+        def build(tuned: bool) -> Blueprint:
+            begun.set()
+            return order.build(tuned)
+
         with suppress(Exception):  # the same error is raised again below
-            program(order)
+            program(order._replace(build=build))
+        begun.set()
 
     missing = [order for order in orders if order.key not in _programs]
-    helpers = [threading.Thread(target=background, args=[order]) for order in missing[:-1]]
-    for helper in helpers:
-        helper.start()
+    for order in missing[:-1]:
+        begun = threading.Event()
+        threading.Thread(target=background, args=(order, begun)).start()
+        begun.wait()
     return [program(order) for order in orders[::-1]][::-1]

@@ -32,20 +32,16 @@ class Packing(NamedTuple):
 
     def unpack(self, rows: Tensor) -> Any:
         """The tree, from one row or from a stack of them, in NumPy or JAX."""
-        if type(rows) is np.ndarray and rows.ndim == 1:  # views, since a descent does it often
-            return self.structure.unflatten(
-                [_view(rows[at], shape, kind) for at, shape, kind in self.leaves]
-            )
         lead = rows.shape[:-1]
-        arrays = [
-            rows[..., at].reshape(lead + shape).astype(kind) for at, shape, kind in self.leaves
-        ]
-        return self.structure.unflatten(arrays)
+        return self.structure.unflatten(
+            [_leaf(rows, at, lead + shape, kind) for at, shape, kind in self.leaves]
+        )
 
 
-def _view(values: np.ndarray, shape: tuple[int, ...], kind: np.dtype) -> np.ndarray:
-    values = values if kind == values.dtype else values.astype(kind)
-    return values.reshape(shape) if shape else values[0]
+def _leaf(rows: Tensor, at: slice, shape: tuple[int, ...], kind: np.dtype) -> Tensor:
+    """In NumPy a view or a plain number where it can be, since every call has dozens."""
+    values = rows[..., at].reshape(shape) if shape else rows[at.start]
+    return values if kind == rows.dtype else values.astype(kind)
 
 
 def pack(tree: object) -> jax.Array:

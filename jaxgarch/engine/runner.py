@@ -225,23 +225,26 @@ class Runner:
         )
         common, total = jax.tree.leaves(shared), len(own[0])
         size = sum(array.size // len(array) for array in own + common)
-        spread = (
-            self.threads > 1 and total > 1 + job.light
-        )  # a light task is over before a thread wakes
+        spread = self.threads > 1 and total > 1 + job.light  # waking a thread takes a while
         step = min(width, max(total // (self.threads * 8), 1)) if spread else width
 
         def call(first: int) -> np.ndarray:
             count, chunk = min(step, total - first), aligned_rows(width, size)
             part = slice(first, first + count)
-            arrays = [a[part] for a in own] + [a.take(rows[part], 0) for a in common]
-            np.concatenate([a.reshape(count, -1) for a in arrays], axis=1, out=chunk[:count])
+            if count == 1:  # the same with a third of the calls
+                row = rows[first] if common else 0
+                arrays = [a[first] for a in own] + [a[row] for a in common]
+                np.concatenate(arrays, None, out=chunk[0])
+            else:
+                arrays = [a[part] for a in own] + [a.take(rows[part], 0) for a in common]
+                np.concatenate([a.reshape(count, -1) for a in arrays], axis=1, out=chunk[:count])
             if self.strategy == "vmap":  # idle places run too, and must stop as a real task does
                 chunk[count:] = chunk[0]
             with settings.running():
                 return np.asarray(program(chunk, np.int32(count)))[:count]
 
         if total <= step:
-            return outputs.unpack(call(0))
+            return outputs.unpack(call(0).copy())
         each = _pool(os.getpid()).map if spread else map
         return outputs.unpack(np.concatenate(list(each(call, range(0, total, step)))))
 

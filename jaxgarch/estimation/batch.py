@@ -58,10 +58,14 @@ def _margins(
     return QuasiNewton(*parts, settings.optimizer)
 
 
+def _is_stepped(process: Process, settings: Settings) -> bool:
+    return settings.optimizer is None and Runner.host().on_cpu and is_separable(process)
+
+
 def margin_of(process: Process, data: Observations, settings: Settings, once: bool) -> Margins:
     """One series on the CPU. A model that is fitted only ``once`` gets no program of its own."""
     runner, count = Runner.host().threaded, len(data.returns)
-    if once and settings.optimizer is None and runner.on_cpu and is_separable(process):
+    if once and _is_stepped(process, settings):
         problem = stack_problems(process, [data], settings, padded_length(count))
         return Stepped(process, runner, problem)
     return _margins(
@@ -133,6 +137,9 @@ def solve_many(
     placement: Placement = HERE,
 ) -> Iterator[tuple[int, Solution]]:
     """Each series' position and solution, as they finish. Closing it drops the work not begun."""
+    if placement.once and _is_stepped(process, settings):
+        yield from solve_once(process, series, settings)
+        return
     groups = placement.plan(partial(_groups, process, [len(data.returns) for data in series]))
     # The work holds what is common, so that a worker meets one optimizer, and compiles it once.
     tasks = (

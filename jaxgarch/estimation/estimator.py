@@ -68,7 +68,7 @@ class MarginSearch(Search):
             self.from_the_first_start()
         if self.settings.thorough and not self.margins.held.all():
             self.revise_the_winner()
-        if (self.counts.tried > 1).any():
+        if self.values.shape[1] > 1:
             self.try_the_corners()
         if self.kinked:
             self.cross_kinks()

@@ -91,19 +91,21 @@ def check_optimality(
 
     slack = [leaf.reshape(count, -1) for leaf in jax.tree.leaves(at.slack)]
     room = np.concatenate([x - box[0], box[1] - x, *slack], axis=1)
-    sides = np.eye(size) * scale[:, None]
-    rows = np.concatenate([sides, -sides, jacobian * scale[:, None]], axis=1)
-    norms = np.sqrt((rows * rows).sum(2))
-    active = (room <= _TOUCHING * norms + 1e-11) & (norms > 0)
-    free = _free_directions(rows / np.maximum(norms, 1e-300)[:, :, None], active, gradient, held)
+    reach = jacobian * scale[:, None]
+    norms = np.concatenate([scale, scale, np.sqrt((reach * reach).sum(2))], axis=1)
+    active, eye = (room <= _TOUCHING * norms + 1e-11) & (norms > 0), np.eye(size)
+    free = eye * ~held[:, None]
+    if active.any():
+        sides = eye * scale[:, None]
+        rows = np.concatenate([sides, -sides, reach], axis=1) / np.maximum(norms, 1e-300)[..., None]
+        free = _free_directions(rows, active, gradient, held)
 
     curvatures, axes = restrict(hessian, free)
     slopes = (gradient[:, None] @ free @ axes)[:, 0]
     gain = (slopes**2 / np.maximum(np.abs(curvatures), 1e-6)).sum(1) / 2
-    violation = -room[:, 2 * size :].min(1, initial=0.0)
     feasible = (room + np.where(norms > 0, 1e-8, 1e-4) >= 0)[:, 2 * size :].all(1)
     optimal = finite & feasible & (gain < GAIN) & (curvatures[:, 0] > _SADDLE)
-    violation = np.where(feasible, 0.0, violation)
+    violation = np.where(feasible, 0.0, -room[:, 2 * size :].min(1, initial=0.0))
     return Optimality(
         optimal, finite, violation, scale, active, free, curvatures, axes, hessian, outer
     )

@@ -48,7 +48,7 @@ class Settings:
         if self.each is not None:
             return self.each
         rows = ([each.get(label, np.nan) for label in labels] for each in (self.fixed, self.start))
-        return Given(*(np.tile(row, (count, 1)) for row in rows))
+        return Given(*(np.array([row]).repeat(count, 0) for row in rows))
 
     @property
     def steered(self) -> bool:
@@ -229,6 +229,8 @@ def stack_problems(
 def starting_points(process: Process, problem: Problem, rows: np.ndarray) -> np.ndarray:
     """``rows`` for each series, in the optimizer's coordinates and moved to its own mean."""
     layout, ar = process.layout, process.layout.mask("ar")
+    if not process.mean.p:
+        return layout.inward(rows) + problem.guess[:, None]
     # Only the usual AR start gives way to least squares.
     usual = (rows[:, ar] == process.starts.complete[0, ar]).all(1)[:, None]
     guess = problem.guess[:, None]

@@ -117,16 +117,19 @@ class Expanded(NamedTuple):
 def limits(process: Process, x: Array, problem: Problem[Array]) -> tuple[Limits, Array]:
     """And a row for each of the recursion's parameters: its value, slopes and bends in x."""
 
-    def at(x: Array) -> tuple[tuple[Array, Array], tuple]:
-        params = process.prepare(theta_at(process, x, problem))
-        slack = constraints_at(process, params, problem)
-        return (params.theta, flatten(slack)), (params, slack)
+    outward = jax.jit(lambda x: theta_at(process, x, problem))
 
-    (slopes, slack_jacobian), (params, slack) = jax.jacfwd(at, has_aux=True)(x)
-    size, theta = len(lawless(process).layout), params.theta
-    bends = jax.jacfwd(jax.jacfwd(lambda x: theta_at(process, x, problem)))(x)
+    @jax.jit
+    def at(x: Array) -> tuple[tuple[Array, Array], tuple]:
+        params = process.prepare(outward(x))
+        slack = constraints_at(process, params, problem)
+        return (params.theta, flatten(slack)), (params.theta, slack, process.persistences(params))
+
+    (slopes, slack_jacobian), (theta, slack, persistences) = jax.jacfwd(at, has_aux=True)(x)
+    size = len(lawless(process).layout)
+    bends = jax.jacfwd(jax.jacfwd(outward))(x)
     columns = theta[:size], slopes[:size, :size], bends[:size, :size, :size].reshape(size, -1)
-    found = Limits(theta, slopes, slack, slack_jacobian, process.persistences(params).max())
+    found = Limits(theta, slopes, slack, slack_jacobian, persistences.max())
     return found, jnp.column_stack(columns)
 
 

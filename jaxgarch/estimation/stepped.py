@@ -7,7 +7,7 @@ the same steps as it does in a program of its own, and about three times as long
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import jax
@@ -53,7 +53,7 @@ class _Series:
             Link(job(recursion, stages.dynamics, length, width), (self.days,), downstream),
             Link(job(law, stages.densities, length, width), (self.law,), lambda: (lanes, lanes)),
             Link(job(recursion, stages.filtered, length), (self.days,), lambda: (point,)),
-            Link(job(limits, stages.limits, 1), bounds, tuple),
+            Link(replace(job(limits, stages.limits, 1), optimized=False), bounds, tuple),
         )
         self.bounds = as_row(bounds)[self.size :]
         self.row = jax.device_put(as_row(self.days), runner.devices[0])

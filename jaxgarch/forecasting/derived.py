@@ -54,6 +54,7 @@ def figures(
     """The figures and their gradients. Risk past one day, and a regime's memory, are NaN."""
     volatility, missing = process.volatility, jnp.asarray(jnp.nan)
 
+    @jax.jit  # traced once and then differentiated, which is quicker than both at a time
     def at(theta: Array) -> tuple[Figures, Figures]:
         params = process.prepare(theta)
         ahead = programs.outlook(

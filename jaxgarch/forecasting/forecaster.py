@@ -40,7 +40,7 @@ _SUMS_PER_TASK = 2500  # over so few days, more paths share the cost of filterin
 _MOST_TASKS = 64  # of paths in step on one device: about what one origin needs
 _BYTES_PER_DRAW = 100  # for each regime, with its state and results
 _FEW = 32  # fits, whose filters are over before a thread could wake
-_FILTERS_PER_FIT = 25  # in time
+_FILTERS_PER_FIT = 100  # in time
 
 Result = TypeVar("Result")
 Shocks = Callable[[np.random.Generator, tuple[int, ...]], np.ndarray]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -60,7 +61,8 @@ class Law:
         return np.asarray(results).ravel()[: values.size].reshape(values.shape)[()]
 
     def _figure(self, method: str) -> Any:
-        return Runner.host().once(job(self._process, _describe, 1, method), self._theta)
+        work = replace(job(self._process, _describe, 1, method), optimized=False)
+        return Runner.host().once(work, self._theta)
 
     def logpdf(self, z: ArrayLike) -> np.ndarray:
         """The log density."""

@@ -90,4 +90,7 @@ class Layout:
         return found
 
     def mask(self, *names: str) -> np.ndarray:
-        return np.isfinite(self.vector(dict.fromkeys(names, 0.0)))
+        found = np.zeros(len(self.labels), bool)
+        for name in self.slices.keys() & names:
+            found[self.slices[name]] = True
+        return found

@@ -52,6 +52,7 @@ def expand(
     transposed = list(zip(*slopes, strict=True))
     [first_worth], [worth] = carried(jnp.zeros((1, len(states))), transposed, [direct], back=True)
 
+    @jax.jit
     def valued(parameters: Array) -> tuple[Array, Array]:
         first = begin(parameters)
         return (first * first_worth).sum(), first

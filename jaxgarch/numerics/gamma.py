@@ -1,7 +1,9 @@
 """The log gamma function in a form that is cheap to compile and to differentiate."""
 
 import math
+from functools import partial
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -22,14 +24,33 @@ def log_gamma(x: ArrayLike) -> Array:
 
     XLA expands ``lgamma``, ``digamma`` and ``polygamma`` to hundreds of operations at every use.
     """
-    x = jnp.asarray(x) * 1.0
-    far = x + _SHIFT
+    return _derivative(0, jnp.asarray(x) * 1.0)
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _derivative(order: int, x: Array) -> Array:
+    """Of that series. Each is one sum of powers, which is far less to trace than autodiff's."""
+    (terms, powers), far = _stirling(), x + _SHIFT
     log_far = jnp.log(far)
-    terms, powers = _stirling()
-    series = (terms * jnp.exp(-powers * log_far[..., None])).sum(-1)
-    pair = x * (x + 7)  # (x + k)(x + 7 - k) = pair + k (7 - k)
-    rising = pair * (pair + 6) * (pair + 10) * (pair + 12)
-    return (far - 0.5) * log_far - far + _HALF_LOG_TWO_PI + series - jnp.log(rising)
+    if not order:
+        series = (terms * jnp.exp(-powers * log_far[..., None])).sum(-1)
+        pair = x * (x + 7)  # (x + k)(x + 7 - k) = pair + k (7 - k)
+        rising = pair * (pair + 6) * (pair + 10) * (pair + 12)
+        return (far - 0.5) * log_far - far + _HALF_LOG_TWO_PI + series - jnp.log(rising)
+    # The first derivative is log(far), and these multiples of inverse powers of x + shifts.
+    shifts = np.r_[np.arange(_SHIFT), np.full(len(terms) + 2, _SHIFT)]
+    terms = np.r_[-np.ones(_SHIFT), -0.5, -powers * terms, 0.0]
+    powers = np.r_[np.ones(_SHIFT + 1), powers + 1, 0.0]
+    for taken in range(1, order):
+        terms, powers = -powers * terms, powers + 1
+        terms[-1] += taken == 1  # from the log
+    series = (terms * jnp.exp(-powers * jnp.log(x[..., None] + shifts))).sum(-1)
+    return series + log_far if order == 1 else series
+
+
+@_derivative.defjvp
+def _(order: int, primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    return _derivative(order, *primals), _derivative(order + 1, *primals) * tangents[0]
 
 
 def log_abs_gamma(x: Array, y: Array) -> Array:

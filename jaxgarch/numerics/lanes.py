@@ -80,4 +80,4 @@ def carried(
 
 def each_day(function: Callable[..., Tree]) -> Callable[..., Tree]:
     """A function of one day's numbers, for dealt arrays of them."""
-    return jax.jit(jax.vmap(jax.vmap(function)))
+    return jax.jit(jax.vmap(jax.vmap(jax.jit(function))))

@@ -1,7 +1,8 @@
 """Newton's method with bounds and inequality constraints, inside a program or in NumPy.
 
 Far from a minimum a likelihood's Hessian overshoots along its curved valleys, so the scores' outer
-product stands in for it there (Berndt, Hall, Hall and Hausman, 1974).
+product stands in for it there (Berndt, Hall, Hall and Hausman, 1974), and gives way as the steps
+promise less.
 """
 
 from collections.abc import Callable
@@ -17,7 +18,8 @@ from jaxgarch.numerics.qp import box_rows, multipliers, times
 from jaxgarch.numerics.trees import Tensor, Tree, branch, library, repeat
 
 _PATIENCE = 3  # setbacks before a descent stops, as at a kink
-_NEAR = 2.0  # the promised gain below which the next step trusts the Hessian
+_NEAR = 7.0  # the promised gain at which the next step takes half of each matrix
+_FAR = 100.0  # the gain that a start is taken to promise
 _LEAST_BLEND, _GROWTH = 1e-3, 4.0  # of the outer product's share in a Hessian that is not convex
 _STIFF = 10.0  # the curvature added across an active constraint, where any serves
 _RIDGE = 1e-10  # the curvature added everywhere, for directions that are flat
@@ -77,10 +79,10 @@ def _metric(hessian: Tensor, outer: Tensor, promised: Tensor) -> tuple[Tensor, T
 
     def attempt(carry: tuple) -> tuple:
         share = carry[3]
-        following = xp.minimum(xp.maximum(_GROWTH * share, xp.maximum(promised, _LEAST_BLEND)), 1)
+        following = xp.minimum(xp.maximum(_GROWTH * share, _LEAST_BLEND), 1)
         return *positive_inverse(hessian + share * (outer - hessian)), share, following
 
-    first = hessian, promised < 0, 0 * promised, 1.0 * (promised > _NEAR)
+    first = hessian, promised < 0, 0 * promised, promised / (promised + _NEAR)
     inverse, _, share, _ = repeat(lambda carry: ~carry[1] & (carry[2] < 1), attempt, first)
     return inverse, share
 
@@ -89,10 +91,13 @@ def _line(x: Tensor, at: Local, old: Line, box: tuple[Tensor, Tensor], terms: Te
     xp, size = library(x), len(x)
     room, rows = box_rows(x, *box, at.slack, at.jacobian)
     scale = terms.free / xp.sqrt(1 + at.outer.diagonal())
-    square, base = scale[:, None] * scale, xp.eye(size) * (1 + _RIDGE - terms.free + old.caution * scale * scale)
+    square, base = (
+        scale[:, None] * scale,
+        xp.eye(size) * (1 + _RIDGE - terms.free + old.caution * scale * scale),
+    )
     hessian, outer = at.hessian * square, at.outer * square
     # Under tails heavier than the law's, the scores vary more than the likelihood bends.
-    outer = outer * xp.minimum(xp.maximum(hessian.trace() / (outer.trace() + _RIDGE), 0.1), 1)
+    trust = xp.minimum(xp.maximum(hessian.trace() / (outer.trace() + _RIDGE), 0.02), 1)
 
     def across() -> Tensor:
         normals = rows * scale * old.active[:, None]
@@ -100,7 +105,7 @@ def _line(x: Tensor, at: Local, old: Line, box: tuple[Tensor, Tensor], terms: Te
         return base + times(normals.T, normals * (_STIFF / lengths))
 
     hessian = hessian + branch(old.active.any(), across, lambda: base)
-    inverse, share = _metric(hessian, outer + base, -old.slope)
+    inverse, share = _metric(hessian, trust * outer + base, -old.slope * trust**2)
     inverse = inverse * square
     step = -times(inverse, at.gradient)
 
@@ -115,7 +120,7 @@ def _line(x: Tensor, at: Local, old: Line, box: tuple[Tensor, Tensor], terms: Te
     )
     violation, gap = violation_of(at.slack), x + direction - terms.rival
     slope = (at.gradient * direction).sum() - penalty * violation
-    joined = (share == 0) & ((gap * (times(at.outer, gap) + _PRIOR * gap)).sum() < _JOINED)
+    joined = (share < 0.1) & ((gap * (times(at.outer, gap) + _PRIOR * gap)).sum() < _JOINED)
     caution = old.caution / _FADE * (old.caution > 1)
     return Line(x, at.value, violation, direction, slope, penalty, active, joined, caution)
 
@@ -154,7 +159,17 @@ def minimize(
         patient = (state.setbacks < _PATIENCE) & (state.used < terms.budget)
         return patient & (state.line.slope < -terms.gain) & ~state.line.joined
 
-    promised = zero + _NEAR * (2 - 1.5 * terms.near)
-    line = Line(x, zero + xp.inf, zero, 0 * x, -promised, zero, active, zero > 0, zero + _CAUTION * (1 - terms.near))
+    promised = zero + _FAR * (1 - terms.near) + _LEAST_BLEND
+    line = Line(
+        x,
+        zero + xp.inf,
+        zero,
+        0 * x,
+        -promised,
+        zero,
+        active,
+        zero > 0,
+        zero + _CAUTION * (1 - terms.near),
+    )
     count = xp.int64(0)
     return repeat(going, step, State(line, kept, zero + 1, count, count))  # type: ignore[arg-type]

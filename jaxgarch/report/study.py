@@ -11,10 +11,12 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
+from jaxgarch.engine.workers import Placement
 from jaxgarch.errors import ConvergenceWarning, InputError
 from jaxgarch.estimation.batch import solve_once
-from jaxgarch.forecasting.risk import tails_of
+from jaxgarch.forecasting.risk import MODEL, tails_of
 from jaxgarch.inputs.dates import as_dates
+from jaxgarch.inputs.measures import series_of
 from jaxgarch.inputs.options import request
 from jaxgarch.inputs.series import as_data, check_estimable
 from jaxgarch.inputs.types import FitOptions, SeriesLike
@@ -22,11 +24,11 @@ from jaxgarch.models.model import Model
 from jaxgarch.quiet import quiet
 from jaxgarch.results.fit import Fit, record_of
 from jaxgarch.statistics.describe import Description, describe
-from jaxgarch.studies.backtest import backtest
+from jaxgarch.studies.backtest import backtest_series
 from jaxgarch.studies.between_fits import likelihood_ratio_test
 from jaxgarch.studies.compare import Comparison, compare
 from jaxgarch.studies.fit import fit_data
-from jaxgarch.studies.rolling import Backtest
+from jaxgarch.studies.rolling import Backtest, Schedule, steps_ahead
 from jaxgarch.studies.select import VOLATILITIES, select
 
 Step = TypeVar("Step")
@@ -36,6 +38,7 @@ RISK_PATHS = 50_000  # puts a ten-day 1% quantile within about 2%
 
 _SHORTEST_WINDOW, _LONGEST_WINDOW = 250, 1000
 _MOST_REFITS = 100  # bounds the backtest's time
+_BACKTEST_PATHS = 10_000
 _SHORTEST_REFIT = 20  # days: about a month
 # By the usual days between two returns: the period's name, and how many of them to forecast.
 _PERIODS = {(0.9, 2): ("day", 20), (6, 8): ("week", 13), (27, 32): ("month", 12)}
@@ -97,10 +100,10 @@ def conduct(
     if not comparison.table["converged"].any():
         return Study(sample, comparison, models is None, skips_zeros)
     best = comparison.best
-    with ThreadPoolExecutor(1) as pool:  # its programs compile beside the backtest's
-        diagnostics = pool.submit(_attempt, best.diagnostics)
+    with ThreadPoolExecutor(4) as pool:  # one program compiles while the next is traced
         pool.submit(best.summary)
         outlook = pool.submit(_attempt, _outlook, best, sample)
+        diagnostics = pool.submit(_attempt, best.diagnostics)
         symmetry = pool.submit(symmetry_pvalue, best)
         trial = _attempt(trial_of, returns, best, progress, options)
     found = diagnostics.result(), outlook.result(), trial, symmetry.result()
@@ -177,14 +180,12 @@ def trial_of(returns: SeriesLike, fit: Fit, progress: bool, options: FitOptions)
         options = options | {"realized": None}
     window = min(_LONGEST_WINDOW, count // 2)
     every = max(_SHORTEST_REFIT, math.ceil((count - window) / _MOST_REFITS))
+    asked = request(fit.model, **options)
+    data = series_of(returns, asked.model, asked.zeros, options)
+    schedule, steps = Schedule.of(count, window, every, False, 1), steps_ahead(asked.model, (), 1)
+    risks = tails_of(LEVELS, "long"), MODEL, _BACKTEST_PATHS, 0
     with quiet(r"\d+ of \d+ refits failed", ConvergenceWarning):  # the page counts them
-        found = backtest(
-            returns,
-            fit.model,
-            window=window,
-            refit_every=every,
-            p=LEVELS,
-            progress=progress,
-            **options,
+        found = backtest_series(
+            asked, data.part(data.present), schedule, steps, *risks, Placement(once=True), progress
         )
     return Trial(found, window, every)

@@ -149,7 +149,7 @@ def attempts(
     asked: dict[str, Request], data: Data, split: int, realized: object, progress: bool
 ) -> dict[str, Attempt]:
     """Side by side, so that one model compiles while the next is traced."""
-    with ThreadPoolExecutor(cores()) as pool:
+    with ThreadPoolExecutor(2 * cores()) as pool:
         found = pool.map(lambda one: _try(one, data, split, realized), asked.values())
         return dict(zip(asked, shown(found, len(asked), "models", progress), strict=True))
 

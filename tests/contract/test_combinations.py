@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from combinations import CASES, PAIRS, SLOT, is_refused
-from jaxgarch.estimation.routines import Drafts
 from numpy.testing import assert_allclose
 
 import jaxgarch as jg
@@ -19,9 +18,10 @@ from jaxgarch.engine.jobs import job
 from jaxgarch.engine.lengths import padded_length
 from jaxgarch.engine.runner import Runner
 from jaxgarch.estimation import programs
-from jaxgarch.estimation.batch import suits_a_draft
+from jaxgarch.estimation.batch import solve_many, solve_once
 from jaxgarch.estimation.problem import stack_problems, starting_points
-from jaxgarch.estimation.search import solve
+from jaxgarch.estimation.stages import is_separable
+from jaxgarch.estimation.stepped import Stepped
 from jaxgarch.forecasting.programs import loglikelihood
 from jaxgarch.models.volatility import VOLATILITIES
 from jaxgarch.numerics.forms import traced_for
@@ -300,30 +300,37 @@ def check_hessian(fit):
     """Mixed derivatives agree (Schwarz), which a derivative rule lost in a loop would break."""
     record = record_of(fit)
     process, runner = record.process, Runner.host()
-    days = padded_length(record.nobs, runner, partial(job, process, programs.descend))
+    days = padded_length(record.nobs)
     problem = stack_problems(process, [record.data.observations], record.request.settings, days)
     # Free, and at a start, where every parameter matters.
     problem = problem._replace(fixed=np.nan * problem.fixed)
     x = starting_points(process, problem, process.starts.complete)[0]
     work = job(process, programs.curvature, days)
-    hessians = runner.map(work, x[:3], shared=problem, rows=np.zeros(len(x[:3]), int)).hessian
-    assert np.isfinite(hessians[0]).all()
-    for hessian in hessians:
+    rows = np.zeros(len(x[:3]), int)
+    whole = runner.map(work, x[:3], shared=problem, rows=rows)
+    assert np.isfinite(whole.hessian[0]).all()
+    if is_separable(process):  # the stages' chain rule against plain autodiff
+        with np.errstate(all="ignore"):
+            staged = Stepped(process, runner, problem).curvature(rows[:1], x[:1])
+        for name in ("value", "gradient", "hessian", "theta_jacobian", "slack_jacobian"):
+            assert_allclose(
+                getattr(staged, name), getattr(whole, name)[:1], 1e-6, 1e-5, err_msg=name
+            )
+        assert_allclose(staged.outer, whole.outer[:1], 1e-2 if process.law.kinked else 1e-6, 1e-5)
+    for hessian in whole.hessian:
         sizes = np.sqrt(1 + np.abs(hessian.diagonal()))
         assert not (np.abs(hessian - hessian.T) > 1e-5 * np.outer(sizes, sizes)).any()
 
 
 def check_other_programs(fit):
-    """A model's draft, and the form of its recursions for a GPU, give the same."""
+    """A model's stages, its own programs, and the form of its recursions for a GPU, agree."""
     record = record_of(fit)
-    process, runner, days = record.process, Runner.host(), record.source.days
-    if record.request.method == "joint" and suits_a_draft(process, days):
-        with np.errstate(all="ignore"):
-            [drafted] = solve(
-                Drafts(process, runner, days), [record.data.observations], record.request.settings
-            )
-        assert drafted.converged
-        assert drafted.loglikelihood == pytest.approx(fit.loglikelihood, abs=1e-4)
+    process = record.process
+    if is_separable(process):
+        for solve in (solve_once, solve_many):
+            [(_, other)] = record.request.solve([record.data.observations], solve)
+            assert other.converged
+            assert other.loglikelihood == pytest.approx(fit.loglikelihood, abs=1e-4)
     with jax.enable_x64(), traced_for("gpu", True):
         value = jax.jit(partial(loglikelihood, process))(take(record.source.cases, 0))
     assert float(value) == pytest.approx(fit.loglikelihood, rel=1e-9)

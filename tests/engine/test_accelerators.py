@@ -58,15 +58,14 @@ def test_a_linear_model_s_gradient_has_no_loop_on_cuda_and_keeps_it_on_a_cpu(nam
 SHARDED = """
 import jax, numpy as np, pandas as pd, jaxgarch as jg
 from jaxgarch.engine import compiler
-from jaxgarch.engine.runner import Runner
 
 jax.config.update("jax_num_cpu_devices", 2)
-seen, program = {}, Runner._program
+seen, program = {}, compiler.program
 
-def noted(self, job, tasks):
-    found = program(self, job, tasks)
-    seen.setdefault(job.name.partition("(")[0].rpartition(".")[2], set()).add(len(self.devices))
-    if len(self.devices) > 1:
+def noted(order):
+    found, name = program(order), order.key.text.partition("(")[0].rpartition(".")[2]
+    seen.setdefault(name, set()).add(len(order.devices))
+    if len(order.devices) > 1:
         assert not any(op in found.run.as_text() for op in ("all-reduce", "all-gather", "permute"))
     return found
 
@@ -79,7 +78,7 @@ def figures(**where):
     return fits.forecast(3), fits.risk(0.01), fits.risk(0.01, 3, paths=5000), test, paths
 
 usual = figures()
-Runner._program = noted
+compiler.program = noted
 for ours, theirs in zip(figures(device=jax.devices()), usual):
     pd.testing.assert_frame_equal(ours, theirs, rtol=1e-5, atol=1e-6)
 for name in ("descend", "curvature", "loglikelihood", "outlook", "tail", "totals", "scenarios"):
@@ -113,9 +112,9 @@ def test_a_worker_divides_the_work_by_its_own_device(monkeypatch):
     def runner(self):
         return Runner.choose("cpu", "loop" if threading.current_thread() is here else "vmap")
 
-    def solve(routines, settings, series):
+    def solve(margins, settings, series):
         sizes.append(len(series))
-        return [batch.failure(routines.process, "")] * len(series)
+        return [batch.failure(margins.process, "")] * len(series)
 
     monkeypatch.setattr(Placement, "runner", runner)
     monkeypatch.setattr(batch, "_solve", solve)

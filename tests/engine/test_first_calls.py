@@ -1,4 +1,4 @@
-"""What is compiled, and when: drafts, lengths, and compiling ahead of time."""
+"""What is compiled, and when: stages, whole descents, lengths, and compiling ahead of time."""
 
 import json
 import subprocess
@@ -11,17 +11,17 @@ from numpy.testing import assert_allclose
 
 import jaxgarch as jg
 from jaxgarch.engine import compiler, lengths
-from jaxgarch.engine.runner import Job, Runner
 from jaxgarch.estimation import batch
+
+STAGES = ["densities", "dynamics", "filtered", "limits"]
 
 
 @pytest.fixture
 def compiled(monkeypatch):
     """The programs compiled from now on, as in a new process with an empty cache."""
     monkeypatch.setenv("JAXGARCH_CACHE", "off")
-    for module, name in ((compiler, "_programs"), (lengths, "_stored"), (lengths, "_wasted")):
-        monkeypatch.setattr(module, name, type(getattr(module, name))())
-    monkeypatch.setattr(batch, "_drafted", Counter())
+    monkeypatch.setattr(compiler, "_programs", type(compiler._programs)())
+    monkeypatch.setattr(batch, "_fitted", set())
     names, compile_ = [], compiler._compile
 
     def noted(key, *rest):
@@ -32,15 +32,15 @@ def compiled(monkeypatch):
     return names
 
 
-def test_the_first_fit_is_drafted_and_no_shorter_or_longer_one_compiles(compiled, stocks):
+def test_a_first_fit_compiles_no_optimizer_and_no_length_compiles_again(compiled, stocks):
     returns = jg.sample_returns()
     first = jg.fit(returns[:300], "gjr-t")
-    assert compiled == ["draft"]
+    assert sorted(compiled) == STAGES
     second = jg.fit(returns[:300], "gjr-t")
-    assert sorted(compiled) == ["curvature", "descend", "draft"]
+    assert compiled[4:] == ["descend"]
     assert first.message == second.message
-    assert_allclose(first.params, second.params, rtol=1e-6, atol=1e-9)
-    assert_allclose(first.std_err, second.std_err, rtol=1e-5)
+    assert_allclose(first.params, second.params, rtol=1e-9, atol=1e-12)
+    assert_allclose(first.std_err, second.std_err, rtol=1e-8)
     second.forecast(5)
     compiled.clear()
     for count in (60, 251, 700, 1300, 2520):
@@ -49,33 +49,26 @@ def test_the_first_fit_is_drafted_and_no_shorter_or_longer_one_compiles(compiled
     assert not compiled
 
 
-def test_a_draft_finds_the_published_benchmark(compiled, dem):
+def test_a_first_fit_finds_the_published_benchmark(compiled, dem):
     """Fiorentini, Calzolari and Panattoni (1996), with their errors from the Hessian."""
     fit = jg.fit(dem, "garch", covariance="hessian")
-    assert compiled == ["draft"] and fit.converged
+    assert sorted(compiled) == STAGES and fit.converged
     assert_allclose(fit.params, [-0.619041e-2, 0.107613e-1, 0.153134, 0.805974], rtol=2e-5)
     assert_allclose(fit.std_err, [0.846212e-2, 0.285271e-2, 0.265228e-1, 0.335527e-1], rtol=1e-4)
 
 
-def test_a_comparison_run_twice_keeps_to_its_drafts(compiled, dem):
-    tables = [jg.compare(dem, ["garch", "garch-t"]).table for _ in range(2)]
-    assert tables[0].equals(tables[1])
-    assert sorted(compiled) == ["draft", "draft", "trajectory"]  # one filter for every law
+def test_a_comparison_compiles_each_recursion_and_each_law_once(compiled, dem):
+    models = [f"{one}-{law}" for one in ("garch", "gjr") for law in ("normal", "t", "ged")]
+    tables = [jg.compare(dem, models).table for _ in range(2)]
+    assert tables[0].equals(tables[1]) and tables[0]["converged"].all()
+    each = dict.fromkeys(["dynamics", "filtered", "limits", "trajectory"], 2)
+    assert Counter(compiled) == each | {"densities": 3}
 
 
-def test_lengths(compiled):
-    runner = Runner.host()
-
-    def work(days):
-        return Job("sum", "sum", lambda x: x.sum(), days)
-
-    def length(count, fits=0):
-        return lengths.padded_length(count, runner, work, fits)
-
-    assert [length(n) for n in (30, 2500, 2700, 9000, 100_000)] == [2688, 2688, 5376, 10752, 106496]
-    runner.once(work(5376), np.ones(5376))
-    assert length(30) == length(2500) == 5376  # a longer one that is at hand
-    assert (length(1000, fits=200), length(1000, fits=200)) == (5376, 1056)  # until it costs
+def test_a_call_s_own_work_decides_its_length():
+    counts = (30, 2500, 2700, 9000, 100_000)
+    assert list(map(lengths.padded_length, counts)) == [2688, 2688, 5376, 10752, 106496]
+    assert [lengths.padded_length(1000, fits) for fits in (800, 10, 800)] == [1056, 2688, 1056]
 
 
 def test_after_warm_a_later_process_compiles_nothing(tmp_path, monkeypatch):
