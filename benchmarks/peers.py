@@ -1,4 +1,4 @@
-"""The same work done by arch and scivol, standard errors included."""
+"""The same work done by arch, scivol and multiarch, standard errors included."""
 
 import warnings
 from typing import Any
@@ -14,6 +14,7 @@ ARCH_MODELS: dict[str, dict[str, Any]] = {
     "figarch": {"vol": "FIGARCH"},
 }
 SCIVOL_MODELS = {"garch": "GARCH", "gjr": "GJRGARCH", "egarch": "EGARCH"}
+MULTIARCH_MODELS = ("garch", "gjr")
 
 _READ = """
 import sys
@@ -101,3 +102,18 @@ def scivol_dcc(panel: pd.DataFrame) -> Any:
         return (
             scivol.DCC(1, 1).fit(np.ascontiguousarray(panel), margins, n_jobs=1).std_errors_robust
         )
+
+
+def multiarch_fit(volatility: str, returns: Any) -> Any:
+    from multiarch.univariate import UnivariateSpec, fit_univariate
+
+    with warnings.catch_warnings(action="ignore"):
+        return fit_univariate(returns, UnivariateSpec(vol=volatility, dist="t")).std_err
+
+
+def multiarch_dcc(panel: pd.DataFrame) -> Any:
+    """On GARCH-t margins under a joint t, with errors that allow for the margins' estimates."""
+    import multiarch
+
+    with warnings.catch_warnings(action="ignore"):
+        return multiarch.DCC(panel, dist="t").fit(se="two-step")

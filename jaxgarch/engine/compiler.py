@@ -84,9 +84,9 @@ class Order(NamedTuple):
     source: Source | None
 
 
-def fingerprint(function: Callable[[], object]) -> str:
+def fingerprint(function: Callable[[], object], device: Device) -> str:
     """A hash of what a function computes now, with every constant it has captured."""
-    with _tracing, settings.tracing():
+    with _tracing, settings.tracing(), jax.default_device(device):
         traced = jax.jit(lambda: function()).trace()  # a new function, which JAX has not cached
         return digest(traced, traced.lower())
 
@@ -98,6 +98,7 @@ def _announce(label: str) -> None:
 
 
 def _attempt(key: Key, build: Build, tuned: bool, devices: list[Device]) -> Program:
+    # A trace puts its constants on the default device, which would make a GPU reserve its memory.
     with _tracing, uncollected(), settings.tracing(), jax.default_device(devices[0]):
         function, arguments, outputs = build(tuned)
         traced = jax.jit(function).trace(*arguments)
@@ -141,7 +142,7 @@ def program(order: Order) -> Program:
         if found is None and named and (stored := cache.load(key.text, devices)):
             found = Program(*stored)
         if found is None:
-            if source is not None and fingerprint(source.probe) != source.fingerprint:
+            if source is not None and fingerprint(source.probe, devices[0]) != source.fingerprint:
                 raise InputError(
                     f"Your own code in {label}, or a value that it uses, has changed since this "
                     "result was made; undo the change, or make the result again."

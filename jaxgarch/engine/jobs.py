@@ -8,7 +8,7 @@ from typing import Protocol, TypeVar
 from weakref import WeakKeyDictionary
 
 from jaxgarch.engine import compiler, forks
-from jaxgarch.engine.runner import Job
+from jaxgarch.engine.runner import Job, Runner
 
 Result = TypeVar("Result")
 
@@ -39,6 +39,10 @@ class Subject(Protocol):
 _sources: WeakKeyDictionary[Subject, str] = WeakKeyDictionary()
 
 
+def _fingerprint(subject: Subject) -> str:
+    return compiler.fingerprint(subject.probe, Runner.host().devices[0])
+
+
 def job(
     subject: Subject, function: Callable[..., Result], days: int, *static: object
 ) -> Job[Result]:
@@ -46,7 +50,7 @@ def job(
     source = None
     if subject.editable:
         if subject not in _sources:
-            _sources[subject] = forks.safely(partial(compiler.fingerprint, subject.probe))
+            _sources[subject] = forks.safely(partial(_fingerprint, subject))
         source = compiler.Source(subject.probe, _sources[subject])
     name = f"{function.__module__}.{function.__name__}{static}|{subject.signature}"
     return Job(

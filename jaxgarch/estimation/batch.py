@@ -68,9 +68,10 @@ def margin_of(process: Process, data: Observations, settings: Settings, once: bo
     if once and _is_stepped(process, settings):
         problem = stack_problems(process, [data], settings, padded_length(count))
         return Stepped(process, runner, problem)
-    return _margins(
-        process, runner, [data], settings, padded_length(count, _effort(process, count))
-    )
+    days = padded_length(count, effort := _effort(process, count))
+    found = _margins(process, runner, [data], settings, days)
+    quick = once and settings.optimizer is None and process.is_light(days * effort)
+    return QuasiNewton(process, runner, found.problem, optimized=False) if quick else found
 
 
 def _solve(margins: Margins, settings: Settings, series: Sequence[Observations]) -> list[Solution]:

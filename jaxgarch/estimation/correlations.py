@@ -207,7 +207,7 @@ class Correlations(Landscape):
             theta = self.layout.inward(x)
             chain = np.diag(np.where(self.layout.reciprocal, -(theta**2), 1.0))
             arrays = value, gradient, -hessian.sum(0), outer, {"limit": slack}, jacobian
-            at = Curvature(*arrays, theta, chain)  # type: ignore[arg-type]
+            at: Curvature = Curvature(*arrays, theta, chain)  # type: ignore[arg-type]
             daily = self._slopes[x.tobytes()][1] + by_weight.sum(0).T
             found = Examined(at, np.moveaxis(by_series, 0, 2), daily[:days])
             self._examined = {x.tobytes(): found}  # the last alone, as it is as large as the panel

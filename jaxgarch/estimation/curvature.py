@@ -84,4 +84,5 @@ def on_cusp(law: Distribution, params: Params, z: Array) -> Array:
     """Which residuals lie on a rough point of the density."""
     if not law.kinked:
         return jnp.zeros(z.shape, bool)
-    return jnp.abs(z - (0.0 if law.symmetric else law.centre(params))) < _ON_CUSP
+    centre = None if law.symmetric else law.centre(params)
+    return jnp.abs(z if centre is None else z - centre) < _ON_CUSP

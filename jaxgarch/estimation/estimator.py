@@ -116,8 +116,10 @@ class MarginSearch(Search):
         def resumed(found: Descent, wanted: np.ndarray) -> Descent:
             if not len(going := np.flatnonzero(wanted)):
                 return found
-            rest = attempts._replace(x=found.x, inverse_hessian=found.inverse_hessian, near=None)
-            return put(found, going, self.margins.descend(take(rest, going), ROUGH))
+            ends = take(found, going)
+            rest = Attempts(owners[going], ends.x, attempts.held[going])
+            rest = rest._replace(inverse_hessian=ends.inverse_hessian)
+            return put(found, going, self.margins.descend(rest, ROUGH))
 
         leaders, unfinished = which.reshape(shape), np.zeros(shape, bool)
         if pruned:

@@ -30,7 +30,7 @@ def suits(process: Process) -> bool:
 
 def terms_of(attempts: Attempts, gain: float, budget: int = BUDGET) -> Terms:
     _, x, held, near, _, _, rivals = attempts
-    each = (np.full(len(x), value) for value in (budget, gain, near))
+    each = np.full(len(x), budget), np.full(len(x), gain), np.full(len(x), near)
     return Terms(1.0 - held, *each, np.nan * x if rivals is None else rivals)
 
 

@@ -183,7 +183,7 @@ def stretch(
         return state, tuning, key, steps + 1, found
 
     def draw(i: Array, carry: tuple) -> tuple:
-        start = *carry[:2], jax.random.fold_in(root, first + i), none, blank
+        start: tuple = *carry[:2], jax.random.fold_in(root, first + i), none, blank
         most = jnp.where(adapting, 1, _VISITS)
         state, tuning, _, _, found = lax.while_loop(
             lambda c: ~c[4].inside & (c[3] < most), visit, start
@@ -215,7 +215,7 @@ def _windows(warmup: int) -> list[int]:
 
 
 def _walk(
-    run: Callable[..., tuple[Walker, np.ndarray, Chain]],
+    run: Callable[..., tuple],
     seeds: np.ndarray,
     size: int,
     warmup: int,
@@ -285,7 +285,7 @@ def sample(
     work = replace(work, widest=1)
     frames = jax.tree.map(lambda a: np.broadcast_to(a, (len(seeds), *a.shape)), frame)
 
-    def run(*tasks: object) -> tuple[Walker, np.ndarray, Chain]:
+    def run(*tasks: object) -> tuple:
         rows = np.zeros(len(seeds), int)
         return margins.runner.map(work, *tasks, frames, shared=problem, rows=rows)
 

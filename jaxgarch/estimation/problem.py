@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Generic, NamedTuple
+from typing import TYPE_CHECKING, Generic, NamedTuple, cast
 
 import jax.numpy as jnp
 import numpy as np
@@ -12,7 +12,7 @@ from jax import Array
 
 from jaxgarch.models.process import Process, Sample
 from jaxgarch.models.startup import Regression
-from jaxgarch.numerics.trees import Field, Tensor, library, take
+from jaxgarch.numerics.trees import Field, library, take
 from jaxgarch.parts import Params
 
 if TYPE_CHECKING:
@@ -98,10 +98,10 @@ def parameters_at(
     return process.targeted(params, problem.sample, target_error)
 
 
-def flatten(slack: dict[str, Array]) -> Tensor:
+def flatten(slack: dict[str, Array]) -> Array:
     """The constraints' values as one vector, in the order of their names."""
     values = [slack[name].ravel() for name in sorted(slack)]
-    return library(values[0]).concatenate(values) if values else np.zeros(0)
+    return library(values[0]).concatenate(values) if values else cast(Array, np.zeros(0))
 
 
 def constraints_at(process: Process, params: Params, problem: Problem) -> dict[str, Array]:

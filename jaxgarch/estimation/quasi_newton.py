@@ -32,12 +32,17 @@ _PRECONDITIONED_DAYS = 20_000
 @dataclass(frozen=True, eq=False)
 class QuasiNewton(Margins):
     optimizer: GradientTransformation | None = None  # the user's, in place of BFGS
+    optimized: bool = True  # as for a ``Job``
 
     @cached_property
     def _jobs(self) -> tuple[Job[Curvature], Job[Descent]]:
         """Compiled side by side, the slower one first."""
-        curvature = job(self.process, programs.curvature, self.days)
-        descend = job(self.process, programs.descend, self.days)
+        curvature, descend = (
+            replace(job(self.process, function, self.days), optimized=self.optimized)
+            for function in (programs.curvature, programs.descend)
+        )
+        # As one function, the integrals of a target take minutes to compile, and run no faster.
+        curvature = replace(curvature, native=not self.process.model.targeting)
         problem, x, (count, size) = self.problem, self.problem.fixed, self.problem.fixed.shape
         descent = x, np.empty((count, size, size)), np.zeros(count, int), problem.limit, problem
         self.runner.prepare((curvature, (x, problem)), (descend, descent))

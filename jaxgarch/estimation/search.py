@@ -40,7 +40,7 @@ class StartCounts(NamedTuple):
 
 
 class Search:
-    """``begin`` it, and ``offer`` it further starts. ``best`` and ``status`` have a row a series."""
+    """``begin`` it, and ``offer`` it further starts. Each series has a row in ``best``."""
 
     best: Candidates
     status: np.ndarray

@@ -6,7 +6,7 @@ import math
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from jaxgarch.estimation.problem import flatten
 from jaxgarch.models.process import Process, Sample
@@ -25,17 +25,20 @@ def is_stable(process: Process, theta: Array, sample: Sample[Array]) -> Array:
     means = process.evaluate(params, sample).days.moments()[0]
     shocks = jnp.where(sample.observed, sample.returns - means, 0.0)
 
+    @jax.jit
     def run(factor: Array, jolt: Array) -> Array:
         return process.variances_under(params, sample, factor * shocks, jolt) / sample.variance
 
-    factors = jnp.array([1, _STRESS, -_STRESS])
-    runs, errors = jax.jvp(
-        lambda jolts: jax.vmap(run)(factors, jolts), (jnp.zeros(3),), (jnp.ones(3),)
-    )
-    exponent = jnp.log(jnp.abs(errors / runs)[0, :, sample.count - 1].max()) / sample.count
-    ceiling = _STRESS**2 * (shocks**2).max() / sample.variance * math.exp(_EXPLOSION)
-    sane = (runs[1:] > math.exp(_COLLAPSE)) & (runs[1:] < ceiling)
-    signs = jnp.array([sample.count >= _AMPLE, exponent < _QUICK, (sane | ~sample.observed).all()])
+    def bears_stress() -> Array:
+        runs = lax.map(lambda factor: run(factor, zero), jnp.array([_STRESS, -_STRESS]))
+        ceiling = _STRESS**2 * (shocks**2).max() / sample.variance * math.exp(_EXPLOSION)
+        return (((runs > math.exp(_COLLAPSE)) & (runs < ceiling)) | ~sample.observed).all()
+
+    zero, one, last = jnp.zeros(()), jnp.ones(()), sample.count - 1
+    path, errors = jax.jvp(lambda jolt: run(one, jolt), (zero,), (one,))
+    exponent = jnp.log(jnp.abs(errors[:, last] / path[:, last]).max()) / sample.count
     # Within its stabilizers a filter answers even a wild shock, and then recovers.
     within = flatten(process.each(process.volatility.stabilizers, params)).min() > -1e-7
-    return (exponent < 1e-6) & (within | (signs.sum() >= 2))
+    ample, quick = sample.count >= _AMPLE, exponent < _QUICK
+    ready = lax.cond(~within & (ample != quick), bears_stress, lambda: within | ample)
+    return (exponent < 1e-6) & ready

@@ -162,7 +162,7 @@ def filtered(process: Process, days: Days[Array], point: Array) -> tuple[None, F
     else:
         rows = sample.returns, sample.regressors
         states = lax.scan(lambda state, row: (advance(state, *row), state), first, rows)[1]
-        states = [jnp.asarray(lanes.dealt(state)) for state in states]
+        states = list(map(lanes.dealt, states))
     live = lanes.day_numbers(days.returns) < sample.count
     # In the padding a state may run away, so the first stands in for it.
     states = [jnp.where(live, state, own) for state, own in zip(states, first, strict=True)]
@@ -187,7 +187,7 @@ def _products(scores: Numbers) -> Numbers:
     return [a * b for i, a in enumerate(scores) for b in scores[: i + 1]]
 
 
-def law_inputs(process: Process, x: Tensor, problem: Problem) -> Tensor:
+def law_inputs(process: Process, x: Field, problem: Problem[Field]) -> Field:
     """For ``densities``: the shapes in x, those that are fixed, and the days that count."""
     xp, start = library(x), len(x) - shape_count(process)
     span = xp.asarray([process.uncounted, problem.sample.count])

@@ -45,7 +45,7 @@ class _Series:
         self.law = stages.law_inputs(process, problem.fixed, problem)
 
         def downstream() -> tuple[object, ...]:
-            at = Filtered(lanes, lanes, [lanes] * stages.state_count(recursion, self.days))
+            at = Filtered._make([lanes, lanes, [lanes] * stages.state_count(recursion, self.days)])
             return point, at, [lanes] * (3 + 2 * width)
 
         self.programs = linked(
@@ -58,7 +58,7 @@ class _Series:
         self.bounds = as_row(bounds)[self.size :]
         self.row = jax.device_put(as_row(self.days), runner.devices[0])
 
-    def _terms(self, x: np.ndarray) -> tuple:
+    def _terms(self, x: Tensor) -> tuple:
         """The calls return at once, and each program starts when the one before it ends."""
         _, densities, filtered, limits = self.programs
         bounds, point = limits.run(np.concatenate([x[: self.size], self.bounds]))
@@ -66,7 +66,7 @@ class _Series:
         inputs = np.concatenate([x[len(x) - self.shapes :], self.law[self.shapes :]])
         return bounds, point, at, *densities.run(inputs, at.z, at.scale)
 
-    def expand(self, x: np.ndarray) -> Expanded:
+    def expand(self, x: Tensor) -> Expanded:
         dynamics, densities, _, limits = self.programs
         bounds, point, at, shapes, (terms, law) = self._terms(x)
         sums = dynamics.run(self.row, point, at, law)[0]
@@ -76,14 +76,14 @@ class _Series:
     def score(self, x: np.ndarray) -> Tensor:
         (_, densities, _, limits), (bounds, _, _, shapes, _) = self.programs, self._terms(x)
         slack, value = flatten(limits.read(bounds).slack), -densities.read(shapes).value
-        return priced(value, violation_of(slack)) if np.isfinite(value) else np.float64(np.inf)
+        return priced(value, violation_of(slack)) if np.isfinite(value) else np.array(np.inf)
 
     def curvature(self, x: np.ndarray) -> Curvature:
         found = self.expand(x)
         return stages.completed(stages.curvature(len(x), found), found, self.problem, self.days)
 
     def slope(self, x: Tensor) -> Slope:
-        at = stages.curvature(len(x), self.expand(np.asarray(x)))
+        at = stages.curvature(len(x), self.expand(x))
         return Slope(at.value, at.gradient, flatten(at.slack) - MARGIN, at.slack_jacobian)
 
     def newton(self, x: np.ndarray, *terms: np.ndarray) -> Descent:
@@ -101,7 +101,7 @@ class Stepped(QuasiNewton):
     def _series(self) -> _Series:
         return _Series(self.process, self.runner, take(self.problem, 0))
 
-    def _each(self, method: Callable[..., Tree], *tasks: np.ndarray) -> Tree:
+    def _each(self, method: Callable[..., Tree], *tasks: Tensor) -> Tree:
         with settings.running():
             return stack([method(self._series, *task) for task in zip(*tasks, strict=True)])
 

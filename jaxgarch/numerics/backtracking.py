@@ -41,7 +41,7 @@ def violation_of(slack: Tensor) -> Tensor:
 def judge(origin: Origin, length: Tensor | float, trial: Trial) -> Verdict:
     xp, promised = library(trial.value), length * origin.slope
     rise = trial.value - origin.value + origin.penalty * (trial.violation - origin.violation)
-    accepted = trial.sound & (rise <= _ARMIJO * promised + _ROUNDING * abs(trial.value))
+    accepted = trial.sound & (rise <= _ARMIJO * promised + _ROUNDING * xp.abs(trial.value))
 
     def shorter() -> Tensor:
         parabola = xp.where(trial.sound, -promised / (2 * (rise - promised)), 0.2)

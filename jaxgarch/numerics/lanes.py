@@ -8,12 +8,13 @@ import math
 from collections.abc import Callable, Sequence
 from functools import reduce
 from operator import add
+from typing import cast
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxgarch.numerics.trees import Tensor, Tree, library
+from jaxgarch.numerics.trees import Field, Tree, library
 
 _LANES = 64  # from 32 on it matters little
 
@@ -22,18 +23,14 @@ _LANES = 64  # from 32 on it matters little
 Numbers = list[Array]
 
 
-def dealt(days: Tensor) -> Tensor:
+def dealt(days: Field) -> Field:
     """From [day, ...] to [day of the stretch, lane, ...]."""
     lanes = math.gcd(len(days), _LANES)
-    return days.reshape(lanes, len(days) // lanes, *days.shape[1:]).swapaxes(0, 1)
+    stretches = days.reshape(lanes, len(days) // lanes, *days.shape[1:])
+    return cast(Field, stretches.swapaxes(0, 1))
 
 
-def in_order(lanes: Tensor) -> Tensor:
-    """The inverse of ``dealt``."""
-    return lanes.swapaxes(0, 1).reshape(lanes.shape[0] * lanes.shape[1], *lanes.shape[2:])
-
-
-def day_numbers(like: Tensor) -> Tensor:
+def day_numbers(like: Field) -> Field:
     """Of each entry of a dealt array."""
     xp, (length, lanes) = library(like), like.shape
     return xp.arange(1.0 * length)[:, None] + length * xp.arange(1.0 * lanes)

@@ -6,7 +6,7 @@ promise less.
 """
 
 from collections.abc import Callable
-from typing import Generic, NamedTuple
+from typing import Generic, NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
@@ -45,9 +45,9 @@ class Terms(NamedTuple):
     """What a descent is asked for."""
 
     free: Tensor  # 1 for each entry that may move, and else 0
-    budget: Tensor | int  # of evaluations
-    gain: Tensor | float  # it stops when it expects less
-    near: Tensor | bool  # whether it begins close to a minimum
+    budget: Tensor  # of evaluations
+    gain: Tensor  # it stops when it expects less
+    near: Tensor  # whether it begins close to a minimum
     rival: Tensor  # a known minimum, on reaching which it stops; or NaN
 
 
@@ -91,10 +91,8 @@ def _line(x: Tensor, at: Local, old: Line, box: tuple[Tensor, Tensor], terms: Te
     xp, size = library(x), len(x)
     room, rows = box_rows(x, *box, at.slack, at.jacobian)
     scale = terms.free / xp.sqrt(1 + at.outer.diagonal())
-    square, base = (
-        scale[:, None] * scale,
-        xp.eye(size) * (1 + _RIDGE - terms.free + old.caution * scale * scale),
-    )
+    square = scale[:, None] * scale
+    base = xp.eye(size) * (1 + _RIDGE - terms.free + old.caution * scale * scale)
     hessian, outer = at.hessian * square, at.outer * square
     # Under tails heavier than the law's, the scores vary more than the likelihood bends.
     trust = xp.minimum(xp.maximum(hessian.trace() / (outer.trace() + _RIDGE), 0.02), 1)
@@ -114,10 +112,8 @@ def _line(x: Tensor, at: Local, old: Line, box: tuple[Tensor, Tensor], terms: Te
         penalty = 2 * weights[2 * size :].max(initial=0.0)
         return step + times(inverse, times(weights[None], rows)[0]), weights > 0, penalty
 
-    clear = (room + times(rows, step)).min() >= 0
-    direction, active, penalty = branch(
-        clear, lambda: (step, room < -xp.inf, 0 * at.value), blocked
-    )
+    clear, plain = (room + times(rows, step)).min() >= 0, (step, room < -xp.inf, 0 * at.value)
+    direction, active, penalty = branch(clear, lambda: plain, blocked)
     violation, gap = violation_of(at.slack), x + direction - terms.rival
     slope = (at.gradient * direction).sum() - penalty * violation
     joined = (share < 0.1) & ((gap * (times(at.outer, gap) + _PRIOR * gap)).sum() < _JOINED)
@@ -159,17 +155,7 @@ def minimize(
         patient = (state.setbacks < _PATIENCE) & (state.used < terms.budget)
         return patient & (state.line.slope < -terms.gain) & ~state.line.joined
 
-    promised = zero + _FAR * (1 - terms.near) + _LEAST_BLEND
-    line = Line(
-        x,
-        zero + xp.inf,
-        zero,
-        0 * x,
-        -promised,
-        zero,
-        active,
-        zero > 0,
-        zero + _CAUTION * (1 - terms.near),
-    )
-    count = xp.int64(0)
-    return repeat(going, step, State(line, kept, zero + 1, count, count))  # type: ignore[arg-type]
+    far, count = zero + 1 - terms.near, xp.int64(0)
+    slope = -(_FAR * far + _LEAST_BLEND)
+    line = Line(x, zero + xp.inf, zero, 0 * x, slope, zero, active, zero > 0, _CAUTION * far)
+    return repeat(going, step, State(line, cast(Tree, kept), zero + 1, count, count))

@@ -1,6 +1,6 @@
 """Arrays of NumPy or JAX, and rows of those that are gathered in named tuples."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from itertools import islice
 from types import EllipsisType, ModuleType
 from typing import TypeVar
@@ -33,7 +33,9 @@ def repeat(going: Callable[[Tree], Tensor], step: Callable[[Tree], Tree], carry:
     return carry
 
 
-def branch(condition: Tensor, then: Callable[[], Tree], otherwise: Callable[[], Tree]) -> Tree:
+def branch(
+    condition: Tensor | np.bool_, then: Callable[[], Tree], otherwise: Callable[[], Tree]
+) -> Tree:
     """``lax.cond``, or Python's own choice if the condition is NumPy's."""
     if isinstance(condition, Array):
         return lax.cond(condition, then, otherwise)
@@ -46,13 +48,13 @@ def as_numbers(tree: Tree) -> tuple[list[Array], Callable[[list[Array]], Tree]]:
     shapes = [jnp.shape(leaf) for leaf in leaves]
 
     def restore(numbers: list[Array]) -> Tree:
-        return structure.unflatten(shaped(numbers, shapes))
+        return jax.tree.unflatten(structure, shaped(numbers, shapes))
 
     entries = (list(leaf) if jnp.ndim(leaf) else [jnp.asarray(leaf, float)] for leaf in leaves)
     return [number for each in entries for number in each], restore
 
 
-def shaped(numbers: list[Array], shapes: list[tuple[int, ...]]) -> list[Array]:
+def shaped(numbers: list[Array], shapes: Sequence[tuple[int, ...]]) -> list[Array]:
     """The numbers in turn, as scalars and vectors of these shapes."""
     rest = iter(numbers)
     return [jnp.array([*islice(rest, *shape)], float) if shape else next(rest) for shape in shapes]

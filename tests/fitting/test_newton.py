@@ -1,0 +1,73 @@
+"""Newton's descent and the derivatives that it runs on, against plain loops and known answers."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import special
+
+import jaxgarch as jg
+from jaxgarch.numerics import lanes
+from jaxgarch.numerics.gamma import log_gamma
+from jaxgarch.numerics.newton import Local, Terms, minimize
+
+
+@pytest.mark.parametrize("xp", [np, jnp])
+def test_it_meets_bounds_and_constraints_inside_a_program_and_outside(xp):
+    def rosenbrock(x):
+        gap = x[1] - x[0] ** 2
+        gradient = xp.stack([2 * (x[0] - 1) - 400 * x[0] * gap, 200 * gap, 2 * (x[2] - 3)])
+        bend = 2 - 400 * gap + 800 * x[0] ** 2
+        hessian = xp.array([[bend, -400 * x[0], 0], [-400 * x[0], 200, 0], [0, 0, 2]])
+        roots = xp.array([[1, 0, 0], [-20 * x[0], 10, 0], [0, 0, 1]])
+        value = (1 - x[0]) ** 2 + 100 * gap**2 + (x[2] - 3) ** 2
+        slack = xp.array([1 - x[2] ** 2]), xp.array([[0, 0, -2 * x[2]]])
+        return Local(value, gradient, hessian, 2 * roots.T @ roots, *slack), value
+
+    box = np.full(3, -2.0), np.array([0.5, 2.0, 2.0])
+    with jax.enable_x64(), np.errstate(all="ignore"):
+        terms = Terms(xp.ones(3), *map(xp.array, (80, 1e-12, False)), xp.full(3, np.nan))
+        state = minimize(rosenbrock, xp.array([-1.2, 1.0, 0.0]), box, terms)
+        assert state.used < 80 and state.kept == state.line.value
+    assert_allclose(state.line.x, [0.5, 0.25, 1], atol=1e-6)
+
+
+@pytest.mark.parametrize("back", [False, True])
+def test_stretches_side_by_side_give_a_plain_loop_s_states(back):
+    rng = np.random.default_rng(0)
+    slopes, pushes, first = rng.uniform(-0.6, 0.6, (96, 2, 2)), rng.normal(size=(96, 2)), [1.0, -2]
+    state, expected = np.array(first), np.empty((96, 2))
+    for day in range(96)[:: -1 if back else 1]:
+        expected[day], state = state, slopes[day] @ state + pushes[day]
+    with jax.enable_x64():
+        rows = [[lanes.dealt(slopes[:, i, j]) for j in range(2)] for i in range(2)]
+        each = [[lanes.dealt(push) for push in pushes.T]]
+        last, [states] = lanes.carried(jnp.array([first]), rows, each, back)
+    assert_allclose(last[0], state)
+    assert_allclose(np.stack(states, -1), lanes.dealt(expected))
+
+
+def test_the_log_gamma_function_s_derivatives():
+    x, function = np.array([1e-3, 0.5, 1.0, 3.7, 250.0]), log_gamma
+    with jax.enable_x64():
+        for order in range(3):
+            function = jax.grad(function)
+            assert_allclose(jax.vmap(function)(x), special.polygamma(order, x), rtol=1e-12)
+
+
+# Found by release 0.2.0's BFGS from every corner. Long steps, or too few starts, pass over each.
+HIDDEN = [
+    ("garch-t", "AMD", 6895, 7145, -628.32160),
+    ("garch-t", "AAPL", 2520, 2770, -745.24727),
+    ("gjr-t", "PEP", 5219, 5339, -136.61681),
+    ("gjr-t", "MSFT", 973, 1093, -229.54278),
+]
+
+
+@pytest.mark.parametrize(("model", "name", "first", "last", "maximum"), HIDDEN)
+def test_a_flat_likelihood_keeps_its_small_maxima(model, name, first, last, maximum):
+    from skfolio.datasets import load_sp500_dataset
+
+    returns = 100 * np.diff(np.log(load_sp500_dataset()[name].to_numpy()))[first:last]
+    assert jg.fit(returns, model).loglikelihood > maximum - 1e-4
