@@ -54,7 +54,7 @@ def windows(count: int) -> np.ndarray:
 
 @cache
 def unseen() -> list[np.ndarray]:
-    """Long daily series on which nothing in the search was tuned: shares, indices, metals, rates."""
+    """Long daily series that the search was not tuned on: shares, indices, metals and rates."""
     if os.environ.get("BENCHMARK_PANEL"):
         return list(np.ascontiguousarray(stocks().to_numpy().T))
     from currency_converter import CURRENCY_FILE

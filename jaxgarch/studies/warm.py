@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from typing import Unpack
 
 import numpy as np
 
+from jaxgarch.engine.lengths import ROOMY, padded_length
 from jaxgarch.engine.runner import Devices, cores
 from jaxgarch.engine.workers import Placement
 from jaxgarch.errors import InputError
@@ -87,6 +87,12 @@ def warm(
     models = [models] if isinstance(models, str | Model) else list(models)
     asked = [request(model, **options) for model in models]
     days = max(whole("days", days, 1, _LONGEST), _SHORTEST)
-    rehearse = partial(_rehearse, days, Placement(device, strategy))
+    lengths = [*(roomy * 9 // 10 for roomy in ROOMY if roomy < padded_length(days)), days]
+
+    def rehearse(model: Request) -> None:
+        for length in lengths:
+            _rehearse(length, placement, model)
+
+    placement = Placement(device, strategy)
     with ThreadPoolExecutor(cores()) as pool:
         list(shown(pool.map(rehearse, asked), len(asked), "models", progress))
