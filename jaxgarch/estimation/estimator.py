@@ -161,6 +161,7 @@ class MarginSearch(Search):
         further, wild = process.further_starts, signs.wild(margins, best)
         failed = (status == Status.STALLED) | (status > Status.UNSTABLE)
         everything = failed | signs.short(margins) | (wild & self.unfamiliar)
+        everything |= signs.wild(margins, best, signs.SPLIT)
         corners = wild & signs.rivalled(best, self.values, np.inf)
         corners |= signs.faint(margins, best) & signs.rivalled(best, self.values)
         plain = self.unfamiliar | ~(further.held.any(1) | further.for_outliers)
