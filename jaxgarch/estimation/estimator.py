@@ -80,7 +80,7 @@ class MarginSearch(Search):
     def from_the_first_start(self) -> None:
         """If its end is doubtful, then from the two extremes of memory too.
 
-        A short sample, a wild outlier or a failure gets every usual start.
+        A short sample, a wild outlier, too light a law or a failure gets every usual start.
         """
         margins, settings, starts = self.margins, self.settings, self.process.starts
         first = self._points(starts.complete[:1])[:, 0]
@@ -94,7 +94,8 @@ class MarginSearch(Search):
         wanted = failed[:, None].repeat(len(starts.always), 1)
         if settings.thorough:
             doubtful = signs.vague(margins, best) | signs.cornered(best)
-            wanted |= starts.always | (signs.short(margins) | signs.wild(margins, best))[:, None]
+            unruly = signs.short(margins) | signs.wild(margins, best) | signs.misfit(best)
+            wanted |= starts.always | unruly[:, None]
             wanted |= doubtful[:, None] & (self.process.extremes | self.unfamiliar)
         wanted[:, 0] &= settings.steered
         if settings.each is not None:  # held values may leave no room, from any start
@@ -162,8 +163,9 @@ class MarginSearch(Search):
         failed = (status == Status.STALLED) | (status > Status.UNSTABLE)
         everything = failed | signs.short(margins) | (wild & self.unfamiliar)
         everything |= signs.wild(margins, best, signs.SPLIT)
-        corners = wild & signs.rivalled(best, self.values, np.inf)
-        corners |= signs.faint(margins, best) & signs.rivalled(best, self.values)
+        steered = wild | signs.misfit(best)  # by a few returns
+        corners = steered & signs.rivalled(best, self.values, np.inf)
+        corners |= signs.faint(margins, best) & (steered | signs.rivalled(best, self.values))
         plain = self.unfamiliar | ~(further.held.any(1) | further.for_outliers)
         wanted = everything[:, None] | (corners[:, None] & plain)
         wanted &= (self.counts.tried > 1)[:, None] & (wild[:, None] | ~further.for_outliers)

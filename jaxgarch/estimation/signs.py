@@ -11,7 +11,8 @@ from jaxgarch.estimation.search import SAME, Candidates
 
 SHORT = 750  # returns, below which every usual start is tried
 _WILD = 0.15  # one shock's share of the variance, from which it makes maxima of its own
-SPLIT = 0.3  # that share for an error in the data, such as a split, which makes dozens
+SPLIT = 0.25  # that share for an error in the data, such as a split, which makes dozens
+_MISFIT = 0.7  # the Hessian over the scores' outer product, which is 1 under the right law
 _RIVAL = 6.0  # a second maximum this close in log-likelihood suggests a third
 _CLEAR = 8.0  # a shock's coefficient over its error with all else held, from which it is plain
 # Beta is sharp if its error is within this share of 1 - beta, in a brief and in a long sample.
@@ -28,6 +29,14 @@ def wild(margins: Margins, best: Candidates, share: float = _WILD) -> np.ndarray
     """One return dwarfs the others."""
     sample = margins.problem.sample
     return best.at.degeneracy.largest**2 > share * sample.count * sample.variance
+
+
+def misfit(best: Candidates) -> np.ndarray:
+    """The tails are heavier than the law's, so a few returns steer the fit."""
+    bent, varied = (
+        diagonal(each).sum(1) for each in (best.optimality.hessian, best.optimality.outer)
+    )
+    return bent < _MISFIT * varied
 
 
 def faint(margins: Margins, best: Candidates) -> np.ndarray:

@@ -45,6 +45,8 @@ def is_separable(process: Process) -> bool:
     volatility, mean = process.volatility, process.mean
     if process.regimes > 1 or process.measured or process.model.targeting:
         return False
+    if volatility.long_memory or process.editable:  # their lags do not say how large a state is
+        return False
     states = mean.p + mean.q + 2 * volatility.lags - 1
     return states <= _MOST_STATES and len(lawless(process).layout) <= _MOST_PARAMETERS
 
@@ -52,7 +54,7 @@ def is_separable(process: Process) -> bool:
 def subjects(process: Process) -> Subjects:
     recursion, law = lawless(process), process.law
     alike = law.symmetric and process.volatility.expectation != "none"
-    alone = process if process.editable else process_of(law_alone(law, constant=False))
+    alone = process_of(law_alone(law, constant=False))
     return Subjects(recursion if alike else process, recursion, alone)
 
 

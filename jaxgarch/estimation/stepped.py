@@ -45,8 +45,8 @@ class _Series:
         self.law = stages.law_inputs(process, problem.fixed, problem)
 
         def downstream() -> tuple[object, ...]:
-            at = Filtered._make([lanes, lanes, [lanes] * stages.state_count(recursion, self.days)])
-            return point, at, [lanes] * (3 + 2 * width)
+            states: list = [lanes] * stages.state_count(recursion, self.days)
+            return point, Filtered(states[0], states[0], states), [lanes] * (3 + 2 * width)
 
         self.programs = linked(
             runner,

@@ -21,7 +21,9 @@ _PATIENCE = 3  # setbacks before a descent stops, as at a kink
 _NEAR = 7.0  # the promised gain at which the next step takes half of each matrix
 _FAR = 100.0  # the gain that a start is taken to promise
 _LEAST_BLEND, _GROWTH = 1e-3, 4.0  # of the outer product's share in a Hessian that is not convex
-_STIFF = 10.0  # the curvature added across an active constraint, where any serves
+# The curvature added across an active constraint. Any serves that makes the whole convex, which on
+# a ridge takes much; but far from a minimum, much would keep a descent from leaving the constraint.
+_STIFF, _RIGID = 10.0, 1e5
 _RIDGE = 1e-10  # the curvature added everywhere, for directions that are flat
 _JOINED = 0.3  # the squared distance, in standard errors, within which two minima are one
 _PRIOR = 400.0  # the inverse square of the largest standard error that counts in that distance
@@ -100,7 +102,7 @@ def _line(x: Tensor, at: Local, old: Line, box: tuple[Tensor, Tensor], terms: Te
     def across() -> Tensor:
         normals = rows * scale * old.active[:, None]
         lengths = (normals * normals).sum(1)[:, None] + 1e-300
-        return base + times(normals.T, normals * (_STIFF / lengths))
+        return base + times(normals.T, normals * ((_STIFF + _RIGID * terms.near) / lengths))
 
     hessian = hessian + branch(old.active.any(), across, lambda: base)
     inverse, share = _metric(hessian, trust * outer + base, -old.slope * trust**2)

@@ -22,7 +22,7 @@ def traces(tmp_path, monkeypatch):
     def run(name="double"):
         seen, runner = [], Runner.host()
         job = Job(name, name, lambda x: seen.append(1) or 2 * x, 1)
-        compiler._programs.pop(runner.key(job), None)
+        compiler._programs.pop(runner.order(job, None).key, None)
         assert runner.once(job, np.float64(21)) == 42
         return bool(seen)
 
