@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import jax
 import numpy as np
@@ -23,6 +22,7 @@ from jaxgarch.estimation.problem import Problem, flatten
 from jaxgarch.estimation.programs import MARGIN, Descent, descent, priced
 from jaxgarch.estimation.quasi_newton import QuasiNewton
 from jaxgarch.estimation.stages import Days, Expanded, Filtered
+from jaxgarch.lazy import cached_property
 from jaxgarch.models.process import Process
 from jaxgarch.numerics import settings
 from jaxgarch.numerics.backtracking import violation_of

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property
 from typing import NamedTuple, TypeVar
 
 import jax
@@ -18,6 +17,7 @@ from jaxgarch.errors import InputError
 from jaxgarch.estimation.problem import Observations, stack_days, stack_samples
 from jaxgarch.forecasting import moments, programs
 from jaxgarch.forecasting.law import Law, regime_laws
+from jaxgarch.lazy import cached_property
 from jaxgarch.models.model import lawless
 from jaxgarch.models.process import Mixture, Process
 from jaxgarch.numerics.tails import QUANTILE_LEVELS

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from jaxgarch.distributions import Distribution
 from jaxgarch.engine.jobs import job
 from jaxgarch.engine.runner import Runner
 from jaxgarch.errors import InputError
+from jaxgarch.lazy import cached_property
 from jaxgarch.models.model import law_alone, process_of
 from jaxgarch.models.process import Process
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import partial
 from numbers import Real
 from typing import NamedTuple
 
@@ -20,6 +20,7 @@ from jaxgarch.forecasting import extremes
 from jaxgarch.forecasting.forecaster import Forecaster, Shocks
 from jaxgarch.forecasting.law import regime_laws
 from jaxgarch.forecasting.tail import cumulative, tail
+from jaxgarch.lazy import cached_property
 from jaxgarch.models.model import law_alone, process_of
 from jaxgarch.models.process import Mixture, Process
 from jaxgarch.numerics.tails import QUANTILE_LEVELS

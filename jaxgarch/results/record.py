@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -30,6 +29,7 @@ from jaxgarch.inputs.dates import label
 from jaxgarch.inputs.options import MAX_HORIZON, Request, check_draws, whole
 from jaxgarch.inputs.series import Data, check_estimable, future_regressors
 from jaxgarch.inputs.types import Regressors
+from jaxgarch.lazy import cached_property
 from jaxgarch.models.model import Model
 from jaxgarch.models.process import Mixture, Process
 from jaxgarch.numerics.trees import Tensor, take

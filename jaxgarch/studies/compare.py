@@ -14,7 +14,6 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
-from jaxgarch.engine.runner import cores
 from jaxgarch.errors import DataWarning, InputError
 from jaxgarch.estimation.batch import solve_once
 from jaxgarch.forecasting.risk import check_request
@@ -37,6 +36,7 @@ from jaxgarch.studies.rolling import Backtest, Schedule
 DEFAULT_MODELS = ("garch-normal", "garch-t", "gjr-t", "egarch-t", "gjr-skewt", "gjr-nig")
 _CRITERIA = ("loglikelihood", "aic", "bic")
 _FEWEST_DAYS = 10
+_SIDE_BY_SIDE = 12  # models, of which most only wait for a program that they share
 _OTHER_UNIT = 15  # between a measure without the night, and an annual one or one in decimals
 _SHOWN = [
     "converged",
@@ -149,7 +149,7 @@ def attempts(
     asked: dict[str, Request], data: Data, split: int, realized: object, progress: bool
 ) -> dict[str, Attempt]:
     """Side by side, so that one model compiles while the next is traced."""
-    with ThreadPoolExecutor(2 * cores()) as pool:
+    with ThreadPoolExecutor(_SIDE_BY_SIDE) as pool:
         found = pool.map(lambda one: _try(one, data, split, realized), asked.values())
         return dict(zip(asked, shown(found, len(asked), "models", progress), strict=True))
 
