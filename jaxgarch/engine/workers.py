@@ -38,7 +38,6 @@ class Placement:
     device: Devices = None
     strategy: str | None = None
     executor: Executor | None = None
-    once: bool = False  # whether it is too small, and too rare, to be worth a program of its own
 
     def runner(self) -> Runner:
         """The runner of this process. An executor's workers find their own devices."""

@@ -65,10 +65,11 @@ def _is_stepped(process: Process, settings: Settings) -> bool:
 def margin_of(process: Process, data: Observations, settings: Settings, once: bool) -> Margins:
     """One series on the CPU. A model that is fitted only ``once`` gets no program of its own."""
     runner, count = Runner.host().threaded, len(data.returns)
+    effort = _effort(process, count)
     if once and _is_stepped(process, settings):
-        problem = stack_problems(process, [data], settings, padded_length(count))
-        return Stepped(process, runner, problem)
-    days = padded_length(count, effort := _effort(process, count))
+        problem = stack_problems(process, [data], settings, days := padded_length(count))
+        return Stepped(process, runner, problem, optimized=effort > 1 or not process.is_light(days))
+    days = padded_length(count, effort)
     found = _margins(process, runner, [data], settings, days)
     quick = once and settings.optimizer is None and process.is_light(days * effort)
     return QuasiNewton(process, runner, found.problem, optimized=False) if quick else found
@@ -138,9 +139,6 @@ def solve_many(
     placement: Placement = HERE,
 ) -> Iterator[tuple[int, Solution]]:
     """Each series' position and solution, as they finish. Closing it drops the work not begun."""
-    if placement.once and _is_stepped(process, settings):
-        yield from solve_once(process, series, settings)
-        return
     groups = placement.plan(partial(_groups, process, [len(data.returns) for data in series]))
     # The work holds what is common, so that a worker meets one optimizer, and compiles it once.
     tasks = (

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -54,6 +54,7 @@ class Margins(Landscape):
     process: Process
     runner: Runner
     problem: Problem[np.ndarray]
+    optimized: bool = field(default=True, kw_only=True)  # as for a ``Job``
 
     @property
     def layout(self) -> Layout:  # type: ignore[override]

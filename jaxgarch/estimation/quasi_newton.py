@@ -32,7 +32,6 @@ _PRECONDITIONED_DAYS = 20_000
 @dataclass(frozen=True, eq=False)
 class QuasiNewton(Margins):
     optimizer: GradientTransformation | None = None  # the user's, in place of BFGS
-    optimized: bool = True  # as for a ``Job``
 
     @cached_property
     def _jobs(self) -> tuple[Job[Curvature], Job[Descent]]:

@@ -1,7 +1,7 @@
 """One series' descents stepped from NumPy, so that no optimizer has to be compiled.
 
 The programs are the stages, which every model with that recursion or that law shares. A fit takes
-the same steps as it does in a program of its own, and about three times as long.
+the same steps as it does in a program of its own, and several times as long.
 """
 
 from __future__ import annotations
@@ -14,11 +14,11 @@ import numpy as np
 
 from jaxgarch.engine.jobs import job
 from jaxgarch.engine.links import Link, as_row, floats, linked
-from jaxgarch.engine.runner import Runner
+from jaxgarch.engine.runner import Job
 from jaxgarch.estimation import newton, stages
 from jaxgarch.estimation.curvature import Curvature
-from jaxgarch.estimation.landscape import Attempts
-from jaxgarch.estimation.problem import Problem, flatten
+from jaxgarch.estimation.landscape import Attempts, Margins
+from jaxgarch.estimation.problem import flatten
 from jaxgarch.estimation.programs import MARGIN, Descent, descent, priced
 from jaxgarch.estimation.quasi_newton import QuasiNewton
 from jaxgarch.estimation.stages import Days, Expanded, Filtered
@@ -34,7 +34,8 @@ from jaxgarch.numerics.trees import Tensor, Tree, stack, take
 class _Series:
     """The stages' programs, with one series' data at hand."""
 
-    def __init__(self, process: Process, runner: Runner, problem: Problem[np.ndarray]) -> None:
+    def __init__(self, margins: Margins) -> None:
+        process, runner, problem = margins.process, margins.runner, take(margins.problem, 0)
         self.process, self.problem, self.days = process, problem, Days.of(problem)
         limits, recursion, law = stages.subjects(process)
         length, lanes = len(problem.sample.returns), floats(*self.days.returns.shape)
@@ -48,11 +49,14 @@ class _Series:
             states: list = [lanes] * stages.state_count(recursion, self.days)
             return point, Filtered(states[0], states[0], states), [lanes] * (3 + 2 * width)
 
+        def stage(subject: Process, function: Callable, *static: int) -> Job:
+            return replace(job(subject, function, length, *static), optimized=margins.optimized)
+
         self.programs = linked(
             runner,
-            Link(job(recursion, stages.dynamics, length, width), (self.days,), downstream),
-            Link(job(law, stages.densities, length, width), (self.law,), lambda: (lanes, lanes)),
-            Link(job(recursion, stages.filtered, length), (self.days,), lambda: (point,)),
+            Link(stage(recursion, stages.dynamics, width), (self.days,), downstream),
+            Link(stage(law, stages.densities, width), (self.law,), lambda: (lanes, lanes)),
+            Link(stage(recursion, stages.filtered), (self.days,), lambda: (point,)),
             Link(replace(job(limits, stages.limits, 1), optimized=False), bounds, tuple),
         )
         self.bounds = as_row(bounds)[self.size :]
@@ -99,7 +103,7 @@ class _Series:
 class Stepped(QuasiNewton):
     @cached_property
     def _series(self) -> _Series:
-        return _Series(self.process, self.runner, take(self.problem, 0))
+        return _Series(self)
 
     def _each(self, method: Callable[..., Tree], *tasks: Tensor) -> Tree:
         with settings.running():

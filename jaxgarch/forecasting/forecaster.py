@@ -166,7 +166,9 @@ class Forecaster:
         """Each fit's daily laws, to the day after its data."""
         process = lawless(self.process)
         cases = self.cases._replace(theta=self.cases.theta[:, : len(process.layout)])
-        return self.runner.map(job(process, programs.trajectory, self.days), cases)
+        quick = len(self.fitted) == 1 and process.is_light(self.days)
+        work = replace(job(process, programs.trajectory, self.days), optimized=not quick)
+        return self.runner.map(work, cases)
 
     def residuals(self, row: int) -> np.ndarray:
         """A fit's standardized residuals, over no more days than any origin of it has seen."""

@@ -6,6 +6,7 @@ import math
 import re
 import warnings
 from collections.abc import Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from os import PathLike
 from typing import Unpack
 
@@ -21,7 +22,19 @@ from jaxgarch.quiet import quiet
 from jaxgarch.report import markup, plots, verdicts
 from jaxgarch.report.markup import bullets, element, group, note
 from jaxgarch.report.pictures import FULL, HALF, png
-from jaxgarch.report.study import LEVELS, RISK_PATHS, Outlook, Sample, Study, Trial, conduct
+from jaxgarch.report.study import (
+    LEVELS,
+    RISK_PATHS,
+    Outlook,
+    Sample,
+    Study,
+    Trial,
+    attempt,
+    conduct,
+    outlook_of,
+    symmetry_pvalue,
+    trial_of,
+)
 from jaxgarch.report.verdicts import SIGNIFICANCE, figure
 from jaxgarch.results.fit import Fit
 from jaxgarch.statistics.describe import Description
@@ -81,7 +94,7 @@ def publish(
     """Write the page, and return what it is about."""
     with quiet(re.escape(NO_VARIANCE)):  # the page says it
         study = conduct(returns, models, progress, options)
-        page = _page(study, title)
+        page = _page(study, title, *_sections(study, returns, progress, options))
     write_atomically(path, page)
     if study.best is None:
         message = f"No model converged. {study.comparison.table['message'].iloc[0]}"
@@ -89,18 +102,30 @@ def publish(
     return study
 
 
-def _page(study: Study, title: str | None) -> str:
+def _sections(
+    study: Study, returns: SeriesLike, progress: bool, options: FitOptions
+) -> tuple[list[Section], bool]:
+    """And whether a backtest is among them. The others are made while that one compiles."""
     sample, fit = study.sample, study.best
-    sections = [_data(study), _comparison(study)]
-    if fit is not None:
-        sections += [
-            _estimates(fit, sample, study.symmetry),
-            _diagnostics(fit, study.diagnostics),
-            _forecast(fit, study.outlook, sample),
-            _backtest(study.trial, sample, chosen=len(study.comparison.table) > 1),
+    if fit is None:
+        return [_data(study), _comparison(study)], False
+    with ThreadPoolExecutor(2) as pool:
+        others = [
+            pool.submit(_data, study),
+            pool.submit(_comparison, study),
+            pool.submit(lambda: _estimates(fit, sample, symmetry_pvalue(fit))),
+            pool.submit(lambda: _diagnostics(fit, attempt(fit.diagnostics))),
+            pool.submit(lambda: _forecast(fit, attempt(outlook_of, fit, sample), sample)),
         ]
+        trial = attempt(trial_of, returns, fit, progress, options)
+        last = _backtest(trial, sample, chosen=len(study.comparison.table) > 1)
+    return [*(each.result() for each in others), last], isinstance(trial, Trial)
+
+
+def _page(study: Study, title: str | None, sections: list[Section], tested: bool) -> str:
+    sample = study.sample
     findings = [sentence for _, said, _ in sections for sentence in said[:1]]
-    if isinstance(study.trial, Trial) and len(study.comparison.table) > 1:
+    if tested and len(study.comparison.table) > 1:
         findings[-1] += " The model was chosen on the same data."
     thin = "" if study.skips_zeros else verdicts.thin_trading(sample, False)
     if title is None:

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
-from jaxgarch.engine.workers import Placement
+from jaxgarch.engine.workers import HERE
 from jaxgarch.errors import ConvergenceWarning, InputError
 from jaxgarch.estimation.batch import solve_once
 from jaxgarch.forecasting.risk import MODEL, tails_of
@@ -77,11 +76,7 @@ class Study:
     comparison: Comparison
     selected: bool  # whether ``select`` chose the models
     skips_zeros: bool
-    best: Fit | None = None
-    diagnostics: Description | str = ""
-    outlook: Outlook | str = ""
-    trial: Trial | str = ""
-    symmetry: float = math.nan  # the p-value of no asymmetry, if the best model allows for some
+    best: Fit | None
 
 
 def conduct(
@@ -97,17 +92,8 @@ def conduct(
         comparison = select(returns, volatilities=kinds, progress=progress, **options)
     else:
         comparison = compare(returns, models, progress=progress, **options)
-    if not comparison.table["converged"].any():
-        return Study(sample, comparison, models is None, skips_zeros)
-    best = comparison.best
-    with ThreadPoolExecutor(4) as pool:  # one program compiles while the next is traced
-        pool.submit(best.summary)
-        outlook = pool.submit(_attempt, _outlook, best, sample)
-        diagnostics = pool.submit(_attempt, best.diagnostics)
-        symmetry = pool.submit(symmetry_pvalue, best)
-        trial = _attempt(trial_of, returns, best, progress, options)
-    found = diagnostics.result(), outlook.result(), trial, symmetry.result()
-    return Study(sample, comparison, models is None, skips_zeros, best, *found)
+    best = comparison.best if comparison.table["converged"].any() else None
+    return Study(sample, comparison, models is None, skips_zeros, best)
 
 
 def symmetry_pvalue(fit: Fit) -> float:
@@ -130,7 +116,7 @@ def symmetry_pvalue(fit: Fit) -> float:
         return math.nan
 
 
-def _attempt(step: Callable[..., Step], *arguments: object) -> Step | str:
+def attempt(step: Callable[..., Step], *arguments: object) -> Step | str:
     try:
         return step(*arguments)
     except InputError as error:
@@ -155,7 +141,7 @@ def sample_of(returns: SeriesLike) -> Sample:
     return Sample(series, description, source, period, horizon, "%" * bool(percent))
 
 
-def _outlook(fit: Fit, sample: Sample) -> Outlook:
+def outlook_of(fit: Fit, sample: Sample) -> Outlook:
     if fit.model.x or fit.model.x_variance:
         raise InputError("It would need future values of the regressors.")
     forecast = fit.forecast(sample.horizon)
@@ -186,6 +172,6 @@ def trial_of(returns: SeriesLike, fit: Fit, progress: bool, options: FitOptions)
     risks = tails_of(LEVELS, "long"), MODEL, _BACKTEST_PATHS, 0
     with quiet(r"\d+ of \d+ refits failed", ConvergenceWarning):  # the page counts them
         found = backtest_series(
-            asked, data.part(data.present), schedule, steps, *risks, Placement(once=True), progress
+            asked, data.part(data.present), schedule, steps, *risks, HERE, progress
         )
     return Trial(found, window, every)

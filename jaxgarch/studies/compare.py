@@ -148,10 +148,13 @@ def prepared(returns: SeriesLike, asked: Sequence[Request], options: FitOptions)
 def attempts(
     asked: dict[str, Request], data: Data, split: int, realized: object, progress: bool
 ) -> dict[str, Attempt]:
-    """Side by side, so that one model compiles while the next is traced."""
+    """Side by side, so that one model compiles while the next is traced.
+
+    Lists tend to end with the model that compiles longest, so that one begins.
+    """
     with ThreadPoolExecutor(_SIDE_BY_SIDE) as pool:
-        found = pool.map(lambda one: _try(one, data, split, realized), asked.values())
-        return dict(zip(asked, shown(found, len(asked), "models", progress), strict=True))
+        found = pool.map(lambda one: _try(one, data, split, realized), reversed(asked.values()))
+        return dict(zip(asked, [*shown(found, len(asked), "models", progress)][::-1], strict=True))
 
 
 def _scores(
