@@ -93,7 +93,10 @@ class MarginSearch(Search):
         base = np.where(failed[:, None], first, best.x)
         wanted = failed[:, None].repeat(len(starts.always), 1)
         if settings.thorough:
-            doubtful = signs.vague(margins, best) | signs.cornered(best)
+            spread = signs.errors(best)
+            doubtful = signs.vague(margins, best, spread) | signs.cornered(best)
+            if doubtful.any() and not self.unfamiliar:
+                doubtful &= ~signs.strong(margins, best, spread)
             unruly = signs.short(margins) | signs.wild(margins, best) | signs.misfit(best)
             wanted |= starts.always | unruly[:, None]
             wanted |= doubtful[:, None] & (self.process.extremes | self.unfamiliar)

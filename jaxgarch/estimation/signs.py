@@ -15,6 +15,7 @@ SPLIT = 0.25  # that share for an error in the data, such as a split, which make
 _MISFIT = 0.7  # the Hessian over the scores' outer product, which is 1 under the right law
 _RIVAL = 6.0  # a second maximum this close in log-likelihood suggests a third
 _CLEAR = 8.0  # a shock's coefficient over its error with all else held, from which it is plain
+_STRONG = 4.0  # its t ratio: in 4,600 real fits, no start gained on a maximum that had 3
 # Beta is sharp if its error is within this share of 1 - beta, in a brief and in a long sample.
 # Below the first error it always is in a long one, and above the second it never is.
 _SHARP_SHARE, _SHARP_ERROR, _VAGUE_ERROR = (0.33, 0.6), 0.012, 0.045
@@ -45,11 +46,20 @@ def faint(margins: Margins, best: Candidates) -> np.ndarray:
     return ~(np.abs(best.x[:, news]) / best.optimality.scale[:, news] > _CLEAR).any(1) & news.any()
 
 
-def vague(margins: Margins, best: Candidates) -> np.ndarray:
+def errors(best: Candidates) -> np.ndarray:
+    """The sandwich's, by series and parameter."""
+    bread = held_inverse(best.optimality, "robust")[0]
+    return np.sqrt(diagonal(bread @ best.optimality.outer @ bread)) * best.optimality.scale
+
+
+def strong(margins: Margins, best: Candidates, spread: np.ndarray) -> np.ndarray:
+    """Shocks move the variance beyond doubt."""
+    return ((np.abs(best.x) > _STRONG * spread) & (spread > 1e-8))[:, margins.process.news].any(1)
+
+
+def vague(margins: Margins, best: Candidates, spread: np.ndarray) -> np.ndarray:
     """The data hardly say how long volatility lasts."""
     optimality, brief = best.optimality, margins.problem.sample.count[:, None] < 2 * SHORT
-    bread = held_inverse(optimality, "robust")[0]
-    spread = np.sqrt(diagonal(bread @ optimality.outer @ bread)) * optimality.scale
     allowed = np.where(brief, *_SHARP_SHARE) * np.abs(1 - best.x)
     sharp = spread <= np.clip(allowed, _SHARP_ERROR * ~brief, _VAGUE_ERROR)
     return (optimality.pinned | (~sharp & ~margins.held))[:, margins.process.memory].any(1)

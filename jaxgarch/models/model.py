@@ -167,5 +167,10 @@ def lawless(process: Process) -> Process:
     """The same with normal errors, if the law has no part in its filter, so that all share one."""
     if process.regimes > 1 or process.editable or process.rule == "msgarch":
         return process
+    return _with_normal_errors(process)
+
+
+@lru_cache(maxsize=256)
+def _with_normal_errors(process: Process) -> Process:
     model = replace(process.model, distribution=Normal())
     return process_of(model, process.rule, process.bare_startup)
