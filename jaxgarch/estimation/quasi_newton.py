@@ -36,12 +36,13 @@ class QuasiNewton(Margins):
     @cached_property
     def _jobs(self) -> tuple[Job[Curvature], Job[Descent]]:
         """Compiled side by side, the slower one first."""
-        curvature, descend = (
-            replace(job(self.process, function, self.days), optimized=self.optimized)
-            for function in (programs.curvature, programs.descend)
-        )
+        descend = replace(job(self.process, programs.descend, self.days), optimized=self.optimized)
         # As one function, the integrals of a target take minutes to compile, and run no faster.
-        curvature = replace(curvature, native=not self.process.model.targeting)
+        curvature = replace(
+            job(self.process, programs.curvature, self.days),
+            optimized=self.optimized,
+            native=not self.process.model.targeting,
+        )
         problem, x, (count, size) = self.problem, self.problem.fixed, self.problem.fixed.shape
         descent = x, np.empty((count, size, size)), np.zeros(count, int), problem.limit, problem
         self.runner.prepare((curvature, (x, problem)), (descend, descent))

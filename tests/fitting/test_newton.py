@@ -71,3 +71,31 @@ def test_a_flat_likelihood_keeps_its_small_maxima(model, name, first, last, maxi
 
     returns = 100 * np.diff(np.log(load_sp500_dataset()[name].to_numpy()))[first:last]
     assert jg.fit(returns, model).loglikelihood > maximum - 1e-4
+
+
+@pytest.mark.parametrize(
+    ("name", "first", "last"),
+    [("WMT", "2012-12-11", "2018-11-23"), ("MSFT", "2011-06-06", "2017-05-19")],
+)
+def test_under_too_light_a_law_a_sharp_maximum_may_not_be_the_highest(name, first, last):
+    from arch import arch_model
+    from skfolio.datasets import load_sp500_dataset
+
+    y = (100 * np.log(load_sp500_dataset()[name]).diff())[first:last]
+    theirs = arch_model(y).fit(disp="off")
+    fit = jg.fit(y, "garch", initial_variance="backcast")
+    assert theirs.params["beta[1]"] < 0.7  # a lower maximum lies above 0.97
+    assert fit.loglikelihood > theirs.loglikelihood - 1e-4
+
+
+def test_it_runs_down_a_ridge_beside_a_bound_across_which_it_is_not_convex():
+    hessian, slope = np.array([[2e-4, 0.5], [0.5, 1.0]]), np.array([-1e-4, 5.0])
+
+    def saddle(x):
+        value, gradient = slope @ x + x @ hessian @ x / 2, slope + hessian @ x
+        return Local(value, gradient, hessian, np.eye(2), np.zeros(0), np.zeros((0, 2))), value
+
+    terms = Terms(np.ones(2), *map(np.array, (8, 1e-12, True)), np.full(2, np.nan))
+    with np.errstate(all="ignore"):
+        found = minimize(saddle, np.zeros(2), (np.array([-1.0, 0.0]), np.ones(2)), terms)
+    assert_allclose(found.line.x, [0.5, 0], atol=1e-4)

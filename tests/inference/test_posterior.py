@@ -97,7 +97,7 @@ def test_regimes_keep_their_order_and_short_chains_warn():
     fixed = {"alpha[1]_1": 0, "alpha[1]_2": 0}
     with pytest.warns(jg.ConvergenceWarning, match="effective size"):
         post = jg.sample_posterior(
-            y, "zero-haas-arch", draws=200, warmup=100, chains=1, fixed=fixed
+            y, "zero-haas-arch", draws=200, warmup=100, chains=4, fixed=fixed
         )
     assert not post.converged and (post.draws["alpha[1]_1"] == 0).all()
     ratios = post.draws["omega_1"] / post.draws["omega_2"]
