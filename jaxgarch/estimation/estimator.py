@@ -80,7 +80,7 @@ class MarginSearch(Search):
     def from_the_first_start(self) -> None:
         """If its end is doubtful, then from the two extremes of memory too.
 
-        A short sample, a wild outlier, too light a law or a failure gets every usual start.
+        A short sample, a wild outlier or a failure gets every usual start.
         """
         margins, settings, starts = self.margins, self.settings, self.process.starts
         first = self._points(starts.complete[:1])[:, 0]
@@ -94,11 +94,12 @@ class MarginSearch(Search):
         wanted = failed[:, None].repeat(len(starts.always), 1)
         if settings.thorough:
             spread = signs.errors(best)
-            doubtful = signs.vague(margins, best, spread) | signs.cornered(best)
+            doubtful = (
+                signs.vague(margins, best, spread) | signs.cornered(best) | signs.misfit(best)
+            )
             if doubtful.any() and not self.unfamiliar:
                 doubtful &= ~signs.strong(margins, best, spread)
-            unruly = signs.short(margins) | signs.wild(margins, best) | signs.misfit(best)
-            wanted |= starts.always | unruly[:, None]
+            wanted |= starts.always | (signs.short(margins) | signs.wild(margins, best))[:, None]
             wanted |= doubtful[:, None] & (self.process.extremes | self.unfamiliar)
         wanted[:, 0] &= settings.steered
         if settings.each is not None:  # held values may leave no room, from any start
