@@ -27,6 +27,7 @@ from jaxgarch.estimation.stepped import Stepped
 from jaxgarch.models.process import Process
 
 _GROUP_DAYS = 100_000  # returns per group: a fraction of a second, so that Ctrl-C is prompt
+_LONGEST = 200_000  # days, past which the stages' arrays would take more memory than all else
 _CHUNKS = 4  # of a vmap per group, so that series which need more starts still fill one
 
 # The models that this process has fitted. Either way a fit takes the same steps to the same point.
@@ -53,21 +54,22 @@ def _margins(
 ) -> Margins:
     parts = process, runner, stack_problems(process, series, settings, days)
     in_turn = runner.strategy == "loop" and runner.on_cpu
-    if in_turn and settings.optimizer is None and newton.suits(process):
+    if in_turn and settings.optimizer is None and newton.suits(process) and days <= _LONGEST:
         return newton.Newton(*parts)
     return QuasiNewton(*parts, settings.optimizer)
 
 
-def _is_stepped(process: Process, settings: Settings) -> bool:
-    return settings.optimizer is None and Runner.host().on_cpu and is_separable(process)
+def _is_stepped(process: Process, settings: Settings, days: int) -> bool:
+    usual = settings.optimizer is None and Runner.host().on_cpu
+    return usual and is_separable(process) and days <= _LONGEST
 
 
 def margin_of(process: Process, data: Observations, settings: Settings, once: bool) -> Margins:
     """One series on the CPU. A model that is fitted only ``once`` gets no program of its own."""
     runner, count = Runner.host().threaded, len(data.returns)
     effort = _effort(process, count)
-    if once and _is_stepped(process, settings):
-        problem = stack_problems(process, [data], settings, days := padded_length(count))
+    if once and _is_stepped(process, settings, days := padded_length(count)):
+        problem = stack_problems(process, [data], settings, days)
         return Stepped(process, runner, problem, optimized=effort > 1 or not process.is_light(days))
     days = padded_length(count, effort)
     found = _margins(process, runner, [data], settings, days)

@@ -165,9 +165,9 @@ class MarginSearch(Search):
         margins, best, status, process = self.margins, self.best, self.status, self.process
         further, wild = process.further_starts, signs.wild(margins, best)
         failed = (status == Status.STALLED) | (status > Status.UNSTABLE)
-        everything = failed | signs.short(margins) | (wild & self.unfamiliar)
-        everything |= signs.wild(margins, best, signs.SPLIT)
-        steered = wild | signs.misfit(best)  # by a few returns
+        misfit = signs.misfit(best)
+        everything = failed | signs.short(margins) | (wild & (misfit | self.unfamiliar))
+        steered = wild | misfit  # by a few returns
         corners = steered & signs.rivalled(best, self.values, np.inf)
         corners |= signs.faint(margins, best) & (steered | signs.rivalled(best, self.values))
         plain = self.unfamiliar | ~(further.held.any(1) | further.for_outliers)

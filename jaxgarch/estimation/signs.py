@@ -11,7 +11,6 @@ from jaxgarch.estimation.search import SAME, Candidates
 
 SHORT = 750  # returns, below which every usual start is tried
 _WILD = 0.15  # one shock's share of the variance, from which it makes maxima of its own
-SPLIT = 0.25  # that share for an error in the data, such as a split, which makes dozens
 _MISFIT = 0.7  # the Hessian over the scores' outer product, which is 1 under the right law
 _RIVAL = 6.0  # a second maximum this close in log-likelihood suggests a third
 _CLEAR = 8.0  # a shock's coefficient over its error with all else held, from which it is plain
@@ -26,10 +25,10 @@ def short(margins: Margins) -> np.ndarray:
     return margins.problem.sample.count < SHORT
 
 
-def wild(margins: Margins, best: Candidates, share: float = _WILD) -> np.ndarray:
+def wild(margins: Margins, best: Candidates) -> np.ndarray:
     """One return dwarfs the others."""
     sample = margins.problem.sample
-    return best.at.degeneracy.largest**2 > share * sample.count * sample.variance
+    return best.at.degeneracy.largest**2 > _WILD * sample.count * sample.variance
 
 
 def misfit(best: Candidates) -> np.ndarray:
