@@ -94,11 +94,10 @@ class MarginSearch(Search):
         wanted = failed[:, None].repeat(len(starts.always), 1)
         if settings.thorough:
             spread = signs.errors(best)
-            doubtful = (
-                signs.vague(margins, best, spread) | signs.cornered(best) | signs.misfit(best)
-            )
+            doubtful = signs.vague(margins, best, spread) | signs.misfit(best)
             if doubtful.any() and not self.unfamiliar:
                 doubtful &= ~signs.strong(margins, best, spread)
+            doubtful |= signs.cornered(best)  # where t ratios, with the bounds held, say little
             wanted |= starts.always | (signs.short(margins) | signs.wild(margins, best))[:, None]
             wanted |= doubtful[:, None] & (self.process.extremes | self.unfamiliar)
         wanted[:, 0] &= settings.steered

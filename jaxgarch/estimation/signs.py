@@ -14,7 +14,7 @@ _WILD = 0.15  # one shock's share of the variance, from which it makes maxima of
 _MISFIT = 0.7  # the Hessian over the scores' outer product, which is 1 under the right law
 _RIVAL = 6.0  # a second maximum this close in log-likelihood suggests a third
 _CLEAR = 8.0  # a shock's coefficient over its error with all else held, from which it is plain
-_STRONG = 4.0  # its t ratio: in 4,600 real fits, no start gained on a maximum that had 3
+_STRONG = 4.0  # its t ratio: on real windows, further starts gained only below 3
 # Beta is sharp if its error is within this share of 1 - beta, in a brief and in a long sample.
 # Below the first error it always is in a long one, and above the second it never is.
 _SHARP_SHARE, _SHARP_ERROR, _VAGUE_ERROR = (0.33, 0.6), 0.012, 0.045

@@ -60,6 +60,7 @@ def test_the_log_gamma_function_s_derivatives():
 HIDDEN = [
     ("garch-t", "AMD", 6895, 7145, -628.32160),
     ("garch-t", "AAPL", 2520, 2770, -745.24727),
+    ("gjr-t", "UNH", 1655, 2655, -2376.34153),
     ("gjr-t", "PEP", 5219, 5339, -136.61681),
     ("gjr-t", "MSFT", 973, 1093, -229.54278),
 ]
