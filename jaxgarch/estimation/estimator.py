@@ -166,9 +166,9 @@ class MarginSearch(Search):
         failed = (status == Status.STALLED) | (status > Status.UNSTABLE)
         misfit = signs.misfit(best)
         everything = failed | signs.short(margins) | (wild & (misfit | self.unfamiliar))
-        steered = wild | misfit  # by a few returns
-        corners = steered & signs.rivalled(best, self.values, np.inf)
-        corners |= signs.faint(margins, best) & (steered | signs.rivalled(best, self.values))
+        swayed = wild | misfit  # by a few returns
+        corners = swayed & signs.rivalled(best, self.values, np.inf)
+        corners |= signs.faint(margins, best) & (swayed | signs.rivalled(best, self.values))
         plain = self.unfamiliar | ~(further.held.any(1) | further.for_outliers)
         wanted = everything[:, None] | (corners[:, None] & plain)
         wanted &= (self.counts.tried > 1)[:, None] & (wild[:, None] | ~further.for_outliers)
