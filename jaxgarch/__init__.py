@@ -8,7 +8,7 @@ import ast as _ast
 from importlib import import_module as _import
 from pathlib import Path as _Path
 
-from jaxgarch.garbage import uncollected as _uncollected
+from jaxgarch.interpreter import briskly as _briskly
 from jaxgarch.version import VERSION as __version__  # noqa: F401
 
 _HOME = {
@@ -24,8 +24,7 @@ __all__ = sorted(_HOME.keys() - {"data"})
 def __getattr__(name: str) -> object:
     if name not in _HOME:
         raise AttributeError(f"module 'jaxgarch' has no attribute {name!r}")
-    with _uncollected():
-        home = _import(_HOME[name])
+    home = _briskly(lambda: _import(_HOME[name]))
     found = globals()[name] = vars(home).get(name) or _import(f"{home.__name__}.{name}")
     return found
 

@@ -16,6 +16,7 @@ from queue import Empty, SimpleQueue
 from jaxgarch.cli import arguments
 from jaxgarch.cli.outputs import Exit, Result, check_destinations, deliver, say, show
 from jaxgarch.errors import ConvergenceWarning, DataWarning, InputError
+from jaxgarch.interpreter import with_deep_stack
 
 _WORKER = "jaxgarch command"
 
@@ -28,6 +29,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     # Importing JAX and pandas makes many objects and no garbage. Searching them, during the
     # imports and again at exit, would be a large part of a short run.
     gc.set_threshold(200_000)
+    # OpenBLAS's idle threads would spin for 2^28 cycles, on cores that could be compiling.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "16")
     code = _guarded(sys.argv[1:])
     if any(thread.name == _WORKER for thread in threading.enumerate()):
         os._exit(code)  # after Ctrl-C: a normal exit would wait for all the fits in the queue
@@ -103,7 +106,8 @@ def _await(args: Namespace) -> Result:
         except BaseException as error:
             outcome.put(error)
 
-    found, worker = None, threading.Thread(target=work, name=_WORKER, daemon=True)
+    found = None
+    worker = threading.Thread(target=with_deep_stack, args=[work], name=_WORKER, daemon=True)
     try:
         worker.start()
         while found is None:

@@ -13,13 +13,13 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 from jax import Array, Device
-from jax.stages import Compiled
+from jax.stages import Compiled, Lowered
 
 from jaxgarch.engine import cache
 from jaxgarch.engine.fingerprints import digest
 from jaxgarch.engine.packing import Packing
 from jaxgarch.errors import InputError
-from jaxgarch.garbage import uncollected
+from jaxgarch.interpreter import briskly
 from jaxgarch.numerics import settings
 
 _KEPT = 192  # each loaded program holds memory maps, of which a process has a limited number
@@ -98,13 +98,16 @@ def _announce(label: str) -> None:
 
 
 def _attempt(key: Key, build: Build, tuned: bool, devices: list[Device]) -> Program:
-    # A trace puts its constants on the default device, which would make a GPU reserve its memory.
-    with _tracing, uncollected(), settings.tracing(), jax.default_device(devices[0]):
+    def trace() -> tuple[Lowered, Packing, str]:
         function, arguments, outputs = build(tuned)
         traced = jax.jit(function).trace(*arguments)
         lowered = traced.lower()
         # On disk, code from outside goes by the very program, so that no edit can be missed.
-        name = key.text + (digest(traced, lowered) if key.editable else "")
+        return lowered, outputs, key.text + (digest(traced, lowered) if key.editable else "")
+
+    # A trace puts its constants on the default device, which would make a GPU reserve its memory.
+    with _tracing, settings.tracing(), jax.default_device(devices[0]):
+        lowered, outputs, name = briskly(trace)
     if key.editable and key.private is None and (stored := cache.load(name, devices)):
         return Program(*stored)
     options = _CPU_OPTIONS | {"xla_backend_optimization_level": _LEVEL * key.optimized}
