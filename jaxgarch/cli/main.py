@@ -19,6 +19,12 @@ from jaxgarch.errors import ConvergenceWarning, DataWarning, InputError
 from jaxgarch.interpreter import with_deep_stack
 
 _WORKER = "jaxgarch command"
+# For a process of our own, where the user has not set them. None changes a result.
+_THRIFT = {
+    "OPENBLAS_THREAD_TIMEOUT": "16",  # idle threads spin for 2^16 cycles, and not 2^28
+    "JAX_ENABLE_COMPILATION_CACHE": "false",  # we keep programs ourselves, so it need not hash them
+    "JAX_TRACEBACK_IN_LOCATIONS_LIMIT": "0",  # only a profiler reads these
+}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -29,8 +35,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     # Importing JAX and pandas makes many objects and no garbage. Searching them, during the
     # imports and again at exit, would be a large part of a short run.
     gc.set_threshold(200_000)
-    # OpenBLAS's idle threads would spin for 2^28 cycles, on cores that could be compiling.
-    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "16")
+    os.environ.update(_THRIFT | os.environ)
     code = _guarded(sys.argv[1:])
     if any(thread.name == _WORKER for thread in threading.enumerate()):
         os._exit(code)  # after Ctrl-C: a normal exit would wait for all the fits in the queue

@@ -60,7 +60,8 @@ def _margins(
 
 
 def _is_stepped(process: Process, settings: Settings, days: int) -> bool:
-    usual = settings.optimizer is None and Runner.host().on_cpu
+    """Not a model that always takes many starts, whose hundreds of steps need no Hessian."""
+    usual = settings.optimizer is None and Runner.host().on_cpu and _effort(process) == 1
     return usual and is_separable(process) and days <= _LONGEST
 
 
