@@ -21,6 +21,7 @@ from jaxgarch.estimation.landscape import Margins
 from jaxgarch.estimation.problem import Given, Observations, Settings, stack_problems
 from jaxgarch.estimation.quasi_newton import QuasiNewton
 from jaxgarch.estimation.signs import SHORT
+from jaxgarch.estimation.sparing import is_light
 from jaxgarch.estimation.stages import is_separable
 from jaxgarch.estimation.status import Solution, Status
 from jaxgarch.estimation.stepped import Stepped
@@ -71,10 +72,12 @@ def margin_of(process: Process, data: Observations, settings: Settings, once: bo
     effort = _effort(process, count)
     if once and _is_stepped(process, settings, days := padded_length(count)):
         problem = stack_problems(process, [data], settings, days)
-        return Stepped(process, runner, problem, optimized=effort > 1 or not process.is_light(days))
+        return Stepped(
+            process, runner, problem, optimized=effort > 1 or not is_light(process, days)
+        )
     days = padded_length(count, effort)
     found = _margins(process, runner, [data], settings, days)
-    quick = once and settings.optimizer is None and process.is_light(days * effort)
+    quick = once and settings.optimizer is None and is_light(process, days * effort)
     return QuasiNewton(process, runner, found.problem, optimized=False) if quick else found
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Generic, NamedTuple
 
@@ -17,6 +16,7 @@ from jaxgarch.engine.lengths import padded_length
 from jaxgarch.engine.runner import Runner
 from jaxgarch.estimation.problem import Observations, stack_samples
 from jaxgarch.estimation.programs import off_cusps
+from jaxgarch.estimation.sparing import sparing
 from jaxgarch.estimation.status import Solution
 from jaxgarch.models.process import Process, Sample
 from jaxgarch.models.targeting import target_errors
@@ -57,9 +57,8 @@ def dailies(
 ) -> list[Daily[np.ndarray]]:
     """For each series at its solution. ``origins`` set the start-up values, if others do."""
     longest = max(len(data.returns) for data in (*series, *origins))
-    quick = len(series) == 1 and process.is_light(longest)
     days = padded_length(longest)
-    work = replace(job(process, daily, days), optimized=not quick)
+    work = sparing(job(process, daily, days), process, len(series))
     stack = partial(stack_samples, process, initial_variance=initial_variance, days=days)
     sample = stack(series)
     thetas = np.array([each.theta for each in solutions])

@@ -11,6 +11,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxgarch.engine.jobs import job
+from jaxgarch.estimation.sparing import sparing
 from jaxgarch.forecasting import programs, tail
 from jaxgarch.forecasting.forecaster import Forecaster, compiled_steps, pad
 from jaxgarch.forecasting.programs import Case
@@ -76,8 +77,8 @@ def figures(
 def exact(source: Forecaster, future: np.ndarray, p: float) -> tuple[Figures, Figures]:
     """``figures`` at each origin, as NumPy arrays."""
     count, horizon = future.shape[:2]
-    steps, quick = compiled_steps(horizon), count == 1 and source.process.is_light(source.days)
-    work = job(source.process, figures, source.days, steps)
-    work = replace(work, light=True, optimized=not quick)
+    steps = compiled_steps(horizon)
+    work = replace(job(source.process, figures, source.days, steps), light=True)
+    work = sparing(work, source.process, count)
     tasks = np.full(count, horizon), source.idle, pad(future, steps, 1), np.full(count, float(p))
     return source.runner.map(work, source.counts, *tasks, shared=source.cases, rows=source.rows)

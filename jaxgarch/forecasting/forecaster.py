@@ -15,6 +15,7 @@ from jaxgarch.engine.lengths import padded_length
 from jaxgarch.engine.runner import Job, Runner
 from jaxgarch.errors import InputError
 from jaxgarch.estimation.problem import Observations, stack_days, stack_samples
+from jaxgarch.estimation.sparing import sparing
 from jaxgarch.forecasting import moments, programs
 from jaxgarch.forecasting.law import Law, regime_laws
 from jaxgarch.lazy import cached_property
@@ -166,8 +167,7 @@ class Forecaster:
         """Each fit's daily laws, to the day after its data."""
         process = lawless(self.process)
         cases = self.cases._replace(theta=self.cases.theta[:, : len(process.layout)])
-        quick = len(self.fitted) == 1 and process.is_light(self.days)
-        work = replace(job(process, programs.trajectory, self.days), optimized=not quick)
+        work = sparing(job(process, programs.trajectory, self.days), process, len(self.fitted))
         return self.runner.map(work, cases)
 
     def residuals(self, row: int) -> np.ndarray:
@@ -191,6 +191,8 @@ class Forecaster:
         horizon = future.shape[1]
         steps, idle = compiled_steps(horizon), self.idle if idle is None else idle
         work = replace(job(self.process, programs.outlook, self.days, steps), light=steps <= _BRIEF)
+        if steps > _BRIEF:  # a brief one is asked for day after day
+            work = sparing(work, self.process, len(self.rows))
         tasks = self.counts, np.full(len(self.rows), horizon), idle, pad(future, steps, 1)
         days, arma, exists = self.runner.map(work, *tasks, shared=self.cases, rows=self.rows)
         days = take(days, np.s_[:, :horizon])

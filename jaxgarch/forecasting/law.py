@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 from jax import Array
@@ -20,13 +20,20 @@ from jaxgarch.models.process import Process
 
 _WIDTHS = {"logpdf": 2048, "cdf": 256, "draw": 16384}  # points per task; the others take 16
 
+Figure = TypeVar("Figure")
+
 
 def _apply(process: Process, method: str, values: Array, theta: Array) -> Array:
     return getattr(process.law, method)(process.prepare(theta), values)
 
 
-def _describe(process: Process, method: str, theta: Array) -> Array | dict[str, Array]:
-    return getattr(process.law, method)(process.prepare(theta))
+def _moments(process: Process, theta: Array) -> tuple[Array, Array]:
+    params = process.prepare(theta)
+    return process.law.skewness(params), process.law.kurtosis(params)
+
+
+def _paper_form(process: Process, theta: Array) -> dict[str, Array]:
+    return process.law.paper_form(process.prepare(theta))
 
 
 class Law:
@@ -60,8 +67,8 @@ class Law:
         results = Runner.host().map(work, blocks, shared=self._theta[None], rows=rows)
         return np.asarray(results).ravel()[: values.size].reshape(values.shape)[()]
 
-    def _figure(self, method: str) -> Any:
-        work = replace(job(self._process, _describe, 1, method), optimized=False)
+    def _figure(self, function: Callable[[Process, Array], Figure]) -> Figure:
+        work = replace(job(self._process, function, 1), optimized=False)
         return Runner.host().once(work, self._theta)
 
     def logpdf(self, z: ArrayLike) -> np.ndarray:
@@ -95,17 +102,17 @@ class Law:
     @cached_property
     def skewness(self) -> float:
         """Infinite if one tail is too heavy for it, NaN if both are."""
-        return float(self._figure("skewness"))
+        return float(self._figure(_moments)[0])
 
     @cached_property
     def kurtosis(self) -> float:
         """3 for the normal law; may be infinite."""
-        return float(self._figure("kurtosis"))
+        return float(self._figure(_moments)[1])
 
     @cached_property
     def paper_params(self) -> dict[str, float]:
         """The same law in the parameters that the literature uses."""
-        return {name: float(value) for name, value in self._figure("paper_form").items()}
+        return {name: float(value) for name, value in self._figure(_paper_form).items()}
 
 
 def regime_laws(process: Process, theta: np.ndarray) -> list[Law]:

@@ -21,8 +21,6 @@ from jaxgarch.models.volatility.constant import IID
 from jaxgarch.numerics.trees import Field, Tree
 from jaxgarch.parts import Params
 
-_LIGHT = 25_000  # days, times regimes and lags
-
 Filter = TypeVar("Filter")  # all that a process carries from one day to the next
 
 
@@ -226,12 +224,6 @@ class Process(ABC, Generic[Filter]):
     def long_run(self, params: Params, sample: Sample[Array]) -> Array:
         """The mean of h in the long run, with regressors like the sample's; NaN if not known."""
         return jnp.asarray(jnp.nan)
-
-    def is_light(self, days: int) -> bool:
-        """Whether an unoptimized program gets through one pass over so many days in a moment."""
-        return (
-            days * self.regimes * self.volatility.lags <= _LIGHT and not self.volatility.long_memory
-        )
 
     def persistences(self, params: Params) -> Array:
         return self.each(lambda own: self.volatility.persistence(own, self.law), params)

@@ -14,8 +14,7 @@ from jax import Array, lax
 from jaxgarch.numerics.elementary import log
 from jaxgarch.numerics.quadrature import legendre
 
-_LEVELS = 7  # halvings in the search for a panel
-_PANELS = 2**_LEVELS
+_PANELS = 128
 _EDGES = 0.5 + 0.8 * np.sinh(np.linspace(-4.5, 4.7, _PANELS + 1))  # 4e-16 to 2e19
 _NODES, _WEIGHTS = legendre(8)
 _NEWTON_STEPS = 5  # from within its panel, a quantile is then exact to rounding
@@ -38,14 +37,14 @@ class Tails:
         """The integral over (-inf, z) if z is left of the centre, and over (z, inf) if not."""
         right = (z > self.centre).astype(int)
         s = jnp.log(jnp.clip(jnp.abs(z - self.centre), *np.exp(_EDGES[[0, -1]])))
-        panel = _last_true(lambda k: jnp.asarray(_EDGES)[k] <= s, s.shape)
+        panel = (_EDGES[1:-1] <= s[..., None]).sum(-1)
         return jnp.where(jnp.isinf(z), 0, self._from(right, panel, s)[0])
 
     def quantile(self, p: Array) -> Array:
         """The inverse of the integral from -inf, where the integrand is a density."""
         right = (p > self.beyond[0, 0]).astype(int)
         target = jnp.maximum(jnp.where(right, 1 - p, p), _TINY)
-        panel = _last_true(lambda k: self.beyond[right, k] >= target, p.shape)
+        panel = (self.beyond[right, 1:-1] >= target[..., None]).sum(-1)
         low, high = jnp.asarray(_EDGES)[panel], jnp.asarray(_EDGES)[panel + 1]
 
         def newton(_: int, s: Array) -> Array:
@@ -65,16 +64,6 @@ class Tails:
         values = offsets * self.integrand(self.centre + (2 * right[..., None] - 1) * offsets)
         inside = width * jnp.sum(values * np.r_[0, _WEIGHTS], axis=-1)
         return self.beyond[right, panel + 1] + inside, values[..., 0]
-
-
-def _last_true(holds: Callable[[Array], Array], shape: tuple[int, ...]) -> Array:
-    """The last panel for which ``holds`` is true, by bisection."""
-
-    def halve(level: Array, panel: Array) -> Array:
-        trial = panel + (_PANELS >> (level + 1))
-        return jnp.where(holds(trial), trial, panel)
-
-    return lax.fori_loop(0, _LEVELS, halve, jnp.zeros(shape, int))
 
 
 _KNOTS, _REACH = 512, 5.0

@@ -6,7 +6,7 @@ import math
 import re
 import warnings
 from collections.abc import Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor, ThreadPoolExecutor
 from os import PathLike
 from typing import Unpack
 
@@ -32,6 +32,7 @@ from jaxgarch.report.study import (
     attempt,
     conduct,
     outlook_of,
+    sample_of,
     symmetry_pvalue,
     trial_of,
 )
@@ -92,9 +93,13 @@ def publish(
     options: FitOptions,
 ) -> Study:
     """Write the page, and return what it is about."""
-    with quiet(re.escape(NO_VARIANCE)):  # the page says it
-        study = conduct(returns, models, progress, options)
-        page = _page(study, title, *_sections(study, returns, progress, options))
+    sample = sample_of(returns, options)
+    # The page says when there is no variance. One section is made while another's programs compile.
+    with quiet(re.escape(NO_VARIANCE)), ThreadPoolExecutor(2) as pool:
+        data = pool.submit(_data, sample)
+        study = conduct(sample, returns, models, progress, options)
+        of_best, tested = _of_best(study, returns, progress, options, pool)
+        page = _page(study, title, [data.result(), _comparison(study), *of_best], tested)
     write_atomically(path, page)
     if study.best is None:
         message = f"No model converged. {study.comparison.table['message'].iloc[0]}"
@@ -102,24 +107,20 @@ def publish(
     return study
 
 
-def _sections(
-    study: Study, returns: SeriesLike, progress: bool, options: FitOptions
+def _of_best(
+    study: Study, returns: SeriesLike, progress: bool, options: FitOptions, pool: Executor
 ) -> tuple[list[Section], bool]:
-    """And whether a backtest is among them. The others are made while that one compiles."""
+    """The sections about the best model, and whether a backtest is among them."""
     sample, fit = study.sample, study.best
     if fit is None:
-        return [_data(study), _comparison(study)], False
-    with ThreadPoolExecutor(2) as pool:
-        others = [
-            pool.submit(_data, study),
-            pool.submit(_comparison, study),
-            pool.submit(lambda: _estimates(fit, sample, symmetry_pvalue(fit))),
-            pool.submit(lambda: _diagnostics(fit, attempt(fit.diagnostics))),
-            pool.submit(lambda: _forecast(fit, attempt(outlook_of, fit, sample), sample)),
-        ]
-        trial = attempt(trial_of, returns, fit, progress, options)
-        last = _backtest(trial, sample, chosen=len(study.comparison.table) > 1)
-    return [*(each.result() for each in others), last], isinstance(trial, Trial)
+        return [], False
+    forecast = pool.submit(lambda: _forecast(fit, attempt(outlook_of, fit, sample), sample))
+    estimates = pool.submit(lambda: _estimates(fit, sample, symmetry_pvalue(fit)))
+    diagnostics = pool.submit(lambda: _diagnostics(fit, attempt(fit.diagnostics)))
+    trial = attempt(trial_of, returns, fit, progress, options)
+    last = _backtest(trial, sample, chosen=len(study.comparison.table) > 1)
+    sections = [estimates.result(), diagnostics.result(), forecast.result(), last]
+    return sections, isinstance(trial, Trial)
 
 
 def _page(study: Study, title: str | None, sections: list[Section], tested: bool) -> str:
@@ -127,7 +128,7 @@ def _page(study: Study, title: str | None, sections: list[Section], tested: bool
     findings = [sentence for _, said, _ in sections for sentence in said[:1]]
     if tested and len(study.comparison.table) > 1:
         findings[-1] += " The model was chosen on the same data."
-    thin = "" if study.skips_zeros else verdicts.thin_trading(sample, False)
+    thin = "" if sample.skips_zeros else verdicts.thin_trading(sample)
     if title is None:
         name = sample.returns.name
         title = "Volatility report" if name is None else f"Volatility report: {name}"
@@ -178,8 +179,7 @@ def _tests(found: Description, names: Iterable[str]) -> list[str]:
     return [markup.table(header, rows, words=[3]), note(" ".join(notes))]
 
 
-def _data(study: Study) -> Section:
-    sample = study.sample
+def _data(sample: Sample) -> Section:
     moments, returns = sample.description.moments, sample.returns
     sizes = {"Mean": "mean", "Standard deviation": "std", "Lowest": "min", "Highest": "max"}
     facts = {name: figure(moments[key], sample.unit) for name, key in sizes.items()} | {
@@ -195,7 +195,7 @@ def _data(study: Study) -> Section:
         *_tests(sample.description, verdicts.DATA_TESTS),
         _correlograms(returns, "returns"),
     ]
-    return "Data", verdicts.data(sample, study.skips_zeros), evidence
+    return "Data", verdicts.data(sample), evidence
 
 
 def _correlograms(series: pd.Series, name: str) -> str:

@@ -51,6 +51,7 @@ class Sample:
     period: str
     horizon: int
     unit: str  # "%" if that is known
+    skips_zeros: bool
 
     @property
     def dated(self) -> bool:
@@ -75,25 +76,26 @@ class Study:
     sample: Sample
     comparison: Comparison
     selected: bool  # whether ``select`` chose the models
-    skips_zeros: bool
-    best: Fit | None
+
+    @property
+    def best(self) -> Fit | None:
+        return self.comparison.best if self.comparison.table["converged"].any() else None
 
 
 def conduct(
-    returns: SeriesLike, models: Sequence[Model | str] | None, progress: bool, options: FitOptions
+    sample: Sample,
+    returns: SeriesLike,
+    models: Sequence[Model | str] | None,
+    progress: bool,
+    options: FitOptions,
 ) -> Study:
-    sample = sample_of(returns)
-    # This refuses compare's own options: with a hold-out, the forecast would be out of date.
-    general = options | {"fixed": None, "start": None}
-    skips_zeros = request("garch", **general).zeros == "skip"
     if models is None:
         measured = ["realgarch"] * (options.get("realized") is not None)
         kinds = [*VOLATILITIES, *measured] if measured else None
         comparison = select(returns, volatilities=kinds, progress=progress, **options)
     else:
         comparison = compare(returns, models, progress=progress, **options)
-    best = comparison.best if comparison.table["converged"].any() else None
-    return Study(sample, comparison, models is None, skips_zeros, best)
+    return Study(sample, comparison, models is None)
 
 
 def symmetry_pvalue(fit: Fit) -> float:
@@ -123,7 +125,7 @@ def attempt(step: Callable[..., Step], *arguments: object) -> Step | str:
         return str(error)
 
 
-def sample_of(returns: SeriesLike) -> Sample:
+def sample_of(returns: SeriesLike, options: FitOptions) -> Sample:
     data = as_data(returns)
     check_estimable(data.observations.returns, 1)
     series = pd.Series(data.values, data.index, name=data.name).dropna()
@@ -138,7 +140,10 @@ def sample_of(returns: SeriesLike) -> Sample:
     # attrs outlive arithmetic, so returns read from prices may have been rescaled since.
     percent = attrs.get("kind") == "prices" and 0.15 < series.std() < 20
     source = str(attrs.get("description", ""))
-    return Sample(series, description, source, period, horizon, "%" * bool(percent))
+    # This refuses compare's own options: with a hold-out, the forecast would be out of date.
+    general = options | {"fixed": None, "start": None}
+    skips_zeros = request("garch", **general).zeros == "skip"
+    return Sample(series, description, source, period, horizon, "%" * bool(percent), skips_zeros)
 
 
 def outlook_of(fit: Fit, sample: Sample) -> Outlook:

@@ -71,7 +71,7 @@ def _listed(items: Sequence[str], last: str = "and") -> str:
     return f"{', '.join(items[:-1])} {last} {items[-1]}" if len(items) > 1 else items[0]
 
 
-def data(sample: Sample, skips_zeros: bool) -> list[str]:
+def data(sample: Sample) -> list[str]:
     moments, pvalues = sample.description.moments, adjusted(sample.description, DATA_TESTS)
     clustering, normality = pvalues["clustering"], pvalues["jarque_bera"]
     ranks = f"rank test, {_p(clustering)}"
@@ -98,15 +98,15 @@ def data(sample: Sample, skips_zeros: bool) -> list[str]:
         said.append(f"The returns are autocorrelated ({test}); at lag 1 it is {first:.3f}.")
     elif not math.isnan(serial):
         said.append(f"There is no clear autocorrelation ({test}).")
-    if zeros := thin_trading(sample, skips_zeros):
+    if zeros := thin_trading(sample):
         said.append(zeros)
     return said
 
 
-def thin_trading(sample: Sample, skips_zeros: bool) -> str:
+def thin_trading(sample: Sample) -> str:
     share = sample.description.moments["zero_share"]
     zeros = f"{share:.0%} of the returns are exactly 0"
-    if skips_zeros and share:
+    if sample.skips_zeros and share:
         return f"{zeros}; the models read those as {sample.period}s without trade."
     if share < _THIN:
         return ""

@@ -16,10 +16,11 @@ from jaxgarch.engine.workers import Placement
 from jaxgarch.errors import InputError
 from jaxgarch.estimation.batch import solve_once
 from jaxgarch.estimation.preconditioner import typical_returns
+from jaxgarch.estimation.signs import SHORT
 from jaxgarch.estimation.status import Status
 from jaxgarch.forecasting.risk import MODEL, model_risk
 from jaxgarch.inputs.options import Request, request, whole
-from jaxgarch.inputs.series import as_data
+from jaxgarch.inputs.series import Data, as_data
 from jaxgarch.inputs.types import FitOptions
 from jaxgarch.models.model import Model
 from jaxgarch.progress import shown
@@ -37,15 +38,19 @@ _TAILS = [[(0.01, "long")], [(0.01, "long"), (0.05, "long")]]  # one, and a few
 _IDLE_EVERY = 20  # days, where zeros are skipped
 
 
-def _rehearse(days: int, placement: Placement, asked: Request) -> None:
-    """Make the usual calls on an artificial series, which leaves their programs compiled."""
-    runner, model, returns = placement.runner(), asked.model, typical_returns(days).copy()
+def _artificial(days: int, asked: Request) -> Data:
+    model, returns = asked.model, typical_returns(days).copy()
     if asked.zeros == "skip":
         returns[::_IDLE_EVERY] = 0
     regressors = np.random.default_rng(0).random((days, model.width))
     if model.volatility.measured:
         regressors[:, -1] += np.log(np.convolve(returns**2, np.ones(5) / 5, "same") + 0.01)
-    data = replace(as_data(returns, asked.zeros), regressors=regressors)
+    return replace(as_data(returns, asked.zeros), regressors=regressors)
+
+
+def _rehearse(days: int, placement: Placement, asked: Request) -> None:
+    """Make the usual calls on an artificial series, which leaves their programs compiled."""
+    runner, model, data = placement.runner(), asked.model, _artificial(days, asked)
     fit_data(asked, data, solve_once)
     [(_, solution)] = asked.solve_all([data.observations], placement)
     if not np.isfinite(solution.loglikelihood):
@@ -90,6 +95,7 @@ def warm(
     lengths = [*(roomy * 9 // 10 for roomy in ROOMY if roomy < padded_length(days)), days]
 
     def rehearse(model: Request) -> None:
+        fit_data(model, _artificial(SHORT - 1, model), solve_once)  # it takes more starts
         for length in lengths:
             _rehearse(length, placement, model)
 

@@ -88,6 +88,13 @@ def test_after_warm_a_later_process_compiles_nothing(tmp_path, monkeypatch):
     assert before and set(tmp_path.rglob("*.program")) == before
 
 
+@pytest.mark.parametrize("model", ["garch-t", "arma-garch"])
+def test_after_warm_a_first_fit_of_a_short_series_compiles_nothing(compiled, dem, model):
+    jg.warm(model)
+    compiled.clear()
+    assert jg.fit(dem[:500], model).converged and not compiled
+
+
 def test_warm_takes_the_options_that_change_a_program(compiled, dem):
     options = {"initial_variance": "backcast", "zeros": "skip"}
     jg.warm(jg.Model(x=["rate"]), **options)
