@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -19,6 +18,7 @@ from jaxgarch.compat.summary import ArchSummary
 from jaxgarch.errors import InputError
 from jaxgarch.inputs.options import MAX_HORIZON, check_draws, critical_value, whole
 from jaxgarch.inputs.types import Regressors
+from jaxgarch.lazy import cached_property
 from jaxgarch.results.fit import Fit, record_of
 from jaxgarch.seeds import Seed, as_generator
 from jaxgarch.statistics.series_tests import arch_lm

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from jaxgarch.inputs.dates import label
+from jaxgarch.lazy import cached_property
 from jaxgarch.report.export import to_csv, to_latex
 from jaxgarch.report.summary import Summary, as_html, number, summary_cells
 from jaxgarch.results.fit import Fit

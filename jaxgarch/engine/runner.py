@@ -6,7 +6,7 @@ import os
 from collections.abc import Callable, Hashable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from functools import cache, cached_property, partial
+from functools import cache, partial
 from typing import Generic, TypeAlias, TypeVar
 
 import jax
@@ -19,6 +19,7 @@ from numpy.typing import ArrayLike
 from jaxgarch.engine import compiler, forks
 from jaxgarch.engine.packing import Packing, aligned_rows, pack
 from jaxgarch.errors import InputError
+from jaxgarch.lazy import cached_property
 from jaxgarch.numerics import settings
 from jaxgarch.numerics.forms import traced_for
 from jaxgarch.numerics.native import native

@@ -25,6 +25,7 @@ from jaxgarch.estimation.sparing import is_light
 from jaxgarch.estimation.stages import is_separable
 from jaxgarch.estimation.status import Solution, Status
 from jaxgarch.estimation.stepped import Stepped
+from jaxgarch.models.model import lawless
 from jaxgarch.models.process import Process
 
 _GROUP_DAYS = 100_000  # returns per group: a fraction of a second, so that Ctrl-C is prompt
@@ -61,9 +62,9 @@ def _margins(
 
 
 def _is_stepped(process: Process, settings: Settings, days: int) -> bool:
-    """Not a model that always takes many starts, whose hundreds of steps need no Hessian."""
-    usual = settings.optimizer is None and Runner.host().on_cpu and _effort(process) == 1
-    return usual and is_separable(process) and days <= _LONGEST
+    """Not a recursion that always takes several starts: their many steps need no Hessian."""
+    usual = settings.optimizer is None and Runner.host().on_cpu and days <= _LONGEST
+    return usual and is_separable(process) and _effort(lawless(process)) == 1
 
 
 def margin_of(process: Process, data: Observations, settings: Settings, once: bool) -> Margins:

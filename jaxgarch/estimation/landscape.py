@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +12,7 @@ from jaxgarch.engine.runner import Runner
 from jaxgarch.estimation.curvature import Curvature
 from jaxgarch.estimation.problem import Problem
 from jaxgarch.estimation.programs import Descent
+from jaxgarch.lazy import cached_property
 from jaxgarch.models.layout import Layout
 from jaxgarch.models.process import Process
 

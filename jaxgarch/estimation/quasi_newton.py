@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -17,6 +17,7 @@ from jaxgarch.estimation.optax_descent import descend_with
 from jaxgarch.estimation.optimality import check_optimality, from_hessian, from_scores
 from jaxgarch.estimation.problem import PERSISTENT, Problem
 from jaxgarch.estimation.programs import Descent
+from jaxgarch.lazy import cached_property
 from jaxgarch.numerics.trees import put
 
 if TYPE_CHECKING:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import jax
 import jax.numpy as jnp
@@ -14,6 +13,7 @@ from jax import Array, lax
 from jaxgarch.engine.runner import Runner
 from jaxgarch.estimation.correlations import padded, shocks_of, task_of
 from jaxgarch.forecasting.forecaster import compiled_steps, pad
+from jaxgarch.lazy import cached_property
 from jaxgarch.models.correlation.dependence import Dependence
 from jaxgarch.numerics.matrices import cholesky, diagonal, outer
 from jaxgarch.parts import Params

@@ -6,7 +6,7 @@ import difflib
 import math
 from collections.abc import Generator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache, partial
+from functools import lru_cache, partial
 from itertools import compress
 from numbers import Integral, Real
 from statistics import NormalDist
@@ -24,6 +24,7 @@ from jaxgarch.estimation.status import Solution
 from jaxgarch.estimation.two_step import solve_in_two_steps
 from jaxgarch.inputs.regressors import with_regressors
 from jaxgarch.inputs.types import Regressors
+from jaxgarch.lazy import cached_property
 from jaxgarch.models.model import Model, as_model, process_of
 from jaxgarch.models.process import Process
 from jaxgarch.models.startup import startup_rule

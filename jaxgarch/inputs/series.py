@@ -5,7 +5,6 @@ from __future__ import annotations
 import warnings
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -16,6 +15,7 @@ from jaxgarch.inputs.alignment import Ahead, following_rows, matching_rows
 from jaxgarch.inputs.dates import check_order, label
 from jaxgarch.inputs.floats import numbers
 from jaxgarch.inputs.regressors import columns_of, model_columns
+from jaxgarch.lazy import cached_property
 from jaxgarch.models.model import Model
 from jaxgarch.numerics.trees import Tensor
 from jaxgarch.text import quoted
@@ -57,7 +57,7 @@ class Data:
     @property
     def idle(self) -> float:
         """The share of days without trade."""
-        return 1 - len(self.observations.returns) / max(int(self.present.sum()), 1)
+        return 1 - len(self.observations.returns) / max(int(np.count_nonzero(self.present)), 1)
 
     def part(self, rows: slice | np.ndarray) -> Data:
         parts = self.values[rows], self.index[rows], self.regressors[rows]

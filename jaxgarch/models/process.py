@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
-from functools import cached_property
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import jax
@@ -13,6 +12,7 @@ import numpy as np
 from jax import Array
 
 from jaxgarch.errors import InputError
+from jaxgarch.lazy import cached_property
 from jaxgarch.models.layout import Layout
 from jaxgarch.models.specification import Specification, is_built_in
 from jaxgarch.models.starts import FurtherStarts, Starts

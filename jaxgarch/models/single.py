@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import jax
@@ -12,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxgarch.lazy import cached_property
 from jaxgarch.models.layout import Layout
 from jaxgarch.models.process import Evaluation, Mixture, Process, Sample
 from jaxgarch.models.specification import IN_MEAN, Specification

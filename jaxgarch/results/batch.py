@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +17,7 @@ from jaxgarch.inputs.measures import measure_of, with_measure
 from jaxgarch.inputs.options import MAX_HORIZON, check_draws, whole
 from jaxgarch.inputs.series import Data, as_data, attach, check_estimable
 from jaxgarch.inputs.types import Regressors
+from jaxgarch.lazy import cached_property
 from jaxgarch.results.derived import QUANTITIES, Question, derive
 from jaxgarch.results.record import MOMENTS, Record, risk_paths
 from jaxgarch.results.uncertainty import COLUMNS

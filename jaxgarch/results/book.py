@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -16,6 +15,7 @@ from jaxgarch.forecasting.correlations import Filter, normalized, prepared, shri
 from jaxgarch.forecasting.law import Law
 from jaxgarch.forecasting.moments import of_one_day
 from jaxgarch.inputs.series import Data
+from jaxgarch.lazy import cached_property
 from jaxgarch.models.correlation.dependence import Dependence
 from jaxgarch.parts import Params
 from jaxgarch.results.record import Record

@@ -5,7 +5,6 @@ from __future__ import annotations
 import warnings
 from collections import Counter
 from collections.abc import Hashable, Iterator, Mapping
-from functools import cached_property
 from os import PathLike
 from typing import Unpack
 
@@ -18,6 +17,7 @@ from jaxgarch.forecasting.risk import MEASURES
 from jaxgarch.inputs.measures import check_wanted
 from jaxgarch.inputs.panels import members
 from jaxgarch.inputs.types import Panel, Regressors, RiskOptions
+from jaxgarch.lazy import cached_property
 from jaxgarch.models.model import Model
 from jaxgarch.results.batch import Batch
 from jaxgarch.results.derived import QUANTITIES, Question

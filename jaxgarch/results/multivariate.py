@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Sequence
-from functools import cached_property
 from os import PathLike
 from typing import TYPE_CHECKING, Unpack
 
@@ -17,6 +16,7 @@ from jaxgarch.forecasting.risk import MEASURES, check_request
 from jaxgarch.inputs.options import MAX_HORIZON, check_draws, one_of, whole
 from jaxgarch.inputs.portfolios import as_weights, join, position_in, with_columns
 from jaxgarch.inputs.types import Panel, PathOptions, Regressors, Weights
+from jaxgarch.lazy import cached_property
 from jaxgarch.results.book import Book, covariances
 from jaxgarch.results.fits import Fits
 from jaxgarch.results.portfolio import Outlook

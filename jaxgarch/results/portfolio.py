@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterator
-from functools import cached_property
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from jaxgarch.forecasting.correlations import normalized
 from jaxgarch.forecasting.forecaster import NO_VARIANCE
 from jaxgarch.forecasting.risk import Tails, empirical
 from jaxgarch.inputs.options import check_draws
+from jaxgarch.lazy import cached_property
 from jaxgarch.numerics.tails import QUANTILE_LEVELS
 from jaxgarch.results.batch import Batch
 from jaxgarch.results.book import Book, covariances

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import warnings
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -15,6 +14,7 @@ from jaxgarch.forecasting.forecaster import NO_VARIANCE, Forecaster
 from jaxgarch.forecasting.risk import check_request
 from jaxgarch.inputs.options import MAX_HORIZON, whole
 from jaxgarch.inputs.types import Regressors
+from jaxgarch.lazy import cached_property
 from jaxgarch.models.model import Model
 from jaxgarch.results.record import MOMENTS, Record
 from jaxgarch.seeds import Seed, as_seed

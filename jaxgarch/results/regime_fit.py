@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from functools import cached_property
-
 import numpy as np
 import pandas as pd
 
@@ -11,6 +9,7 @@ from jaxgarch.engine.jobs import job
 from jaxgarch.errors import InputError
 from jaxgarch.forecasting import programs
 from jaxgarch.forecasting.law import Law
+from jaxgarch.lazy import cached_property
 from jaxgarch.numerics.trees import Tensor, take
 from jaxgarch.results.fit import Fit, record_of
 from jaxgarch.results.record import Record

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxgarch.lazy import cached_property
 from jaxgarch.models.correlation.base import Correlation
 from jaxgarch.models.correlation.joint import Joint
 from jaxgarch.models.layout import Layout

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
 from itertools import permutations
 from typing import NamedTuple
 
@@ -13,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxgarch.lazy import cached_property
 from jaxgarch.models.layout import Layout
 from jaxgarch.models.process import Evaluation, Mixture, Process, Sample
 from jaxgarch.models.regimes import chain
