@@ -8,12 +8,12 @@ import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Sequence
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import jax
 import numpy as np
 from jax import Array, Device
-from jax.stages import Compiled, Lowered
+from jax.stages import Compiled, CompilerOptions, Lowered
 
 from jaxgarch.engine import cache
 from jaxgarch.engine.fingerprints import digest
@@ -114,7 +114,7 @@ def _attempt(key: Key, build: Build, tuned: bool, devices: list[Device]) -> Prog
     if not key.long:  # sums in stages round less, but take a third of the time to compile
         options["xla_disable_hlo_passes"] = "tree_reduction_rewriter"
     with settings.running():
-        found = lowered.compile(compiler_options=options if tuned else None)
+        found = lowered.compile(compiler_options=cast(CompilerOptions, options) if tuned else None)
     if key.private is None:
         cache.store(name, found, outputs)
     return Program(found, outputs)

@@ -61,7 +61,7 @@ class Margins(Landscape):
         return self.process.layout
 
     @cached_property
-    def held(self) -> np.ndarray:  # type: ignore[override]
+    def held(self) -> np.ndarray:
         return ~np.isnan(self.problem.fixed) | self.layout.derived
 
     @property

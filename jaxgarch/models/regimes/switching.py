@@ -68,7 +68,7 @@ class Switching(Process[Belief]):
         self.location = self.layout.mask(*(f"mu_{k}" for k in numbers))
 
     @cached_property
-    def starts(self) -> Starts:  # type: ignore[override]
+    def starts(self) -> Starts:
         dynamics = part_starts(self.own, self.volatility)
         usual = np.nan_to_num(part_starts(self.own, self.law)[0])
         dynamics = np.where(np.isnan(dynamics), usual, dynamics)
