@@ -17,6 +17,7 @@ from jaxgarch.errors import InputError
 from jaxgarch.estimation.batch import solve_once
 from jaxgarch.estimation.preconditioner import typical_returns
 from jaxgarch.estimation.signs import SHORT
+from jaxgarch.estimation.stages import is_separable
 from jaxgarch.estimation.status import Status
 from jaxgarch.forecasting.risk import MODEL, model_risk
 from jaxgarch.inputs.options import Request, request, whole
@@ -95,7 +96,8 @@ def warm(
     lengths = [*(roomy * 9 // 10 for roomy in ROOMY if roomy < padded_length(days)), days]
 
     def rehearse(model: Request) -> None:
-        fit_data(model, _artificial(SHORT - 1, model), solve_once)  # it takes more starts
+        if is_separable(model.process):  # a short series has its stages optimized
+            fit_data(model, _artificial(SHORT - 1, model), solve_once)
         for length in lengths:
             _rehearse(length, placement, model)
 

@@ -1,5 +1,6 @@
 """What is compiled, and when: stages, whole descents, lengths, and compiling ahead of time."""
 
+import gc
 import json
 import subprocess
 import sys
@@ -12,6 +13,7 @@ from numpy.testing import assert_allclose
 import jaxgarch as jg
 from jaxgarch.engine import compiler, lengths
 from jaxgarch.estimation import batch
+from jaxgarch.interpreter import briskly
 
 STAGES = ["densities", "dynamics", "filtered", "limits"]
 
@@ -55,6 +57,29 @@ def test_a_first_fit_finds_the_published_benchmark(compiled, dem):
     assert sorted(compiled) == STAGES and fit.converged
     assert_allclose(fit.params, [-0.619041e-2, 0.107613e-1, 0.153134, 0.805974], rtol=2e-5)
     assert_allclose(fit.std_err, [0.846212e-2, 0.285271e-2, 0.265228e-1, 0.335527e-1], rtol=1e-4)
+
+
+def test_a_first_fit_with_several_starts_is_not_stepped_and_agrees_with_a_second(compiled, dem):
+    first = jg.fit(dem, "cgarch")
+    assert sorted(compiled) == ["curvature", "descend"]
+    assert_allclose(first.loglikelihood, jg.fit(dem, "cgarch").loglikelihood, atol=1e-6)
+    assert first.converged and first.loglikelihood > -1106.607881  # that of the GARCH it nests
+
+
+def test_deep_calls_map_no_new_memory_in_a_trace():
+    resource = pytest.importorskip("resource")
+
+    def down(depth):
+        return depth and down(depth - 1)
+
+    def faults():
+        before = resource.getrusage(resource.RUSAGE_SELF).ru_minflt
+        for _ in range(2000):
+            down(400)  # more than one block of CPython's stack
+        return resource.getrusage(resource.RUSAGE_SELF).ru_minflt - before, gc.isenabled()
+
+    count, collecting = briskly(faults)
+    assert count < 1000 and not collecting and gc.isenabled()
 
 
 def test_a_comparison_compiles_each_recursion_and_each_law_once(compiled, dem):
