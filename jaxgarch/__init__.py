@@ -7,6 +7,7 @@ that importing the package, or asking the command line for help, does not import
 import ast as _ast
 from importlib import import_module as _import
 from pathlib import Path as _Path
+from threading import RLock as _RLock
 
 from jaxgarch.interpreter import briskly as _briskly
 from jaxgarch.version import VERSION as __version__  # noqa: F401
@@ -19,13 +20,15 @@ _HOME = {
 }
 # A star import must not take over so common a name as `data`.
 __all__ = sorted(_HOME.keys() - {"data"})
+_importing = _RLock()  # two threads that enter JAX by different modules would find it half made
 
 
 def __getattr__(name: str) -> object:
     if name not in _HOME:
         raise AttributeError(f"module 'jaxgarch' has no attribute {name!r}")
-    home = _briskly(lambda: _import(_HOME[name]))
-    found = globals()[name] = vars(home).get(name) or _import(f"{home.__name__}.{name}")
+    with _importing:
+        home = _briskly(lambda: _import(_HOME[name]))
+        found = globals()[name] = vars(home).get(name) or _import(f"{home.__name__}.{name}")
     return found
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
 from itertools import islice
 from typing import TypeVar
@@ -19,6 +19,19 @@ Result = TypeVar("Result")
 
 _IN_FLIGHT = 1024  # tasks submitted at a time: enough for a cluster, without all their data at once
 _FEEDERS = 2  # threads for an accelerator: one prepares a chunk while the other's runs
+
+
+@contextmanager
+def threads(count: int) -> Iterator[Executor]:
+    """A pool that drops the work not begun when it is left, and after Ctrl-C waits for none."""
+    pool, interrupted = ThreadPoolExecutor(count), False
+    try:
+        yield pool
+    except KeyboardInterrupt:
+        interrupted = True
+        raise
+    finally:
+        pool.shutdown(not interrupted, cancel_futures=True)
 
 
 def _submitted(executor: Executor, work: Callable[[Task], Result], task: Task) -> Future[Result]:

@@ -6,12 +6,13 @@ import math
 import re
 import warnings
 from collections.abc import Iterable, Sequence
-from concurrent.futures import Executor, ThreadPoolExecutor
+from concurrent.futures import Executor
 from os import PathLike
 from typing import Unpack
 
 import pandas as pd
 
+from jaxgarch.engine.workers import threads
 from jaxgarch.errors import ConvergenceWarning
 from jaxgarch.forecasting.forecaster import NO_VARIANCE
 from jaxgarch.inputs.dates import label
@@ -95,7 +96,7 @@ def publish(
     """Write the page, and return what it is about."""
     sample = sample_of(returns, options)
     # The page says when there is no variance. One section is made while another's programs compile.
-    with quiet(re.escape(NO_VARIANCE)), ThreadPoolExecutor(2) as pool:
+    with quiet(re.escape(NO_VARIANCE)), threads(2) as pool:
         data = pool.submit(_data, sample)
         study = conduct(sample, returns, models, progress, options)
         of_best, tested = _of_best(study, returns, progress, options, pool)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from datetime import date
 from html import escape
@@ -14,6 +13,7 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
+from jaxgarch.engine.workers import threads
 from jaxgarch.errors import DataWarning, InputError
 from jaxgarch.estimation.batch import solve_once
 from jaxgarch.forecasting.risk import check_request
@@ -152,7 +152,7 @@ def attempts(
 
     Lists tend to end with the model that compiles longest, so that one begins.
     """
-    with ThreadPoolExecutor(_SIDE_BY_SIDE) as pool:
+    with threads(_SIDE_BY_SIDE) as pool:
         found = pool.map(lambda one: _try(one, data, split, realized), reversed(asked.values()))
         return dict(zip(asked, [*shown(found, len(asked), "models", progress)][::-1], strict=True))
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
 from typing import Unpack
@@ -12,7 +11,7 @@ import numpy as np
 
 from jaxgarch.engine.lengths import ROOMY, padded_length
 from jaxgarch.engine.runner import Devices, cores
-from jaxgarch.engine.workers import Placement
+from jaxgarch.engine.workers import Placement, threads
 from jaxgarch.errors import InputError
 from jaxgarch.estimation.batch import solve_once
 from jaxgarch.estimation.preconditioner import typical_returns
@@ -102,5 +101,5 @@ def warm(
             _rehearse(length, placement, model)
 
     placement = Placement(device, strategy)
-    with ThreadPoolExecutor(cores()) as pool:
+    with threads(cores()) as pool:
         list(shown(pool.map(rehearse, asked), len(asked), "models", progress))
