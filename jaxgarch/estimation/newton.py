@@ -11,7 +11,7 @@ from jax import Array
 
 from jaxgarch.engine.jobs import job
 from jaxgarch.estimation import stages
-from jaxgarch.estimation.curvature import Curvature, smoothed
+from jaxgarch.estimation.curvature import Curvature
 from jaxgarch.estimation.landscape import Attempts, Margins
 from jaxgarch.estimation.problem import Problem, flatten
 from jaxgarch.estimation.programs import MARGIN, Descent, priced
@@ -24,8 +24,9 @@ BUDGET = 60  # evaluations: a descent that needs more is crawling along a ridge 
 
 
 def suits(process: Process) -> bool:
-    """On a rugged likelihood its long steps pass over small maxima that BFGS finds."""
-    return stages.is_separable(process) and not process.rugged
+    """On a rugged likelihood, or among a law's kinks, it misses small maxima that BFGS finds."""
+    kinked = process.law.kinked and process.location.any()
+    return stages.is_separable(process) and not (process.rugged or kinked)
 
 
 def terms_of(attempts: Attempts, gain: float, budget: int = BUDGET) -> Terms:
@@ -45,7 +46,7 @@ def descent(
     def evaluate(x: Tensor) -> tuple[Local, tuple[Curvature, Expanded]]:
         found = expand(x)
         at = stages.curvature(len(x), found)
-        local = *smoothed(process, at)[0][:4], flatten(at.slack) - MARGIN, at.slack_jacobian
+        local = *at[:4], flatten(at.slack) - MARGIN, at.slack_jacobian
         return Local(*local), (at, found)
 
     line, kept, _, _, used = minimize(evaluate, x, process.layout.box, terms)
