@@ -16,7 +16,7 @@ from jaxgarch.lazy import cached_property
 from jaxgarch.models.layout import Layout
 from jaxgarch.models.specification import Specification, is_built_in
 from jaxgarch.models.starts import FurtherStarts, Starts
-from jaxgarch.models.volatility.base import Measured, State, Volatility
+from jaxgarch.models.volatility.base import Measured, State
 from jaxgarch.models.volatility.constant import IID
 from jaxgarch.numerics.trees import Field, Tree
 from jaxgarch.parts import Params
@@ -83,8 +83,7 @@ class Process(ABC, Generic[Filter]):
     @cached_property
     def rugged(self) -> bool:
         """Whether maxima can differ in more than how long volatility lasts."""
-        cusped = type(self.volatility).has_cusp is not Volatility.has_cusp
-        return cusped or bool(self.model.in_mean or self.starts.always.any())
+        return bool(self.volatility.rugged or self.model.in_mean or self.starts.always.any())
 
     @cached_property
     def extremes(self) -> np.ndarray:

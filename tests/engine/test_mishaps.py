@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+import threading
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 
@@ -59,6 +60,32 @@ def test_a_chain_runs_in_calls_short_enough_to_interrupt(dem, monkeypatch):
     monkeypatch.setattr(Runner, "map", interrupted)
     with pytest.raises(KeyboardInterrupt):  # in one call, these would take minutes and then return
         jg.sample_posterior(dem, warmup=100_000, draws=100_000)
+
+
+def test_an_interrupt_does_not_wait_for_the_fits_that_are_running(dem, monkeypatch):
+    running, released, ended = threading.Event(), threading.Event(), []
+
+    def stuck(asked, *_):
+        if str(asked.model).startswith("garch"):
+            running.wait()
+            raise KeyboardInterrupt
+        running.set()
+        ended.append(released.wait(60))
+
+    monkeypatch.setattr("jaxgarch.studies.compare._try", stuck)
+    with pytest.raises(KeyboardInterrupt):
+        jg.compare(dem, ["gjr", "garch"])
+    assert not ended
+    released.set()
+
+
+def test_threads_may_be_the_first_to_use_the_package():
+    code = (
+        "import jaxgarch as jg; from concurrent.futures import ThreadPoolExecutor;"
+        "print(len(list(ThreadPoolExecutor(4).map(jg.__getattr__, ['fit', 'Law', 'load']))))"
+    )
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert done.stdout == "3\n", done.stderr
 
 
 def test_pictures_drawn_in_threads_leave_the_user_s_style():

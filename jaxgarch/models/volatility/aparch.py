@@ -27,7 +27,7 @@ _NUDGE = 0.28
 class Power(Volatility):
     """A model whose level is sigma^delta."""
 
-    kinked = True
+    kinked = rugged = True
 
     def rescale(self, params: Params, factor: Array) -> Params:
         return params.replace(omega=params.omega * factor**params.delta)

@@ -42,6 +42,8 @@ class Volatility(Part):
     affine: ClassVar[bool] = False
     # Whether the step bends sharply at a shock of 0.
     kinked: ClassVar[bool] = False
+    # Whether its maxima can differ in the shape of the response to a shock.
+    rugged: ClassVar[bool] = False
     # Whether the filter feeds on its own errors, so that some parameters make it unstable.
     can_diverge: ClassVar[bool] = False
     # Whether the variance reverts to a level, for a start-up rule or a target to use.

@@ -27,6 +27,7 @@ class NGARCH(GARCH):
 
     name = "ngarch"
     affine = False
+    rugged = True
     switches = ()
     news_labels = ("alpha",)
     nests = ("garch", *GARCH.nests)
