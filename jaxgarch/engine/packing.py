@@ -52,5 +52,5 @@ def pack(tree: object) -> jax.Array:
 def aligned_rows(count: int, size: int) -> np.ndarray:
     """Empty rows on a 64-byte boundary, which a CPU program reads without a copy."""
     memory = np.empty(count * size + 8)
-    first = -memory.ctypes.data % 64 // 8
+    first = -memory.__array_interface__["data"][0] % 64 // 8
     return memory[first : first + count * size].reshape(count, size)

@@ -28,7 +28,7 @@ def solve(margins: Margins, settings: Settings) -> list[Solution]:
     problem, search = margins.problem, MarginSearch(margins, settings).run()
     best, status, counts = search.best, search.status, search.counts
     failed = (status != Status.CONVERGED) | counts.passed_over
-    rows = np.flatnonzero(failed & (status != Status.INFEASIBLE) & ~margins.held.all(1))
+    rows = (failed & (status != Status.INFEASIBLE) & ~margins.held.all(1)).nonzero()[0]
     if margins.process.volatility.can_diverge and len(rows):
         stable = take(problem, rows)._replace(stabilized=np.ones(len(rows), bool))
         again = MarginSearch(replace(margins, problem=stable), settings.of(rows.tolist())).run()
@@ -215,7 +215,7 @@ class MarginSearch(Search):
 
     def smooth(self, at: Curvature[np.ndarray]) -> tuple[Curvature[np.ndarray], np.ndarray]:
         at, rough = smoothed(self.process, at)
-        return at, np.broadcast_to(rough, at.value.shape)
+        return at, np.zeros(len(at.value), bool) | rough
 
     def go_on(self, rows: np.ndarray, failed: Candidates) -> tuple[np.ndarray, Descent | None]:
         return (

@@ -129,7 +129,7 @@ def solutions(
         "The likelihood is flat, so there is no standard error, in": flat,
         "Weakly identified, with a standard error above the estimate": weak,
     }
-    remarkable = np.hstack([*named.values(), optimality.active]).sum(1).tolist()
+    remarkable = np.concatenate([*named.values(), optimality.active], 1).sum(1).tolist()
     estimated = optimality.scale.sum(1).tolist()
     blunt = (_BLUNT * problem.typical * steep).tolist()
 

@@ -65,7 +65,7 @@ class Search:
         return np.zeros(len(rows), bool), self.finish(rows, failed.x)
 
     def classify(self, rows: np.ndarray, candidates: Candidates) -> np.ndarray:
-        status = np.where(candidates.converged, Status.CONVERGED, Status.STALLED)
+        status = np.where(candidates.converged, Status.CONVERGED.value, Status.STALLED.value)
         status[~candidates.optimality.finite] = Status.NOT_FINITE
         status[candidates.optimality.violation > 0] = Status.INFEASIBLE
         return status
@@ -85,7 +85,7 @@ class Search:
     def converge(self, rows: np.ndarray, ends: Descent) -> tuple[Candidates, np.ndarray]:
         """Check each end, and descend again from those that are not yet maxima."""
         found = self.examine(rows, ends.x, ends.at)
-        going = np.flatnonzero(~found.converged & found.optimality.finite)
+        going = (~found.converged & found.optimality.finite).nonzero()[0]
         for remaining in range(_ROUNDS, -1, -1):
             if not len(going):
                 break
@@ -150,7 +150,8 @@ class Search:
 
     def note(self, values: np.ndarray, tried: np.ndarray | bool = True) -> None:
         """Count these among the starts of each series."""
-        self.values = np.column_stack([self.values, np.where(tried, values, np.nan)])
+        found = np.where(tried, values, np.nan).reshape(len(values), -1)
+        self.values = np.concatenate([self.values, found], 1)
 
     def offer(
         self, points: np.ndarray, wanted: np.ndarray, starts: np.ndarray | None = None

@@ -60,7 +60,7 @@ def vague(margins: Margins, best: Candidates, spread: np.ndarray) -> np.ndarray:
     """The data hardly say how long volatility lasts."""
     optimality, brief = best.optimality, margins.problem.sample.count[:, None] < 2 * SHORT
     allowed = np.where(brief, *_SHARP_SHARE) * np.abs(1 - best.x)
-    sharp = spread <= np.clip(allowed, _SHARP_ERROR * ~brief, _VAGUE_ERROR)
+    sharp = spread <= np.minimum(np.maximum(allowed, _SHARP_ERROR * ~brief), _VAGUE_ERROR)
     return (optimality.pinned | (~sharp & ~margins.held))[:, margins.process.memory].any(1)
 
 

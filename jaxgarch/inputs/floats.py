@@ -28,6 +28,8 @@ def numbers(data: object, what: str, booleans: bool = False) -> np.ndarray:
                 values = np.where(pd.isna(cells), np.nan, cells)
             if isinstance(values, pd.Series):
                 return values.to_numpy(float, copy=True, na_value=np.nan)
+            if type(values) is np.ndarray:  # the usual case needs no mask
+                return values.astype(float)
             return np.asarray(np.ma.filled(np.ma.array(values, dtype=float, copy=True), np.nan))
     except (TypeError, ValueError):
         pass

@@ -39,8 +39,11 @@ def native(function: Callable[..., Tree]) -> Callable[..., Tree]:
         from jax.experimental.xla_metadata import set_xla_metadata
     except ImportError:
         return function
-    # XLA aborts on a tagged call with an unused argument, so each one is also returned.
-    echoing = jax.jit(lambda *arguments: (function(*arguments), arguments))
+
+    # XLA aborts on a tagged call with an unused argument, so an entry of each is also returned.
+    @jax.jit
+    def echoing(*arguments: Array) -> tuple[Tree, list[Array]]:
+        return function(*arguments), [leaf.ravel()[:1] for leaf in jax.tree.leaves(arguments)]
 
     def tagged(*arguments: Array) -> Tree:
         results = echoing(*arguments)

@@ -16,14 +16,23 @@ def usual_promotion() -> Iterator[None]:
 @contextmanager
 def running() -> Iterator[None]:
     """For calling a program. NaN and infinity are results there, which the caller reports."""
-    with (
-        jax.enable_x64(),
-        jax.transfer_guard("allow"),
-        jax.debug_nans(False),
-        jax.debug_infs(False),
-        jax.disable_jit(False),
-    ):
-        yield
+    config = jax.config
+    guards = config.jax_transfer_guard_host_to_device, config.jax_transfer_guard_device_to_host
+    guards += (config.jax_transfer_guard_device_to_device,)
+    with jax.enable_x64():
+        # Entering the others takes a twentieth of a fit, and they are seldom set.
+        if not (
+            any(guards) or config.jax_debug_nans or config.jax_debug_infs or config.jax_disable_jit
+        ):
+            yield
+            return
+        with (
+            jax.transfer_guard("allow"),
+            jax.debug_nans(False),
+            jax.debug_infs(False),
+            jax.disable_jit(False),
+        ):
+            yield
 
 
 @contextmanager
