@@ -2,12 +2,13 @@
 
 import jax.numpy as jnp
 from jax import Array
+from jax.scipy.special import ndtri
 from jax.typing import ArrayLike
 
 from jaxgarch.distributions.base import Distribution
 from jaxgarch.numerics.elementary import log
 from jaxgarch.numerics.gamma import log_beta
-from jaxgarch.numerics.student import Student
+from jaxgarch.numerics.student import Student, from_normal
 from jaxgarch.parts import Parameter, Params
 
 
@@ -37,6 +38,10 @@ class StudentT(Distribution):
 
     def cdf(self, params: Params, z: ArrayLike) -> Array:
         return Student.of(params.nu).cdf(jnp.asarray(z) * jnp.sqrt(params.nu / (params.nu - 2)))
+
+    def ppf(self, params: Params, p: ArrayLike) -> Array:
+        nu, score = jnp.asarray(params.nu), ndtri(jnp.asarray(p, float))
+        return jnp.where(jnp.isinf(score), score, from_normal(nu, score) * jnp.sqrt(1 - 2 / nu))
 
     def partial_mean(self, params: Params, x: ArrayLike) -> Array:
         return lower_mean(params.nu, params.log_norm, jnp.asarray(x, float))

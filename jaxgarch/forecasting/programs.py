@@ -15,9 +15,12 @@ from jaxgarch.models.mean import Mean
 from jaxgarch.models.process import Filter, Mixture, Process, Sample
 from jaxgarch.models.regimes import chain
 from jaxgarch.models.volatility.responses import Responses, unless_idle
+from jaxgarch.numerics.forms import unrolled
 from jaxgarch.numerics.tails import interpolate_quantiles
 from jaxgarch.numerics.trees import Field, Tensor, Tree, library
 from jaxgarch.parts import Params
+
+_UNROLL = 4
 
 
 class Case(NamedTuple, Generic[Field]):
@@ -52,7 +55,10 @@ def run(
         return only_if(observed, after, state), process.predict(params, state, regressors)
 
     rows = sample.observed, sample.regressors, sample.returns, process.counted(sample)
-    return params, *lax.scan(day, process.begin(params, case.origin), rows)
+    # A turn of the loop costs more than a small linear step.
+    small = process.volatility.affine and process.regimes * process.volatility.lags == 1
+    first, unroll = process.begin(params, case.origin), unrolled(_UNROLL if small else 1)
+    return params, *lax.scan(day, first, rows, unroll=unroll)
 
 
 def trajectory(process: Process, case: Case[Array]) -> Mixture:
