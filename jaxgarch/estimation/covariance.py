@@ -28,7 +28,7 @@ def released_inverse(optimality: Optimality, kind: str) -> tuple[np.ndarray, np.
     That an estimate fell on a bound is chance, so errors that take it as given are too small.
     """
     bread, flat = held_inverse(optimality, kind)
-    rows = optimality.active.any(1).nonzero()[0]
+    rows = np.flatnonzero(optimality.active.any(1))
     if len(rows):
         estimated = np.eye(bread.shape[1]) * (optimality.scale[rows, None] > 0)
         information = optimality.outer if kind == "opg" else optimality.hessian

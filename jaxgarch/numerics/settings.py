@@ -2,8 +2,17 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from operator import attrgetter
 
 import jax
+
+_WAYS = ("host_to_device", "device_to_host", "device_to_device")
+_checks = attrgetter(
+    "jax_debug_nans",
+    "jax_debug_infs",
+    "jax_disable_jit",
+    *(f"jax_transfer_guard_{w}" for w in _WAYS),
+)
 
 
 @contextmanager
@@ -16,14 +25,8 @@ def usual_promotion() -> Iterator[None]:
 @contextmanager
 def running() -> Iterator[None]:
     """For calling a program. NaN and infinity are results there, which the caller reports."""
-    config = jax.config
-    guards = config.jax_transfer_guard_host_to_device, config.jax_transfer_guard_device_to_host
-    guards += (config.jax_transfer_guard_device_to_device,)
     with jax.enable_x64():
-        # Entering the others takes a twentieth of a fit, and they are seldom set.
-        if not (
-            any(guards) or config.jax_debug_nans or config.jax_debug_infs or config.jax_disable_jit
-        ):
+        if not any(_checks(jax.config)):  # they are seldom on, and turning them off takes a while
             yield
             return
         with (
