@@ -120,6 +120,20 @@ def solve_each(
         yield i, forks.safely(partial(_solve_one, process, settings.of([i]), data, first))
 
 
+def solve_few(
+    process: Process, series: Sequence[Observations], settings: Settings
+) -> Iterator[tuple[int, Solution]]:
+    """As ``solve_many``, for up to a hundred fits: stepping them is quicker than a new program."""
+    days = padded_length(max((len(data.returns) for data in series), default=1))
+    if not _is_stepped(process, settings, days):
+        yield from solve_many(process, series, settings)
+        return
+    for i, data in enumerate(series):
+        own = settings.of([i])
+        margins = Stepped(process, Runner.host(), stack_problems(process, [data], own, days))
+        yield i, forks.safely(partial(_solve, margins, own, [data]))[0]
+
+
 def _groups(process: Process, lengths: list[int], runner: Runner) -> list[tuple[int, list[int]]]:
     """Each group's padded length, and the positions of its series."""
     counts, work = Counter(lengths), Counter[int]()

@@ -12,7 +12,7 @@ import pandas as pd
 
 from jaxgarch.engine.workers import HERE
 from jaxgarch.errors import ConvergenceWarning, InputError
-from jaxgarch.estimation.batch import solve_once
+from jaxgarch.estimation.batch import solve_few, solve_once
 from jaxgarch.forecasting.risk import MODEL, tails_of
 from jaxgarch.inputs.dates import as_dates
 from jaxgarch.inputs.measures import series_of
@@ -177,6 +177,6 @@ def trial_of(returns: SeriesLike, fit: Fit, progress: bool, options: FitOptions)
     risks = tails_of(LEVELS, "long"), MODEL, _BACKTEST_PATHS, 0
     with quiet(r"\d+ of \d+ refits failed", ConvergenceWarning):  # the page counts them
         found = backtest_series(
-            asked, data.part(data.present), schedule, steps, *risks, HERE, progress
+            asked, data.part(data.present), schedule, steps, *risks, HERE, progress, solve_few
         )
     return Trial(found, window, every)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
+from functools import partial
 from typing import Unpack
 
 import numpy as np
@@ -12,7 +13,7 @@ import numpy as np
 from jaxgarch.engine.runner import Devices, Runner
 from jaxgarch.engine.workers import Placement
 from jaxgarch.errors import DataWarning, InputError
-from jaxgarch.estimation.batch import failure
+from jaxgarch.estimation.batch import Solve, failure, solve_many
 from jaxgarch.estimation.problem import Observations
 from jaxgarch.estimation.status import Solution
 from jaxgarch.forecasting import risk
@@ -45,7 +46,7 @@ class _Windows:
 
 
 def _refit(
-    asked: Request, windows: _Windows, ends: np.ndarray, progress: bool, placement: Placement
+    asked: Request, windows: _Windows, ends: np.ndarray, progress: bool, solve: Solve
 ) -> list[Solution]:
     solutions, series, places = {}, [], []
     for i, end in enumerate(ends):
@@ -56,7 +57,7 @@ def _refit(
             places.append(i)
         except InputError as error:
             solutions[i] = failure(asked.process, f"Not fitted: {error}")
-    for i, solution in shown(asked.solve_all(series, placement), len(series), "refits", progress):
+    for i, solution in shown(asked.solve(series, solve), len(series), "refits", progress):
         solutions[places[i]] = solution
     return [solutions[i] for i in range(len(ends))]
 
@@ -163,10 +164,13 @@ def backtest_series(
     seed: int,
     placement: Placement,
     progress: bool,
+    solve: Solve | None = None,
 ) -> Backtest:
     """Of a series without gaps. ``steps`` says which rows of the regressors a forecast may read."""
     model, windows, days, ends = asked.model, _Windows(data, schedule), schedule.days, schedule.ends
-    solutions = _refit(asked, windows, ends, progress, placement)
+    solutions = _refit(
+        asked, windows, ends, progress, solve or partial(solve_many, placement=placement)
+    )
     good, latest = dict(zip(ends.tolist(), solutions, strict=True)), schedule.latest(solutions)
     moments, risks = np.full((2, len(days)), np.nan), np.full((len(days), 2, len(tails)), np.nan)
     covered, exists = np.flatnonzero(latest), True
