@@ -81,6 +81,7 @@ class Order(NamedTuple):
     label: str
     build: Build
     devices: list[Device]
+    home: Device  # for the constants of its trace, which may outlive it
     source: Source | None
 
 
@@ -97,18 +98,20 @@ def _announce(label: str) -> None:
         print(f"jaxgarch: compiling {label}; later runs reuse it", file=sys.stderr, flush=True)
 
 
-def _attempt(key: Key, build: Build, tuned: bool, devices: list[Device]) -> Program:
+def _attempt(order: Order, tuned: bool) -> Program:
+    key = order.key
+
     def trace() -> tuple[Lowered, Packing, str]:
-        function, arguments, outputs = build(tuned)
+        function, arguments, outputs = order.build(tuned)
         traced = jax.jit(function).trace(*arguments)
         lowered = traced.lower()
         # On disk, code from outside goes by the very program, so that no edit can be missed.
         return lowered, outputs, key.text + (digest(traced, lowered) if key.editable else "")
 
     # A trace puts its constants on the default device, which would make a GPU reserve its memory.
-    with _tracing, settings.tracing(), jax.default_device(devices[0]):
+    with _tracing, settings.tracing(), jax.default_device(order.home):
         lowered, outputs, name = briskly(trace)
-    if key.editable and key.private is None and (stored := cache.load(name, devices)):
+    if key.editable and key.private is None and (stored := cache.load(name, order.devices)):
         return Program(*stored)
     options = _CPU_OPTIONS | {"xla_backend_optimization_level": _LEVEL * key.optimized}
     if not key.long:  # sums in stages round less, but take a third of the time to compile
@@ -120,23 +123,23 @@ def _attempt(key: Key, build: Build, tuned: bool, devices: list[Device]) -> Prog
     return Program(found, outputs)
 
 
-def _compile(key: Key, build: Build, label: str, devices: list[Device]) -> Program:
-    notice = threading.Timer(_PATIENCE, _announce, [label])
+def _compile(order: Order) -> Program:
+    notice = threading.Timer(_PATIENCE, _announce, [order.label])
     notice.daemon = True
     notice.start()
     try:
-        if devices[0].platform == "cpu":
+        if order.home.platform == "cpu":
             # XLA may refuse the options, or a user's operation inside one native function.
             with suppress(jax.errors.JaxRuntimeError):
-                return _attempt(key, build, True, devices)
-        return _attempt(key, build, False, devices)
+                return _attempt(order, True)
+        return _attempt(order, False)
     finally:
         notice.cancel()
 
 
 def program(order: Order) -> Program:
     """It is built only if neither memory nor disk has it."""
-    key, label, build, devices, source = order
+    key, label, _, devices, home, source = order
     found = _programs.get(key)
     if found is not None:
         return found
@@ -145,12 +148,12 @@ def program(order: Order) -> Program:
         if found is None and named and (stored := cache.load(key.text, devices)):
             found = Program(*stored)
         if found is None:
-            if source is not None and fingerprint(source.probe, devices[0]) != source.fingerprint:
+            if source is not None and fingerprint(source.probe, home) != source.fingerprint:
                 raise InputError(
                     f"Your own code in {label}, or a value that it uses, has changed since this "
                     "result was made; undo the change, or make the result again."
                 )
-            found = _compile(key, build, label, devices)
+            found = _compile(order)
         _programs[key] = found
         while len(_programs) > _KEPT:
             _building.pop(_programs.popitem(last=False)[0], None)

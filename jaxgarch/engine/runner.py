@@ -17,6 +17,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec, Sharding
 from numpy.typing import ArrayLike
 
 from jaxgarch.engine import compiler, forks
+from jaxgarch.engine.inline import inline
 from jaxgarch.engine.packing import Packing, aligned_rows, pack
 from jaxgarch.errors import InputError
 from jaxgarch.lazy import cached_property
@@ -148,9 +149,15 @@ class Runner:
         return _revive, (devices, self.strategy, self.threads)
 
     @cached_property
+    def _targets(self) -> list[Device]:
+        """The devices for which programs are compiled."""
+        alone = self.on_cpu and len(self.devices) == 1
+        return [inline(self.devices[0])] if alone else list(self.devices)
+
+    @cached_property
     def sharding(self) -> Sharding:
         if len(self.devices) == 1:
-            return jax.sharding.make_single_device_sharding(self.devices[0])
+            return jax.sharding.make_single_device_sharding(self._targets[0])
         return NamedSharding(Mesh(np.array(self.devices), ("tasks",)), PartitionSpec("tasks"))
 
     @cached_property
@@ -171,7 +178,7 @@ class Runner:
         text = f"{job.name}|{job.days}|{job.optimized}|{self.width(job)}|{self._where}"
         editable, long = job.source is not None, job.days >= _LONG
         key = compiler.Key(text, job.private, editable, job.optimized, long)
-        return compiler.Order(key, job.label, build, list(self.devices), job.source)
+        return compiler.Order(key, job.label, build, self._targets, self.devices[0], job.source)
 
     def batched(self, job: Job, inputs: Packing) -> tuple[Callable[..., Array], Packing]:
         """The function of a chunk's rows and the number in use, and how to read its rows."""

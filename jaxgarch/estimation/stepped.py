@@ -60,10 +60,9 @@ class _Series:
             Link(replace(job(limits, stages.limits, 1), optimized=False), bounds, tuple),
         )
         self.bounds = as_row(bounds)[self.size :]
-        self.row = jax.device_put(as_row(self.days), runner.devices[0])
+        self.row = jax.device_put(as_row(self.days), runner.sharding)
 
     def _terms(self, x: Tensor) -> tuple:
-        """The calls return at once, and each program starts when the one before it ends."""
         _, densities, filtered, limits = self.programs
         bounds, point = limits.run(np.concatenate([x[: self.size], self.bounds]))
         at = filtered.run(self.row, point)[1]
