@@ -126,17 +126,17 @@ def beyond(device: str | None) -> Rows:
     """Models that the peers lack: mean ms, and our time over that of arch's plain GARCH-t."""
     laws = ("nig", "pearson4", "vg", "ghskewt", "betaskewt")
     for name in (*(f"garch-{law}" for law in laws), "mrs-garch-t"):
-        sound: list[bool] = []  # a peaked law may have no maximum on a series with stale prices
+        sound: dict[bytes, bool] = {}  # a peaked law may have no maximum among stale prices
 
-        def fit(returns: np.ndarray, name: str = name, sound: list[bool] = sound) -> Any:
+        def fit(returns: np.ndarray, name: str = name, sound: dict[bytes, bool] = sound) -> Any:
             found = jg.fit(returns, name)
-            sound.append(found.converged)
+            sound[returns.tobytes()] = found.converged
             return found.std_err
 
         ours, arch = per_series(fit, partial(peers.arch_fit, "garch"))
         yield {
             "model": name,
-            "converged": f"{sum(sound[2::3])} of {len(ours)}",
+            "converged": f"{sum(sound.values())} of {len(ours)}",
             "jaxgarch": f"{ours.mean():.1f}",
             "jaxgarch / arch": ratios(ours, arch, np.max),
         }

@@ -35,7 +35,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     # Importing JAX and pandas makes many objects and no garbage. Searching them, during the
     # imports and again at exit, would be a large part of a short run.
     gc.set_threshold(200_000)
-    os.environ.update(_THRIFT | os.environ)
+    for name, value in _THRIFT.items():
+        os.environ.setdefault(name, value)
     code = _guarded(sys.argv[1:])
     if any(thread.name == _WORKER for thread in threading.enumerate()):
         os._exit(code)  # after Ctrl-C: a normal exit would wait for all the fits in the queue

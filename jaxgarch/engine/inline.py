@@ -20,7 +20,8 @@ def _own() -> Device | None:
     try:
         from jaxlib.xla_client import make_cpu_client
 
-        return make_cpu_client(asynchronous=False, num_devices=1).local_devices()[0]
+        client = make_cpu_client(asynchronous=False, num_devices=1)
+        return client.local_devices()[0]  # type: ignore[attr-defined]
     except Exception:  # JAX does not promise this function, and without it calls are only slower
         return None
 

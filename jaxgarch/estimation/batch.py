@@ -21,7 +21,7 @@ from jaxgarch.estimation.landscape import Margins
 from jaxgarch.estimation.problem import Given, Observations, Settings, stack_problems
 from jaxgarch.estimation.quasi_newton import QuasiNewton
 from jaxgarch.estimation.signs import SHORT
-from jaxgarch.estimation.sparing import is_light
+from jaxgarch.estimation.sparing import worth_optimizing
 from jaxgarch.estimation.stages import is_separable
 from jaxgarch.estimation.status import Solution, Status
 from jaxgarch.estimation.stepped import Stepped
@@ -51,35 +51,42 @@ def _effort(process: Process, count: int = SHORT) -> int:
     return max(int((starts.always | (count < SHORT)).sum()), 1) * process.regimes
 
 
+def _may_use_stages(runner: Runner, settings: Settings, days: int) -> bool:
+    in_turn = runner.strategy == "loop" and runner.on_cpu
+    return in_turn and settings.optimizer is None and days <= _LONGEST
+
+
 def _margins(
     process: Process, runner: Runner, series: Sequence[Observations], settings: Settings, days: int
 ) -> Margins:
     parts = process, runner, stack_problems(process, series, settings, days)
-    in_turn = runner.strategy == "loop" and runner.on_cpu
-    if in_turn and settings.optimizer is None and newton.suits(process) and days <= _LONGEST:
+    if _may_use_stages(runner, settings, days) and newton.suits(process):
         return newton.Newton(*parts)
     return QuasiNewton(*parts, settings.optimizer)
 
 
-def _is_stepped(process: Process, settings: Settings, days: int) -> bool:
+def is_stepped(process: Process, settings: Settings, days: int) -> bool:
     """Not a recursion that always takes several starts: their many steps need no Hessian."""
-    usual = settings.optimizer is None and Runner.host().on_cpu and days <= _LONGEST
-    return usual and is_separable(process) and _effort(lawless(process)) == 1
+    possible = _may_use_stages(Runner.host(), settings, days) and is_separable(process)
+    return possible and _effort(lawless(process)) == 1
+
+
+def _stepped(process: Process, data: Observations, settings: Settings, days: int) -> Stepped:
+    return Stepped(process, Runner.host().threaded, stack_problems(process, [data], settings, days))
 
 
 def margin_of(process: Process, data: Observations, settings: Settings, once: bool) -> Margins:
     """One series on the CPU. A model that is fitted only ``once`` gets no program of its own."""
     runner, count = Runner.host().threaded, len(data.returns)
     effort = _effort(process, count)
-    if once and _is_stepped(process, settings, days := padded_length(count)):
-        problem = stack_problems(process, [data], settings, days)
-        return Stepped(
-            process, runner, problem, optimized=effort > 1 or not is_light(process, days)
-        )
+    if once and is_stepped(process, settings, days := padded_length(count)):
+        optimized = worth_optimizing(process, days, tasks=effort)
+        return replace(_stepped(process, data, settings, days), optimized=optimized)
     days = padded_length(count, effort)
     found = _margins(process, runner, [data], settings, days)
-    quick = once and settings.optimizer is None and is_light(process, days * effort)
-    return QuasiNewton(process, runner, found.problem, optimized=False) if quick else found
+    if once and settings.optimizer is None and not worth_optimizing(process, days * effort):
+        return QuasiNewton(process, runner, found.problem, optimized=False)
+    return found
 
 
 def _solve(margins: Margins, settings: Settings, series: Sequence[Observations]) -> list[Solution]:
@@ -100,6 +107,10 @@ def _solve_group(
 
 def _solve_one(process: Process, settings: Settings, data: Observations, once: bool) -> Solution:
     return _solve(margin_of(process, data, settings, once), settings, [data])[0]
+
+
+def _solve_stepped(process: Process, settings: Settings, data: Observations, days: int) -> Solution:
+    return _solve(_stepped(process, data, settings, days), settings, [data])[0]
 
 
 def solve_once(
@@ -125,13 +136,11 @@ def solve_few(
 ) -> Iterator[tuple[int, Solution]]:
     """As ``solve_many``, for up to a hundred fits: stepping them is quicker than a new program."""
     days = padded_length(max((len(data.returns) for data in series), default=1))
-    if not _is_stepped(process, settings, days):
+    if not is_stepped(process, settings, days):
         yield from solve_many(process, series, settings)
         return
     for i, data in enumerate(series):
-        own = settings.of([i])
-        margins = Stepped(process, Runner.host(), stack_problems(process, [data], own, days))
-        yield i, forks.safely(partial(_solve, margins, own, [data]))[0]
+        yield i, forks.safely(partial(_solve_stepped, process, settings.of([i]), data, days))
 
 
 def _groups(process: Process, lengths: list[int], runner: Runner) -> list[tuple[int, list[int]]]:

@@ -8,12 +8,13 @@ from jaxgarch.models.process import Process
 _LIGHT = 25_000  # days, times regimes and lags
 
 
-def is_light(process: Process, days: int) -> bool:
-    """Whether an unoptimized program gets through one pass over so many days in a moment."""
+def worth_optimizing(process: Process, days: int, tasks: int = 1) -> bool:
+    """Unless there is one task, which an unoptimized program gets through in a moment."""
     volatility = process.volatility
-    return days * process.regimes * volatility.lags <= _LIGHT and not volatility.long_memory
+    heavy = days * process.regimes * volatility.lags > _LIGHT or volatility.long_memory
+    return tasks > 1 or heavy
 
 
 def sparing(work: Job[Result], process: Process, tasks: int) -> Job[Result]:
-    """The job for so many tasks: unoptimized if there is one, and it is light."""
-    return replace(work, optimized=tasks > 1 or not is_light(process, work.days))
+    """The job for so many tasks."""
+    return replace(work, optimized=worth_optimizing(process, work.days, tasks))

@@ -23,6 +23,7 @@ from jaxgarch.models.process import Process, Sample
 from jaxgarch.numerics import lanes
 from jaxgarch.numerics.elementary import log
 from jaxgarch.numerics.expansion import expand
+from jaxgarch.numerics.forms import uses_simd
 from jaxgarch.numerics.lanes import Numbers, dot, each_day, sums
 from jaxgarch.numerics.qp import times
 from jaxgarch.numerics.trees import Field, Tensor, as_numbers, library
@@ -156,15 +157,22 @@ def filtered(process: Process, days: Days[Array], point: Array) -> tuple[None, F
         today = process.predict(params, restore(state), regressors)
         return today.means[0], today.variances[0]
 
-    plain = not (process.mean.p or process.mean.q or process.model.in_mean)
-    if process.volatility.affine and plain and len(first) == 1:
+    def in_turn() -> Numbers:
+        rows = sample.returns, sample.regressors
+        states = lax.scan(lambda state, row: (advance(state, *row), state), first, rows)[1]
+        return list(map(lanes.dealt, states))
+
+    scalar = len(first) == 1 and not (process.mean.p or process.mean.q or process.model.in_mean)
+    if scalar and process.volatility.affine:
         zero = jnp.zeros(days.returns.shape)
         pushes, slopes = jax.jvp(lambda s: each_day(advance)([s], *days[2:]), (zero,), (zero + 1,))
         [states] = lanes.carried(jnp.array([first]), [slopes], [pushes])[1]
+    elif scalar and process.volatility.expectation == "log" and uses_simd():
+        # An error in a log has no unit, so one tolerance serves all data.
+        levels, found = lanes.shot(lambda s, *day: advance([s], *day)[0], first[0], *days[2:])
+        states = lax.cond(found, lambda: [levels], in_turn)
     else:
-        rows = sample.returns, sample.regressors
-        states = lax.scan(lambda state, row: (advance(state, *row), state), first, rows)[1]
-        states = list(map(lanes.dealt, states))
+        states = in_turn()
     live = lanes.day_numbers(days.returns) < sample.count
     # In the padding a state may run away, so the first stands in for it.
     states = [jnp.where(live, state, own) for state, own in zip(states, first, strict=True)]

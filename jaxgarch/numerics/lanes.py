@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable, Sequence
 from functools import reduce
 from operator import add
-from typing import cast
+from typing import NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
@@ -17,10 +17,20 @@ from jax import Array, lax
 from jaxgarch.numerics.trees import Field, Tree, library
 
 _LANES = 64  # from 32 on it matters little
+_CLOSE = 1e-8  # an error in a state whose square is lost in rounding
+_SWEEPS = 8  # twice as many as usual
 
 # A state or a parameter vector is a list and not an array, so that JAX leaves out the many
 # derivatives that are 0 by construction.
 Numbers = list[Array]
+
+
+class _Sweep(NamedTuple):
+    guesses: Array  # of the state in which each stretch begins
+    errors: Array
+    states: Array
+    responses: Array  # of the states to their stretch's guess
+    sweeps: Array
 
 
 def dealt(days: Field) -> Field:
@@ -73,6 +83,36 @@ def carried(
         [own + dot(response, list(state)) for own, response in zip(run, responses, strict=True)]
         for run, state in zip(runs, begun, strict=False)
     ]
+
+
+def shot(step: Callable[..., Array], first: Array, *days: Array) -> tuple[Array, Array]:
+    """The states before each step of s -> step(s, *day), and whether they were found.
+
+    This is multiple shooting. The stretches run side by side from guesses, and Newton's method
+    moves each guess to where the stretch before it ends. It can fail if the step is not smooth in
+    s, or if errors in s grow.
+    """
+
+    def day(carry: tuple[Array, Array], row: tuple) -> tuple[tuple, tuple]:
+        return jax.jvp(lambda state: jax.vmap(step)(state, *row), carry[:1], carry[1:]), carry
+
+    def stretch(state: Array, row: tuple[Array, ...]) -> tuple[Array, Array]:
+        guess, end, slope = row
+        return end + slope * (state - guess), state - guess
+
+    def sweep(old: _Sweep) -> _Sweep:
+        guesses = old.guesses + old.errors
+        ends, (states, responses) = lax.scan(day, (guesses, jnp.ones_like(guesses)), days)
+        errors = lax.scan(stretch, first, (guesses, *ends))[1]
+        return _Sweep(guesses, errors, states, responses, old.sweeps + 1)
+
+    def found(last: _Sweep) -> Array:
+        return (last.sweeps > 0) & (jnp.abs(last.errors) < _CLOSE).all()
+
+    zero = jnp.zeros(days[0].shape[:2])
+    start = _Sweep(first + zero[0], zero[0], zero, zero, jnp.int32(0))
+    last = lax.while_loop(lambda old: ~found(old) & (old.sweeps < _SWEEPS), sweep, start)
+    return last.states + last.responses * last.errors, found(last)
 
 
 def each_day(function: Callable[..., Tree]) -> Callable[..., Tree]:

@@ -13,10 +13,9 @@ from jaxgarch.engine.lengths import ROOMY, padded_length
 from jaxgarch.engine.runner import Devices, cores
 from jaxgarch.engine.workers import Placement, threads
 from jaxgarch.errors import InputError
-from jaxgarch.estimation.batch import solve_once
+from jaxgarch.estimation.batch import is_stepped, solve_once
 from jaxgarch.estimation.preconditioner import typical_returns
 from jaxgarch.estimation.signs import SHORT
-from jaxgarch.estimation.stages import is_separable
 from jaxgarch.estimation.status import Status
 from jaxgarch.forecasting.risk import MODEL, model_risk
 from jaxgarch.inputs.options import Request, request, whole
@@ -95,7 +94,9 @@ def warm(
     lengths = [*(roomy * 9 // 10 for roomy in ROOMY if roomy < padded_length(days)), days]
 
     def rehearse(model: Request) -> None:
-        if is_separable(model.process):  # a short series has its stages optimized
+        if is_stepped(
+            model.process, model.settings, SHORT
+        ):  # a short series has its stages optimized
             fit_data(model, _artificial(SHORT - 1, model), solve_once)
         for length in lengths:
             _rehearse(length, placement, model)

@@ -6,13 +6,17 @@ import subprocess
 import sys
 from collections import Counter
 
+import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 import jaxgarch as jg
 from jaxgarch.engine import compiler, lengths
+from jaxgarch.engine.runner import Runner
 from jaxgarch.estimation import batch
+from jaxgarch.inputs.options import request
+from jaxgarch.inputs.series import as_data
 from jaxgarch.interpreter import briskly
 
 STAGES = ["densities", "dynamics", "filtered", "limits"]
@@ -26,9 +30,9 @@ def compiled(monkeypatch):
     monkeypatch.setattr(batch, "_fitted", set())
     names, compile_ = [], compiler._compile
 
-    def noted(key, *rest):
-        names.append(key.text.partition("(")[0].rpartition(".")[2])
-        return compile_(key, *rest)
+    def noted(order):
+        names.append(order.key.text.partition("(")[0].rpartition(".")[2])
+        return compile_(order)
 
     monkeypatch.setattr(compiler, "_compile", noted)
     return names
@@ -64,6 +68,25 @@ def test_a_first_fit_with_several_starts_is_not_stepped_and_agrees_with_a_second
     assert sorted(compiled) == ["curvature", "descend"]
     assert_allclose(first.loglikelihood, jg.fit(dem, "cgarch").loglikelihood, atol=1e-6)
     assert first.converged and first.loglikelihood > -1106.607881  # that of the GARCH it nests
+
+
+@pytest.mark.parametrize("options", [{}, {"zeros": "skip", "fixed": {"nu": 6}}])
+def test_a_few_refits_compile_no_optimizer_and_agree_with_a_batch(compiled, dem, options):
+    asked, returns = request("egarch-t", **options), np.round(np.asarray(dem), 2)
+    windows = [as_data(returns[i : i + 1000], asked.zeros).observations for i in (0, 400, 800)]
+    few = dict(asked.solve(windows, batch.solve_few))
+    assert sorted(compiled) == sorted([*STAGES, "is_stable"])
+    for i, expected in asked.solve_all(windows):
+        assert few[i].converged and few[i].message == expected.message
+        assert_allclose(few[i].theta, expected.theta, rtol=1e-7, atol=1e-9)
+    assert not list(asked.solve([], batch.solve_few))
+
+
+def test_programs_run_on_a_client_of_our_own_and_leave_jax_s_as_it_was():
+    """Only speed depends on this, so nothing else would show that a new JAX has ended it."""
+    [ours] = Runner.host().sharding.device_set
+    assert ours.client is not jax.devices("cpu")[0].client
+    assert jax.config.values["jax_cpu_enable_async_dispatch"]
 
 
 def test_deep_calls_map_no_new_memory_in_a_trace():

@@ -104,6 +104,7 @@ def test_a_fit_needs_no_private_or_experimental_name_of_jax(monkeypatch):
 import sys, jax.experimental
 jax.devices()
 del sys.modules["jax._src.xla_bridge"].backends_are_initialized
+del sys.modules["jaxlib.xla_client"].make_cpu_client
 for name in ("xla_metadata", "serialize_executable"):
     sys.modules["jax.experimental." + name] = None
     vars(jax.experimental).pop(name, None)

@@ -48,6 +48,51 @@ def test_stretches_side_by_side_give_a_plain_loop_s_states(back):
     assert_allclose(np.stack(states, -1), lanes.dealt(expected))
 
 
+def log_variances(returns, omega, alpha, gamma, beta, first):
+    levels = [first]
+    for value in returns[:-1]:
+        z = value * np.exp(-levels[-1] / 2)
+        levels.append(omega + alpha * (abs(z) - np.sqrt(2 / np.pi)) + gamma * z + beta * levels[-1])
+    return np.array(levels)
+
+
+@pytest.mark.parametrize("days", [48, 2688])
+@pytest.mark.parametrize("crash", [0, -12])
+@pytest.mark.parametrize("theta", [(0, 0.15, -0.08, 0.97), (0, 0.02, 0, 1), (0.1, 0.8, 0, 0)])
+def test_shooting_gives_a_plain_loop_s_states(theta, crash, days):
+    returns = np.random.default_rng(0).standard_t(5, days)
+    returns[days // 3] = crash
+    omega, alpha, gamma, beta = theta
+
+    def step(level, value):
+        z = value * jnp.exp(-level / 2)
+        return omega + alpha * (jnp.abs(z) - np.sqrt(2 / np.pi)) + gamma * z + beta * level
+
+    with jax.enable_x64():
+        levels, found = lanes.shot(step, jnp.array(0.5), lanes.dealt(returns))
+    assert found
+    assert_allclose(levels, lanes.dealt(log_variances(returns, *theta, 0.5)), rtol=0, atol=1e-12)
+
+
+def test_shooting_says_when_errors_grow():
+    with jax.enable_x64():
+        found = lanes.shot(lambda s, r: r * s * (1 - s), jnp.array(0.3), jnp.full((42, 64), 4.0))[1]
+    assert not found
+
+
+@pytest.mark.parametrize("theta", [(0.02, 0.15, -0.08, 0.97), (0.0, -0.02, -0.02, 0.999)])
+def test_a_batch_s_egarch_likelihood_is_a_plain_loop_s_even_where_shooting_fails(theta):
+    """In the second case errors in the state grow, so the stretches do not settle."""
+    returns = np.random.default_rng(1).standard_normal(2500)
+    returns[1260:1300] *= 3
+    returns[:1200] *= 0.3
+    fixed = dict(zip(("omega", "alpha[1]", "gamma[1]", "beta[1]"), theta, strict=True))
+    [fit] = jg.fit_many({"a": returns}, "zero-egarch", fixed=fixed).values()
+    levels = log_variances(returns, *theta, np.log(fit.conditional_volatility.iloc[0] ** 2))
+    expected = -(np.log(2 * np.pi) + levels + returns**2 * np.exp(-levels)).sum() / 2
+    assert fit.loglikelihood == pytest.approx(expected, rel=1e-11)
+
+
 def test_the_log_gamma_function_s_derivatives():
     x, function = np.array([1e-3, 0.5, 1.0, 3.7, 250.0]), log_gamma
     with jax.enable_x64():
