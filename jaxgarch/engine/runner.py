@@ -61,7 +61,20 @@ def cores() -> int:
 @cache
 def _pool(process: int) -> ThreadPoolExecutor:
     """One for each process, since a fork copies no threads."""
-    return ThreadPoolExecutor(cores())
+    return ThreadPoolExecutor(max(cores() - 1, 1))
+
+
+def _with_help(call: Callable[[int], Result], tasks: range) -> list[Result]:
+    """The caller works from the first task and the pool from the last, so none waits to wake."""
+    offers = [_pool(os.getpid()).submit(call, task) for task in tasks[:0:-1]][::-1]
+    try:
+        found = [call(tasks[0])]
+        for task, offer in zip(tasks[1:], offers, strict=True):
+            found.append(call(task) if offer.cancel() else offer.result())
+        return found
+    finally:
+        for offer in offers:
+            offer.cancel()
 
 
 @cache
@@ -253,7 +266,7 @@ class Runner:
 
         if total <= step:
             return outputs.unpack(call(0).copy())
-        each = _pool(os.getpid()).map if spread else map
+        each = _with_help if spread else map
         return outputs.unpack(np.concatenate(list(each(call, range(0, total, step)))))
 
     def once(self, job: Job[Result], *task: object) -> Result:
