@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from jaxgarch.engine.runner import Runner
+from jaxgarch.engine.runner import Job, Result, Runner
 from jaxgarch.estimation.curvature import Curvature
 from jaxgarch.estimation.problem import Problem
 from jaxgarch.estimation.programs import Descent
@@ -67,6 +67,10 @@ class Margins(Landscape):
     @property
     def days(self) -> int:
         return self.problem.sample.returns.shape[1]
+
+    def check(self, work: Job[Result]) -> Job[Result]:
+        """A job that runs once at each maximum, as it should be compiled."""
+        return replace(work, optimized=self.optimized)
 
     @abstractmethod
     def score(self, rows: np.ndarray, x: np.ndarray) -> np.ndarray:

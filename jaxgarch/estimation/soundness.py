@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from jaxgarch.engine.jobs import job
@@ -39,7 +37,7 @@ def unsound(margins: Margins, rows: np.ndarray, candidates: Candidates) -> np.nd
     estimated = candidates.optimality.scale.any(1)
     if margins.process.volatility.can_diverge:
         process = lawless(margins.process)
-        work = replace(job(process, is_stable, margins.days), optimized=margins.optimized)
+        work = margins.check(job(process, is_stable, margins.days))
         thetas = at.theta[:, : len(process.layout)]
         stable = margins.runner.map(work, thetas, shared=margins.problem.sample, rows=rows)
         status[estimated & ~stable] = Status.UNSTABLE

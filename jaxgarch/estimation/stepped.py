@@ -14,13 +14,14 @@ import numpy as np
 
 from jaxgarch.engine.jobs import job
 from jaxgarch.engine.links import Link, as_row, floats, linked
-from jaxgarch.engine.runner import Job
+from jaxgarch.engine.runner import Job, Result
 from jaxgarch.estimation import newton, stages
 from jaxgarch.estimation.curvature import Curvature
 from jaxgarch.estimation.landscape import Attempts, Margins
 from jaxgarch.estimation.problem import flatten
 from jaxgarch.estimation.programs import MARGIN, Descent, descent, priced
 from jaxgarch.estimation.quasi_newton import QuasiNewton
+from jaxgarch.estimation.sparing import sparing
 from jaxgarch.estimation.stages import Days, Expanded, Filtered
 from jaxgarch.lazy import cached_property
 from jaxgarch.models.process import Process
@@ -107,6 +108,9 @@ class Stepped(QuasiNewton):
     def _each(self, method: Callable[..., Tree], *tasks: Tensor) -> Tree:
         with settings.running():
             return stack([method(self._series, *task) for task in zip(*tasks, strict=True)])
+
+    def check(self, work: Job[Result]) -> Job[Result]:
+        return sparing(work, self.process, 1)
 
     def curvature(self, rows: np.ndarray, x: np.ndarray) -> Curvature[np.ndarray]:
         return self._each(_Series.curvature, x)

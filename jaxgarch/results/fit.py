@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 from jaxgarch.engine.jobs import job
 from jaxgarch.engine.runner import Runner
 from jaxgarch.errors import InputError
+from jaxgarch.estimation.sparing import sparing
 from jaxgarch.forecasting import programs
 from jaxgarch.forecasting.forecaster import NO_VARIANCE
 from jaxgarch.forecasting.law import Law
@@ -350,7 +351,8 @@ class Fit:
         variance = self._record.shock_variance
         shocks = np.linspace(-5, 5, 201) * variance**0.5 if shocks is None else shocks
         shocks = np.atleast_1d(np.asarray(shocks, float))
-        work = job(self._record.process, programs.news_impact, len(shocks))
+        process = self._record.process
+        work = sparing(job(process, programs.news_impact, len(shocks)), process, 1)
         curves = Runner.host().once(work, self._record.solution.theta, variance, shocks)
         index = pd.Index(shocks, name="shock")
         if len(curves) == 1:
