@@ -24,7 +24,7 @@ from jaxgarch.estimation.signs import SHORT
 from jaxgarch.estimation.sparing import worth_optimizing
 from jaxgarch.estimation.stages import is_separable
 from jaxgarch.estimation.status import Solution, Status
-from jaxgarch.estimation.stepped import Stepped
+from jaxgarch.estimation.stepped import Stepped, Tally
 from jaxgarch.models.model import lawless
 from jaxgarch.models.process import Process
 
@@ -71,17 +71,13 @@ def is_stepped(process: Process, settings: Settings, days: int) -> bool:
     return possible and _effort(lawless(process)) == 1
 
 
-def _stepped(process: Process, data: Observations, settings: Settings, days: int) -> Stepped:
-    return Stepped(process, Runner.host().threaded, stack_problems(process, [data], settings, days))
-
-
 def margin_of(process: Process, data: Observations, settings: Settings, once: bool) -> Margins:
     """One series on the CPU. A model that is fitted only ``once`` gets no program of its own."""
     runner, count = Runner.host().threaded, len(data.returns)
     effort = _effort(process, count)
     if once and is_stepped(process, settings, days := padded_length(count)):
-        optimized = worth_optimizing(process, days, tasks=effort)
-        return replace(_stepped(process, data, settings, days), optimized=optimized)
+        problem = stack_problems(process, [data], settings, days)
+        return Stepped(process, runner, problem, optimized=worth_optimizing(process, days, effort))
     days = padded_length(count, effort)
     found = _margins(process, runner, [data], settings, days)
     if once and settings.optimizer is None and not worth_optimizing(process, days * effort):
@@ -109,10 +105,6 @@ def _solve_one(process: Process, settings: Settings, data: Observations, once: b
     return _solve(margin_of(process, data, settings, once), settings, [data])[0]
 
 
-def _solve_stepped(process: Process, settings: Settings, data: Observations, days: int) -> Solution:
-    return _solve(_stepped(process, data, settings, days), settings, [data])[0]
-
-
 def solve_once(
     process: Process, series: Sequence[Observations], settings: Settings
 ) -> Iterator[tuple[int, Solution]]:
@@ -134,13 +126,17 @@ def solve_each(
 def solve_few(
     process: Process, series: Sequence[Observations], settings: Settings
 ) -> Iterator[tuple[int, Solution]]:
-    """As ``solve_many``, for up to a hundred fits: stepping them is quicker than a new program."""
-    days = padded_length(max((len(data.returns) for data in series), default=1))
-    if not is_stepped(process, settings, days):
+    """As ``solve_many``, for up to a hundred fits. Stepping them is quicker, if each is plain."""
+    counts, tally = [len(data.returns) for data in series] or [1], Tally()
+    days = padded_length(max(counts))
+    if _effort(process, min(counts)) > 1 or not is_stepped(process, settings, days):
         yield from solve_many(process, series, settings)
         return
     for i, data in enumerate(series):
-        yield i, forks.safely(partial(_solve_stepped, process, settings.of([i]), data, days))
+        own = settings.of([i])
+        problem = stack_problems(process, [data], own, days)
+        margins = Stepped(process, Runner.host().threaded, problem, tally=tally)
+        yield i, forks.safely(partial(_solve, margins, own, [data]))[0]
 
 
 def _groups(process: Process, lengths: list[int], runner: Runner) -> list[tuple[int, list[int]]]:
@@ -156,7 +152,8 @@ def _groups(process: Process, lengths: list[int], runner: Runner) -> list[tuple[
         if runner.strategy == "vmap":
             size = _CHUNKS * runner.width(job(process, programs.descend, days))
         else:
-            most = _GROUP_DAYS // (days * _effort(process))
+            # A short series takes more steps, which outweighs their being quicker.
+            most = _GROUP_DAYS // (max(days, SHORT) * _effort(process, days))
             size = max(1, min(most, -(-len(rows) // cores())))
         found += [(days, rows[first : first + size]) for first in range(0, len(rows), size)]
     return found

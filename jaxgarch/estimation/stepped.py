@@ -1,13 +1,14 @@
 """One series' descents stepped from NumPy, so that no optimizer has to be compiled.
 
 The programs are the stages, which every model with that recursion or that law shares. A fit takes
-the same steps as it does in a program of its own, and several times as long.
+the same steps as it does in a program of its own, and several times as long. So a search that
+turns out long goes on in such a program.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import jax
 import numpy as np
@@ -31,13 +32,23 @@ from jaxgarch.numerics.bfgs import Slope
 from jaxgarch.numerics.newton import Terms
 from jaxgarch.numerics.trees import Tensor, Tree, stack, take
 
+_PATIENCE = 2500  # passes, which take about as long as a whole descent does to compile
+
+
+@dataclass
+class Tally:
+    """The passes that have been stepped, for one fit or for several."""
+
+    passes: int = 0
+
 
 class _Series:
     """The stages' programs, with one series' data at hand."""
 
-    def __init__(self, margins: Margins) -> None:
+    def __init__(self, margins: Stepped) -> None:
         process, runner, problem = margins.process, margins.runner, take(margins.problem, 0)
         self.process, self.problem, self.days = process, problem, Days.of(problem)
+        self.tally = margins.tally
         limits, recursion, law = stages.subjects(process)
         length, lanes = len(problem.sample.returns), floats(*self.days.returns.shape)
         self.size, size = len(limits.layout), len(recursion.layout)
@@ -65,6 +76,7 @@ class _Series:
 
     def _terms(self, x: Tensor) -> tuple:
         _, densities, filtered, limits = self.programs
+        self.tally.passes += 1
         bounds, point = limits.run(np.concatenate([x[: self.size], self.bounds]))
         at = filtered.run(self.row, point)[1]
         inputs = np.concatenate([x[len(x) - self.shapes :], self.law[self.shapes :]])
@@ -101,6 +113,17 @@ class _Series:
 
 @dataclass(frozen=True, eq=False)
 class Stepped(QuasiNewton):
+    tally: Tally = field(default_factory=Tally, kw_only=True)
+
+    @property
+    def _is_long(self) -> bool:
+        return self.tally.passes > _PATIENCE
+
+    @cached_property
+    def _whole(self) -> Margins:
+        kind = newton.Newton if newton.suits(self.process) else QuasiNewton
+        return kind(self.process, self.runner, self.problem)
+
     @cached_property
     def _series(self) -> _Series:
         return _Series(self)
@@ -113,15 +136,19 @@ class Stepped(QuasiNewton):
         return sparing(work, self.process, 1)
 
     def curvature(self, rows: np.ndarray, x: np.ndarray) -> Curvature[np.ndarray]:
-        return self._each(_Series.curvature, x)
+        return self._whole.curvature(rows, x) if self._is_long else self._each(_Series.curvature, x)
 
     def score(self, rows: np.ndarray, x: np.ndarray) -> np.ndarray:
+        if self._is_long:
+            return self._whole.score(rows, x)
         return np.asarray(self._each(_Series.score, x))
 
     def bfgs(self, rows: np.ndarray, *tasks: np.ndarray) -> Descent[np.ndarray]:
         return self._each(_Series.bfgs, *tasks)
 
     def descend(self, attempts: Attempts, gain: float) -> Descent[np.ndarray]:
+        if self._is_long:
+            return self._whole.descend(attempts, gain)
         if not newton.suits(self.process):
             return super().descend(attempts, gain)
         return self._each(_Series.newton, attempts.x, *newton.terms_of(attempts, gain))

@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose
 import jaxgarch as jg
 from jaxgarch.engine import compiler, lengths
 from jaxgarch.engine.runner import Runner
-from jaxgarch.estimation import batch
+from jaxgarch.estimation import batch, stepped
 from jaxgarch.inputs.options import request
 from jaxgarch.inputs.series import as_data
 from jaxgarch.interpreter import briskly
@@ -80,6 +80,27 @@ def test_a_few_refits_compile_no_optimizer_and_agree_with_a_batch(compiled, dem,
         assert few[i].converged and few[i].message == expected.message
         assert_allclose(few[i].theta, expected.theta, rtol=1e-7, atol=1e-9)
     assert not list(asked.solve([], batch.solve_few))
+
+
+@pytest.mark.parametrize("model", ["egarch-t", "garch-ged"])
+def test_a_long_search_goes_on_in_a_whole_program(compiled, monkeypatch, dem, model):
+    asked = request(model)
+    windows = [as_data(np.asarray(dem)[i : i + 1000]).observations for i in (0, 400, 800)]
+    expected = dict(asked.solve(windows, batch.solve_few))
+    assert "descend" not in compiled
+    monkeypatch.setattr(stepped, "_PATIENCE", 10)
+    for i, found in asked.solve(windows, batch.solve_few):
+        assert found.converged
+        assert found.loglikelihood == pytest.approx(expected[i].loglikelihood, abs=1e-6)
+    assert "descend" in compiled
+
+
+def test_short_refits_are_not_stepped_and_come_in_small_groups(compiled, dem):
+    asked, window = request("garch"), as_data(np.asarray(dem)[:300]).observations
+    assert all(found.converged for _, found in asked.solve([window] * 2, batch.solve_few))
+    assert compiled == ["descend"]
+    groups = batch._groups(asked.process, [60] * 4000, Runner.host())
+    assert max(len(rows) for _, rows in groups) < 50  # or Ctrl-C would wait long for one
 
 
 def test_programs_run_on_a_client_of_our_own_and_leave_jax_s_as_it_was():
