@@ -130,7 +130,7 @@ def curvature(process: Process, x: Array, problem: Problem[Array]) -> Curvature:
     shocks = sample.returns - evaluation.days.moments()[0]
     degeneracy = Degeneracy(
         *spikes(terms, shocks, sample.observed, sample.returns == problem.stale),
-        *regime_averages(evaluation, sample),
+        *(regime_averages(evaluation, sample) if process.regimes > 1 else (None, None)),
     )
     expansion = -terms.sum(), gradient, hessian, scores @ scores.T, slack, d_slack.T
     return Curvature(*expansion, theta, d_theta.T, persistence, degeneracy, target)

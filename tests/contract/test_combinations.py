@@ -312,6 +312,9 @@ def check_hessian(fit):
     if is_separable(process):  # the stages' chain rule against plain autodiff
         with np.errstate(all="ignore"):
             staged = Stepped(process, runner, problem).curvature(rows[:1], x[:1])
+        # A long search passes from the one to the other, and sets their results side by side.
+        layouts = (jax.tree.map(lambda a: a.shape[1:], each) for each in (staged, whole))
+        assert next(layouts) == next(layouts)
         for name in ("value", "gradient", "hessian", "theta_jacobian", "slack_jacobian"):
             assert_allclose(
                 getattr(staged, name), getattr(whole, name)[:1], 1e-6, 1e-5, err_msg=name
