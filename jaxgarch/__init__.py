@@ -9,8 +9,8 @@ from importlib import import_module as _import
 from pathlib import Path as _Path
 from threading import RLock as _RLock
 
-from jaxgarch.interpreter import briskly as _briskly
-from jaxgarch.version import VERSION as __version__  # noqa: F401
+from jaxgarch.common.interpreter import briskly as _briskly
+from jaxgarch.common.version import VERSION as __version__  # noqa: F401
 
 _HOME = {
     alias.name: node.module

@@ -3,6 +3,7 @@
 import ast
 import inspect
 import re
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -31,17 +32,28 @@ def imports(module):
             yield from (name if name in SOURCES else node.module for name in members)
 
 
-def test_the_only_circle_is_that_of_the_summary_and_the_bootstrap():
+def test_there_is_no_circle_of_imports():
     names = np.array(list(SOURCES))
     labels = connected_components(
         np.array([np.isin(names, list(imports(name))) for name in names]), connection="strong"
     )[1]
-    circling = names[np.bincount(labels)[labels] > 1]
-    assert set(circling) == {
-        "jaxgarch.results.fit",
-        "jaxgarch.results.fits",
-        "jaxgarch.report.summary",
-    }
+    assert list(names[np.bincount(labels)[labels] > 1]) == []
+
+
+def test_a_class_name_has_one_meaning():
+    """The drop-in for arch must use arch's names."""
+    names = Counter(
+        node.name
+        for module, nodes in NODES.items()
+        if not module.startswith("jaxgarch.compat")
+        for node in nodes
+        if isinstance(node, ast.ClassDef)
+    )
+    assert [name for name, count in names.items() if count > 1] == []
+
+
+def test_the_root_has_no_loose_files():
+    assert {path.stem for path in PACKAGE.glob("*.py")} == {"__init__", "__main__"}
 
 
 def test_no_file_uses_another_s_private_member():

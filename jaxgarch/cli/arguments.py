@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from jaxgarch.cli import values
-from jaxgarch.errors import InputError
-from jaxgarch.version import VERSION
+from jaxgarch.common.errors import InputError
+from jaxgarch.common.version import VERSION
 
 # These flags are absent unless given, so the library's defaults are the only ones.
 READING = (

@@ -15,8 +15,8 @@ from queue import Empty, SimpleQueue
 
 from jaxgarch.cli import arguments
 from jaxgarch.cli.outputs import Exit, Result, check_destinations, deliver, say, show
-from jaxgarch.errors import ConvergenceWarning, DataWarning, InputError
-from jaxgarch.interpreter import with_deep_stack
+from jaxgarch.common.errors import ConvergenceWarning, DataWarning, InputError
+from jaxgarch.common.interpreter import with_deep_stack
 
 _WORKER = "jaxgarch command"
 # For a process of our own, where the user has not set them. None changes a result.

@@ -12,20 +12,21 @@ import pandas as pd
 
 from jaxgarch.cli.outputs import Exit, Result
 from jaxgarch.cli.views import as_text, plain, records
-from jaxgarch.errors import DataWarning
+from jaxgarch.common.errors import DataWarning
+from jaxgarch.common.progress import shown
 from jaxgarch.forecasting.forecaster import NO_VARIANCE
 from jaxgarch.forecasting.risk import MEASURES, Tails, column, tails_of
 from jaxgarch.inputs.frequency import early_ends
-from jaxgarch.progress import shown
 from jaxgarch.results.batch import Batch
 from jaxgarch.results.dated import last_day, stamp
-from jaxgarch.results.fit import Fit, record_of
+from jaxgarch.results.estimates import record_of
+from jaxgarch.results.fit import Fit
 from jaxgarch.results.record import MOMENTS
 
 _AT_A_TIME = 64  # series, between which the progress bar moves
 
 
-class Figures(NamedTuple):
+class Prospects(NamedTuple):
     steps: pd.DataFrame  # as ``Fit.forecast`` gives them
     risks: dict[tuple[int, str, float], np.ndarray]  # by horizon, position and p
 
@@ -45,7 +46,7 @@ def _heading(fit: Fit) -> dict[str, object]:
     return record | {"converged": fit.converged, "message": fit.message}
 
 
-def _tables(fit: Fit, figures: Figures) -> tuple[dict[str, object], pd.DataFrame, pd.DataFrame]:
+def _tables(fit: Fit, figures: Prospects) -> tuple[dict[str, object], pd.DataFrame, pd.DataFrame]:
     """The record for JSON, a row for each day ahead, and a row for each risk figure."""
     steps = figures.steps.assign(volatility=figures.steps["variance"] ** 0.5)
     index = pd.MultiIndex.from_tuples(figures.risks, names=["horizon", "position", "p"])
@@ -68,7 +69,7 @@ def outlook(
         return Result("", _heading(fit), code=Exit.NOT_CONVERGED)
     steps, tails = fit.forecast(horizon), tails_of(levels, position)
     risks = {days: record_of(fit).risk(tails, days) for days in risk_horizons}
-    record, table, risk = _tables(fit, Figures(steps, _keyed(tails, risks)))
+    record, table, risk = _tables(fit, Prospects(steps, _keyed(tails, risks)))
     origin = last_day(record_of(fit).data)
     lines = [
         f"Forecast of {fit.model} after {origin} ({steps.attrs['method']})",
@@ -81,7 +82,7 @@ def outlook(
 
 def _each(
     fits: Sequence[Fit], horizon: int, tails: Tails, risk_horizons: Sequence[int]
-) -> Iterator[Figures | str]:
+) -> Iterator[Prospects | str]:
     """Each fit's figures, or the reason for none."""
     for first in range(0, len(fits), _AT_A_TIME):
         batch = Batch([record_of(fit) for fit in fits[first : first + _AT_A_TIME]])
@@ -99,7 +100,7 @@ def _each(
                 index = pd.RangeIndex(1, horizon + 1, name="step")
                 steps = pd.DataFrame(ahead.moments[i], index, list(MOMENTS))
                 steps.attrs.update(method=ahead.methods[i], note=ahead.notes[i])
-                yield Figures(steps, _keyed(tails, own))
+                yield Prospects(steps, _keyed(tails, own))
 
 
 def outlooks(

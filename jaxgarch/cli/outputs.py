@@ -11,16 +11,16 @@ from enum import IntEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, TextIO
 
-from jaxgarch.errors import InputError
-from jaxgarch.output import to_json, write_atomically
-from jaxgarch.text import printable, quoted
+from jaxgarch.common.errors import InputError
+from jaxgarch.common.output import to_json, write_atomically
+from jaxgarch.common.text import printable, quoted
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from jaxgarch.multivariate.result import MultivariateFit
     from jaxgarch.results.fit import Fit
     from jaxgarch.results.fits import Fits
-    from jaxgarch.results.multivariate import MultivariateFit
 
 # Names that promise a format which we do not write.
 _FOREIGN = (".xlsx", ".xls", ".ods", ".parquet", ".tsv", ".pdf", ".docx", ".gz", ".zip")

@@ -9,13 +9,13 @@ from collections.abc import Hashable
 from jaxgarch.cli.arguments import FITTING, HARDWARE, READING, given
 from jaxgarch.cli.outputs import Exit, Result
 from jaxgarch.cli.views import as_text, fit_record
+from jaxgarch.common.text import printable
 from jaxgarch.data import read_panel
 from jaxgarch.engine.workers import Placement
 from jaxgarch.inputs.options import request
 from jaxgarch.results.fit import Fit
 from jaxgarch.results.fits import Fits
 from jaxgarch.studies.fit_many import fit_each
-from jaxgarch.text import printable
 
 _FAILURES_SHOWN = 10
 

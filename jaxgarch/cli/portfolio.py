@@ -10,9 +10,9 @@ import jaxgarch as jg
 from jaxgarch.cli.arguments import FITTING, HARDWARE, LEVELS, READING, given
 from jaxgarch.cli.outputs import Exit, Result
 from jaxgarch.cli.views import as_text, fit_record, records
-from jaxgarch.errors import InputError
+from jaxgarch.common.errors import InputError
 from jaxgarch.forecasting.risk import MEASURES, column, tails_of
-from jaxgarch.inputs.portfolios import as_weights
+from jaxgarch.multivariate.weights import as_weights
 from jaxgarch.results.dated import stamp
 
 

@@ -13,12 +13,12 @@ import pandas as pd
 
 import jaxgarch as jg
 from jaxgarch.cli.arguments import MEASURE_READING, READING, TICKS, given
-from jaxgarch.data.measure import read_measure
+from jaxgarch.common.errors import InputError
+from jaxgarch.common.text import quoted
+from jaxgarch.data.formats.source import read_source
 from jaxgarch.data.options import Options
-from jaxgarch.data.source import read_source
-from jaxgarch.errors import InputError
+from jaxgarch.data.values.measure import read_measure
 from jaxgarch.statistics.realized import RANGES
-from jaxgarch.text import quoted
 
 Read = TypeVar("Read")
 _FLAG = re.compile(rf"--(?=({'|'.join(MEASURE_READING).replace('_', '-')}|monthfirst)\b)")

@@ -13,14 +13,14 @@ import pandas as pd
 
 import jaxgarch as jg
 from jaxgarch.cli.arguments import READING, given
-from jaxgarch.data.source import Source, read_source
-from jaxgarch.errors import DataWarning, InputError
+from jaxgarch.common.errors import DataWarning, InputError
+from jaxgarch.common.lazy import cached_property
+from jaxgarch.common.quiet import quiet
+from jaxgarch.data.formats.source import Source, read_source
 from jaxgarch.inputs.histories import continued
 from jaxgarch.inputs.likeness import size_apart
 from jaxgarch.inputs.series import Data, aligned, as_data
-from jaxgarch.lazy import cached_property
-from jaxgarch.quiet import quiet
-from jaxgarch.results.fit import record_of
+from jaxgarch.results.estimates import record_of
 
 
 class _File:

@@ -8,7 +8,7 @@ import re
 from argparse import ArgumentTypeError
 from contextlib import suppress
 
-from jaxgarch.text import quoted
+from jaxgarch.common.text import quoted
 
 
 def _expected(what: str, text: str) -> ArgumentTypeError:

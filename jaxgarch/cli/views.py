@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from jaxgarch.text import printable
+from jaxgarch.common.text import printable
 
 if TYPE_CHECKING:
     from jaxgarch.results.fit import Fit

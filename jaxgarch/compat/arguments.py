@@ -6,7 +6,7 @@ from numbers import Integral
 
 import pandas as pd
 
-from jaxgarch.errors import InputError
+from jaxgarch.common.errors import InputError
 from jaxgarch.inputs.options import one_of, whole
 
 

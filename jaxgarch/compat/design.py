@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from jaxgarch.errors import InputError
+from jaxgarch.common.errors import InputError
 from jaxgarch.forecasting.forecaster import autoregression
 from jaxgarch.inputs.series import Data
 from jaxgarch.inputs.types import Regressors

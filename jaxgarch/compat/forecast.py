@@ -10,12 +10,13 @@ import numpy as np
 import pandas as pd
 import scipy
 
+from jaxgarch.common.seeds import as_seed
 from jaxgarch.compat.design import Design
 from jaxgarch.forecasting.forecaster import NO_VARIANCE, Forecaster
 from jaxgarch.inputs.types import Regressors
 from jaxgarch.numerics.trees import take
-from jaxgarch.results.fit import Fit, record_of
-from jaxgarch.seeds import as_seed
+from jaxgarch.results.estimates import record_of
+from jaxgarch.results.fit import Fit
 
 Draws = Callable[[tuple[int, int]], np.ndarray]  # standardized shocks, as paths by steps
 

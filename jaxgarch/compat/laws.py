@@ -10,10 +10,10 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
+from jaxgarch.common.errors import InputError
+from jaxgarch.common.seeds import Seed, as_generator
 from jaxgarch.distributions import LAWS
-from jaxgarch.errors import InputError
 from jaxgarch.forecasting.law import Law
-from jaxgarch.seeds import Seed, as_generator
 
 
 class Distribution:

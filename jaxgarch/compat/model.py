@@ -13,6 +13,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from jaxgarch.common.errors import ConvergenceWarning, InputError
+from jaxgarch.common.seeds import as_seed
 from jaxgarch.compat.arguments import choice, position
 from jaxgarch.compat.design import Design
 from jaxgarch.compat.forecast import ArchForecast
@@ -22,7 +24,6 @@ from jaxgarch.compat.regressors import Lags, exogenous, lag_weights
 from jaxgarch.compat.result import ArchResult
 from jaxgarch.compat.volatilities import ConstantVariance, VolatilityProcess
 from jaxgarch.distributions import LAWS
-from jaxgarch.errors import ConvergenceWarning, InputError
 from jaxgarch.inputs.dates import label
 from jaxgarch.inputs.options import request, whole
 from jaxgarch.inputs.series import Data, as_data
@@ -30,7 +31,6 @@ from jaxgarch.inputs.types import Regressors, SeriesLike
 from jaxgarch.models.mean import Mean
 from jaxgarch.models.model import Model, process_of
 from jaxgarch.models.startup import Regression
-from jaxgarch.seeds import as_seed
 from jaxgarch.studies.fit import fit_data
 from jaxgarch.studies.simulate import at_rest
 

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxgarch.common.parts import Parameter, Params, Restriction
 from jaxgarch.distributions import Distribution
 from jaxgarch.models.lags import weigh
 from jaxgarch.models.volatility.aparch import Power
@@ -16,7 +17,6 @@ from jaxgarch.models.volatility.constant import IID
 from jaxgarch.models.volatility.garch import ARCH
 from jaxgarch.models.volatility.gjr import GJR
 from jaxgarch.numerics.elementary import power
-from jaxgarch.parts import Parameter, Params, Restriction
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from jaxgarch.errors import DataWarning, InputError
+from jaxgarch.common.errors import DataWarning, InputError
 from jaxgarch.inputs.options import whole
 from jaxgarch.inputs.regressors import columns_of
 from jaxgarch.inputs.series import Data, attach

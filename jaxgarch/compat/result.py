@@ -11,16 +11,17 @@ import pandas as pd
 import scipy
 from numpy.typing import ArrayLike
 
+from jaxgarch.common.errors import InputError
+from jaxgarch.common.lazy import cached_property
+from jaxgarch.common.seeds import Seed, as_generator
 from jaxgarch.compat.arguments import choice, position
 from jaxgarch.compat.design import Design
 from jaxgarch.compat.forecast import ArchForecast, Draws, Origins
 from jaxgarch.compat.summary import ArchSummary
-from jaxgarch.errors import InputError
 from jaxgarch.inputs.options import MAX_HORIZON, check_draws, critical_value, whole
 from jaxgarch.inputs.types import Regressors
-from jaxgarch.lazy import cached_property
-from jaxgarch.results.fit import Fit, record_of
-from jaxgarch.seeds import Seed, as_generator
+from jaxgarch.results.estimates import record_of
+from jaxgarch.results.fit import Fit
 from jaxgarch.statistics.series_tests import arch_lm
 
 if TYPE_CHECKING:

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from jaxgarch.common.lazy import cached_property
 from jaxgarch.inputs.dates import label
-from jaxgarch.lazy import cached_property
 from jaxgarch.report.export import to_csv, to_latex
-from jaxgarch.report.summary import Summary, as_html, number, summary_cells
 from jaxgarch.results.fit import Fit
+from jaxgarch.results.summary import Summary, as_html, number, summary_cells
 
 if TYPE_CHECKING:
-    from jaxgarch.compat.tables import Table
+    from jaxgarch.compat.tables import TextTable
 
 
 class ArchSummary(Summary):
@@ -38,7 +38,7 @@ class ArchSummary(Summary):
         self.show([cells.loc[list(labels)].rename(labels).rename(label)])
 
     @cached_property
-    def tables(self) -> list[Table]:
+    def tables(self) -> list[TextTable]:
         """statsmodels' tables: the facts, and the estimates of each part that has any."""
         from jaxgarch.compat.tables import estimates_table, facts_table
 

@@ -7,12 +7,12 @@ from html import escape
 import pandas as pd
 from statsmodels.iolib.table import SimpleTable
 
+from jaxgarch.common.text import printable
 from jaxgarch.report.export import to_csv
-from jaxgarch.report.summary import number
-from jaxgarch.text import printable
+from jaxgarch.results.summary import number
 
 
-class Table(SimpleTable):
+class TextTable(SimpleTable):
     """With a series' name kept as text in HTML and CSV."""
 
     def as_html(self, **options: object) -> str:
@@ -23,18 +23,18 @@ class Table(SimpleTable):
         return to_csv(pd.DataFrame(self.data[1:], columns=self.data[0]).set_index(self.data[0][0]))
 
 
-def facts_table(title: str, facts: dict[str, object]) -> Table:
+def facts_table(title: str, facts: dict[str, object]) -> TextTable:
     cells = [
         [f"{name}:", number(value, 7) if isinstance(value, float) else printable(value)]
         for name, value in facts.items()
     ]
     half = len(cells) // 2
-    return Table([a + b for a, b in zip(cells[:half], cells[half:], strict=True)], title=title)
+    return TextTable([a + b for a, b in zip(cells[:half], cells[half:], strict=True)], title=title)
 
 
-def estimates_table(title: str, estimates: pd.DataFrame) -> Table:
+def estimates_table(title: str, estimates: pd.DataFrame) -> TextTable:
     rows = [
         [*map(number, row[:4]), f"[{number(row[4])},{number(row[5])}]"] for row in estimates.values
     ]
     headers = ["coef", "std err", "t", "P>|t|", "95.0% Conf. Int."]
-    return Table(rows, headers, [*map(printable, estimates.index)], title)
+    return TextTable(rows, headers, [*map(printable, estimates.index)], title)

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxgarch.common.errors import InputError
 from jaxgarch.compat.parts import Heterogeneous, Level, Threshold
-from jaxgarch.errors import InputError
 from jaxgarch.inputs.options import whole
 from jaxgarch.models import volatility as ours
 from jaxgarch.models.lags import MAX_ORDER

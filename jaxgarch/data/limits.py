@@ -1,6 +1,6 @@
 """Limits on what is read. They lie far above real use, and bound time and memory."""
 
-from jaxgarch.errors import InputError
+from jaxgarch.common.errors import InputError
 
 LIMITS = {"bytes": 256 * 2**20, "rows": 5_000_000, "columns": 20_000, "cells": 30_000_000}
 

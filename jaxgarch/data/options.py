@@ -4,8 +4,8 @@ import difflib
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from jaxgarch.errors import InputError
-from jaxgarch.text import quoted
+from jaxgarch.common.errors import InputError
+from jaxgarch.common.text import quoted
 
 Codes = str | float | Sequence[str | float]
 _CHOICES = {

@@ -8,21 +8,21 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from jaxgarch.data.adjustment import Adjustment, disagreement, find_adjustment
-from jaxgarch.data.bars import bars
-from jaxgarch.data.checks import (
-    Observations,
+from jaxgarch.common.errors import DataWarning, InputError
+from jaxgarch.common.text import quoted
+from jaxgarch.data.formats.source import Source
+from jaxgarch.data.layout.extraction import Contents, Selection
+from jaxgarch.data.layout.timeline import FOREIGN
+from jaxgarch.data.limits import check_shape
+from jaxgarch.data.options import Codes, Options, listing, option
+from jaxgarch.data.values.adjustment import Adjustment, disagreement, find_adjustment
+from jaxgarch.data.values.bars import bars
+from jaxgarch.data.values.checks import (
+    Readings,
     check_positive,
     show_time,
     warn_of_jumps,
 )
-from jaxgarch.data.extraction import Contents, Selection
-from jaxgarch.data.limits import check_shape
-from jaxgarch.data.options import Codes, Options, listing, option
-from jaxgarch.data.source import Source
-from jaxgarch.data.timeline import FOREIGN
-from jaxgarch.errors import DataWarning, InputError
-from jaxgarch.text import quoted
 
 _TREATMENT = {"prices": "as 100 * log returns", "returns": "kept in their own unit"}
 _RETURNS_WIN = "{}, so the returns are taken from the latter"
@@ -228,8 +228,8 @@ def _read_series(contents: Contents, as_returns: bool, quiet: bool) -> pd.Series
 
 
 def _checked(
-    series: Observations, kind: str, contents: Contents, selection: Selection, as_returns: bool
-) -> tuple[Observations, Adjustment | None]:
+    series: Readings, kind: str, contents: Contents, selection: Selection, as_returns: bool
+) -> tuple[Readings, Adjustment | None]:
     """The series, and any returns that are to be taken in place of its own."""
     if kind == "returns":
         return series, None
@@ -259,7 +259,7 @@ def _to_returns(series: pd.Series, kind: str, adjustment: Adjustment | None) -> 
     return 100 * moves
 
 
-def _panel_index(series: Observations, contents: Contents) -> pd.Index:
+def _panel_index(series: Readings, contents: Contents) -> pd.Index:
     """Dates; or, without them, the place in a wide table or in the share's own rows."""
     if series.times is not None:
         return series.dates if series.gregorian else pd.DatetimeIndex(series.times)

@@ -11,9 +11,9 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxgarch.common.parts import Params, Part
 from jaxgarch.numerics.quadrature import real_line, weighted_sum
 from jaxgarch.numerics.tails import QUANTILE_LEVELS, Tails, interpolate_quantiles
-from jaxgarch.parts import Params, Part
 
 
 @dataclass(frozen=True)

@@ -4,12 +4,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxgarch.common.parts import Parameter, Params, Values
 from jaxgarch.distributions.base import Distribution
 from jaxgarch.numerics.elementary import log
 from jaxgarch.numerics.gamma import log_beta
 from jaxgarch.numerics.quadrature import real_line, weighted_sum
 from jaxgarch.numerics.student import Student
-from jaxgarch.parts import Parameter, Params, Values
 
 
 class BetaSkewT(Distribution):

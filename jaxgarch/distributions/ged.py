@@ -9,11 +9,11 @@ from jax import Array, lax
 from jax.scipy.special import gammaincc
 from jax.typing import ArrayLike
 
+from jaxgarch.common.parts import Parameter, Params
 from jaxgarch.distributions.base import Distribution
 from jaxgarch.numerics.elementary import log
 from jaxgarch.numerics.gamma import log_gamma
 from jaxgarch.numerics.quadrature import half_line, unit_interval, weighted_sum
-from jaxgarch.parts import Parameter, Params
 
 
 class GED(Distribution):

@@ -5,9 +5,9 @@ import math
 import jax.numpy as jnp
 from jax import Array
 
+from jaxgarch.common.parts import Parameter, Params, Values
 from jaxgarch.distributions.mixture import NormalMixture
 from jaxgarch.numerics.bessel import BesselK, log_bessel_kve
-from jaxgarch.parts import Parameter, Params, Values
 
 
 class GH(NormalMixture):

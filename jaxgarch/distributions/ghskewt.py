@@ -5,11 +5,11 @@ import math
 import jax.numpy as jnp
 from jax import Array
 
+from jaxgarch.common.parts import Parameter, Params
 from jaxgarch.distributions.mixture import NormalMixture
 from jaxgarch.numerics.bessel import BesselK
 from jaxgarch.numerics.elementary import log
 from jaxgarch.numerics.gamma import log_gamma
-from jaxgarch.parts import Parameter, Params
 
 
 class GHSkewT(NormalMixture):

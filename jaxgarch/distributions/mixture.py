@@ -3,8 +3,8 @@
 import jax.numpy as jnp
 from jax import Array
 
+from jaxgarch.common.parts import Params
 from jaxgarch.distributions.base import Distribution
-from jaxgarch.parts import Params
 
 
 class NormalMixture(Distribution):

@@ -5,9 +5,9 @@ import math
 import jax.numpy as jnp
 from jax import Array
 
+from jaxgarch.common.parts import Parameter, Params
 from jaxgarch.distributions.mixture import NormalMixture
 from jaxgarch.numerics.bessel import log_tilted_k1
-from jaxgarch.parts import Parameter, Params
 
 
 class NIG(NormalMixture):

@@ -7,8 +7,8 @@ from jax import Array
 from jax.scipy.special import ndtr, ndtri
 from jax.typing import ArrayLike
 
+from jaxgarch.common.parts import Params
 from jaxgarch.distributions.base import Distribution
-from jaxgarch.parts import Params
 
 
 class Normal(Distribution):

@@ -5,10 +5,10 @@ import math
 import jax.numpy as jnp
 from jax import Array
 
+from jaxgarch.common.parts import Parameter, Params
 from jaxgarch.distributions.base import Distribution
 from jaxgarch.numerics.elementary import log
 from jaxgarch.numerics.gamma import log_abs_gamma, log_gamma
-from jaxgarch.parts import Parameter, Params
 
 
 class PearsonIV(Distribution):

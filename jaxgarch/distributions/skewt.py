@@ -3,11 +3,11 @@
 import jax.numpy as jnp
 from jax import Array
 
+from jaxgarch.common.parts import Parameter, Params
 from jaxgarch.distributions.base import Distribution
 from jaxgarch.distributions.student import log_peak
 from jaxgarch.numerics.elementary import log
 from jaxgarch.numerics.quadrature import legendre
-from jaxgarch.parts import Parameter, Params
 
 
 class SkewT(Distribution):

@@ -5,11 +5,11 @@ from jax import Array
 from jax.scipy.special import ndtri
 from jax.typing import ArrayLike
 
+from jaxgarch.common.parts import Parameter, Params
 from jaxgarch.distributions.base import Distribution
 from jaxgarch.numerics.elementary import log
 from jaxgarch.numerics.gamma import log_beta
 from jaxgarch.numerics.student import Student, from_normal
-from jaxgarch.parts import Parameter, Params
 
 
 def log_peak(nu: Array) -> Array:

@@ -15,11 +15,11 @@ import numpy as np
 from jax import Array, Device
 from jax.stages import Compiled, CompilerOptions, Lowered
 
+from jaxgarch.common.errors import InputError
+from jaxgarch.common.interpreter import briskly
 from jaxgarch.engine import cache
 from jaxgarch.engine.fingerprints import digest
 from jaxgarch.engine.packing import Packing
-from jaxgarch.errors import InputError
-from jaxgarch.interpreter import briskly
 from jaxgarch.numerics import settings
 
 _KEPT = 192  # each loaded program holds memory maps, of which a process has a limited number

@@ -13,8 +13,8 @@ from contextlib import suppress
 from functools import cache
 from typing import TypeVar
 
+from jaxgarch.common.version import IMPORTED_BY
 from jaxgarch.engine.portable import dumps
-from jaxgarch.version import IMPORTED_BY
 
 Result = TypeVar("Result")
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from functools import lru_cache
 from typing import Generic, TypeVar
 
-from jaxgarch.errors import InputError
+from jaxgarch.common.errors import InputError
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")

@@ -16,11 +16,11 @@ from jax import Array, Device, lax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec, Sharding
 from numpy.typing import ArrayLike
 
+from jaxgarch.common.errors import InputError
+from jaxgarch.common.lazy import cached_property
 from jaxgarch.engine import compiler, forks
 from jaxgarch.engine.inline import inline
 from jaxgarch.engine.packing import Packing, aligned_rows, pack
-from jaxgarch.errors import InputError
-from jaxgarch.lazy import cached_property
 from jaxgarch.numerics import settings
 from jaxgarch.numerics.forms import traced_for
 from jaxgarch.numerics.native import native

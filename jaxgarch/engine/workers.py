@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 from itertools import islice
 from typing import TypeVar
 
+from jaxgarch.common.errors import InputError
 from jaxgarch.engine.portable import Portable
 from jaxgarch.engine.runner import Devices, Runner, cores
-from jaxgarch.errors import InputError
 
 Key = TypeVar("Key")
 Task = TypeVar("Task")

@@ -8,10 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxgarch.common.parts import Params
 from jaxgarch.distributions import Distribution
 from jaxgarch.models.process import Process
 from jaxgarch.numerics.trees import Field, Tensor, library
-from jaxgarch.parts import Params
 
 _ON_CUSP = 1e-5  # the distance in z
 

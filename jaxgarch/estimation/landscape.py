@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxgarch.common.lazy import cached_property
 from jaxgarch.engine.runner import Job, Result, Runner
 from jaxgarch.estimation.curvature import Curvature
 from jaxgarch.estimation.problem import Problem
 from jaxgarch.estimation.programs import Descent
-from jaxgarch.lazy import cached_property
 from jaxgarch.models.layout import Layout
 from jaxgarch.models.process import Process
 

@@ -50,7 +50,7 @@ _TUNING = 8  # numbers that hold the dual averaging, with room to spare
 LogPrior = Callable[[Array], Array]  # of one parameter, in the data's unit
 
 
-class Plan(NamedTuple):
+class Sampling(NamedTuple):
     """What a chain is compiled for."""
 
     free: tuple[int, ...]
@@ -90,7 +90,7 @@ class Chain(NamedTuple, Generic[Field]):
 
 def _posterior(
     process: Process,
-    plan: Plan,
+    plan: Sampling,
     priors: Mapping[int, LogPrior],
     position: Array,
     frame: Frame[Array],
@@ -137,7 +137,7 @@ def _quick(function: Callable[..., Tree], *like: object) -> Callable[..., Tree]:
 
 def stretch(
     process: Process,
-    plan: Plan,
+    plan: Sampling,
     priors: Mapping[int, LogPrior],
     seed: Array,
     first: Array,
@@ -254,7 +254,7 @@ def sample(
     data: Observations,
     settings: Settings,
     solution: Solution,
-    plan: Plan,
+    plan: Sampling,
     priors: Mapping[int, LogPrior],
     seeds: np.ndarray,
     warmup: int,

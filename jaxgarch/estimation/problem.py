@@ -10,10 +10,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxgarch.common.parts import Params
 from jaxgarch.models.process import Process, Sample
 from jaxgarch.models.startup import Regression
 from jaxgarch.numerics.trees import Field, library, take
-from jaxgarch.parts import Params
 
 if TYPE_CHECKING:
     from optax import GradientTransformation

@@ -11,13 +11,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxgarch.common.parts import Params
 from jaxgarch.estimation.curvature import Curvature, Degeneracy, Target, on_cusp, spikes
 from jaxgarch.estimation.problem import Problem, constraints_at, flatten, parameters_at
 from jaxgarch.models.process import Evaluation, Process, Sample
 from jaxgarch.models.targeting import target_errors
 from jaxgarch.numerics.bfgs import Slope, minimize
 from jaxgarch.numerics.trees import Field, Tensor, library
-from jaxgarch.parts import Params
 
 # Stay a hair inside each constraint, so that rounding never leaves a persistence above 1.
 MARGIN = 1e-12

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from jaxgarch.common.lazy import cached_property
 from jaxgarch.engine.jobs import job
 from jaxgarch.engine.runner import Job
 from jaxgarch.estimation import preconditioner, programs
@@ -17,7 +18,6 @@ from jaxgarch.estimation.optax_descent import descend_with
 from jaxgarch.estimation.optimality import check_optimality, from_hessian, from_scores
 from jaxgarch.estimation.problem import PERSISTENT, Problem
 from jaxgarch.estimation.programs import Descent
-from jaxgarch.lazy import cached_property
 from jaxgarch.numerics.trees import put
 
 if TYPE_CHECKING:

@@ -13,6 +13,7 @@ from dataclasses import dataclass, field, replace
 import jax
 import numpy as np
 
+from jaxgarch.common.lazy import cached_property
 from jaxgarch.engine.jobs import job
 from jaxgarch.engine.links import Link, as_row, floats, linked
 from jaxgarch.engine.runner import Job, Result
@@ -24,7 +25,6 @@ from jaxgarch.estimation.programs import MARGIN, Descent, descent, priced
 from jaxgarch.estimation.quasi_newton import QuasiNewton
 from jaxgarch.estimation.sparing import sparing
 from jaxgarch.estimation.stages import Days, Expanded, Filtered
-from jaxgarch.lazy import cached_property
 from jaxgarch.models.process import Process
 from jaxgarch.numerics import settings
 from jaxgarch.numerics.backtracking import violation_of

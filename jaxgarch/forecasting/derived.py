@@ -10,14 +10,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxgarch.common.parts import Params
+from jaxgarch.core import figures as implied
+from jaxgarch.core import forecast, risk
+from jaxgarch.core.filtering import Case
 from jaxgarch.engine.jobs import job
 from jaxgarch.estimation.sparing import sparing
-from jaxgarch.forecasting import programs, tail
 from jaxgarch.forecasting.forecaster import Forecaster, compiled_steps, pad
-from jaxgarch.forecasting.programs import Case
 from jaxgarch.models.process import Mixture, Process
 from jaxgarch.numerics.trees import Field, Tensor, take
-from jaxgarch.parts import Params
 
 
 class Figures(NamedTuple, Generic[Field]):
@@ -34,8 +35,8 @@ def _losses(
 ) -> tuple[Array, Array]:
     """One day's VaR and ES. The quantile moves so that its probability does not."""
     held, still = lax.stop_gradient((params, today))
-    [quantile] = tail.quantiles(process, held, still, idle, p[None])
-    [share], [integral] = tail.below(process, params, today, quantile[None])
+    [quantile] = risk.quantiles(process, held, still, idle, p[None])
+    [share], [integral] = risk.below(process, params, today, quantile[None])
     excess = share - lax.stop_gradient(share)
     density = jnp.exp(process.log_density(held, still, quantile))
     move = jnp.where((quantile == 0) & (idle > 0), 0.0, excess / density)  # an atom holds it
@@ -61,19 +62,19 @@ def figures(
     @jax.jit  # traced once and then differentiated, which is quicker than both at a time
     def at(theta: Array) -> tuple[Figures, tuple[Figures, Array]]:
         params = process.prepare(theta)
-        ahead, _, exists = programs.outlook(
+        ahead, _, exists = forecast.outlook(
             process, steps, count, horizon, idle, future, case._replace(theta=theta)
         )
         persistence, half_life = process.persistences(params).max(), missing
         if volatility.geometric:
-            half_life = jnp.asarray(programs.geometric_half_life(persistence, idle))
+            half_life = jnp.asarray(implied.geometric_half_life(persistence, idle))
         elif process.regimes == 1 and not volatility.long_memory:
             centred = process.layout.pack(process.centred(params, case.origin))
-            half_life = programs.half_life(process, centred, case.origin.variance, idle)
+            half_life = implied.half_life(process, centred, case.origin.variance, idle)
         variances = process.long_run(params, case.origin), ahead.moments()[1][horizon - 1]
         risks = _losses(process, params, take(ahead, 0), idle, p) if steps == 1 else (missing,) * 2
-        long_run, forecast = (jnp.sqrt((1 - idle) * variance) for variance in variances)
-        values = Figures(persistence, half_life, long_run, forecast, *risks)
+        long_run, last = (jnp.sqrt((1 - idle) * variance) for variance in variances)
+        values = Figures(persistence, half_life, long_run, last, *risks)
         return values, (values, exists)
 
     slopes, (values, exists) = jax.jacfwd(at, has_aux=True)(case.theta)

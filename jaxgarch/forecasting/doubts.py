@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import NamedTuple
 
-from jaxgarch.errors import DataWarning
+from jaxgarch.common.errors import DataWarning
 
 _gathered: ContextVar[dict[str, str] | None] = ContextVar("doubts", default=None)
 

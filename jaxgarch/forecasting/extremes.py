@@ -12,7 +12,7 @@ from typing import Protocol
 import numpy as np
 import scipy
 
-from jaxgarch.errors import InputError
+from jaxgarch.common.errors import InputError
 from jaxgarch.forecasting.law import Law
 
 FEWEST = 10  # residuals in a tail

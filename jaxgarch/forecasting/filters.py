@@ -8,15 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxgarch.common.lazy import cached_property
+from jaxgarch.core import filtering, forecast
+from jaxgarch.core.averages import Squares
+from jaxgarch.core.figures import signed_square
 from jaxgarch.engine.jobs import job
 from jaxgarch.engine.lengths import ROOMY, padded_length
 from jaxgarch.engine.runner import Runner
 from jaxgarch.estimation.problem import Observations, stack_days, stack_samples
 from jaxgarch.estimation.sparing import sparing
-from jaxgarch.forecasting import programs
-from jaxgarch.forecasting.averages import Squares
 from jaxgarch.forecasting.law import Law, regime_laws
-from jaxgarch.lazy import cached_property
 from jaxgarch.models.model import lawless
 from jaxgarch.models.process import Mixture, Process
 from jaxgarch.numerics.tails import QUANTILE_LEVELS
@@ -37,10 +38,10 @@ class Fitted(NamedTuple):
     idle: float = 0.0  # the chance of a day without trade
 
 
-class Starts(NamedTuple):
+class Origins(NamedTuple):
     """Origin i stands after ``counts[i]`` of the ``days`` days of ``cases[rows[i]]``."""
 
-    cases: programs.Case | programs.Stretch
+    cases: filtering.Case | filtering.Stretch
     rows: np.ndarray
     counts: np.ndarray
     days: int
@@ -90,7 +91,7 @@ class Filters:
         )
         if any(f.data is not f.origin for f in fitted):
             sample = stack_days([f.data for f in fitted], self.days)
-        self.cases = programs.Case(np.array([f.theta for f in fitted]), origin, sample)
+        self.cases = filtering.Case(np.array([f.theta for f in fitted]), origin, sample)
         self.counts = sample.count if counts is None else counts
         if samples is None:
             samples = sample.count.copy()
@@ -102,23 +103,23 @@ class Filters:
         self._signed: dict[int, float] = {}
 
     @cached_property
-    def starts(self) -> Starts:
+    def starts(self) -> Origins:
         """Each origin filters its own sample, which needs no further program, if that is brief."""
         brief = self.days <= ROOMY[0] and not self.process.volatility.long_memory
         if brief or len(self.rows) < _SHARING * len(self.fitted):
-            return Starts(self.cases, self.rows, self.counts, self.days)
-        cut = self.runner.map(job(self.process, programs.stretches, self.days), self.cases)
-        places, counts = np.divmod(np.maximum(self.counts, 0), programs.STRETCH)
+            return Origins(self.cases, self.rows, self.counts, self.days)
+        cut = self.runner.map(job(self.process, filtering.stretches, self.days), self.cases)
+        places, counts = np.divmod(np.maximum(self.counts, 0), filtering.STRETCH)
         each = cut.theta.shape[1]
         used, rows = np.unique(self.rows * each + places, return_inverse=True)
-        return Starts(take(cut, np.divmod(used, each)), rows, counts, programs.STRETCH)
+        return Origins(take(cut, np.divmod(used, each)), rows, counts, filtering.STRETCH)
 
     @cached_property
     def trajectories(self) -> Mixture:
         """Each fit's daily laws, to the day after its data."""
         process = lawless(self.process)
         cases = self.cases._replace(theta=self.cases.theta[:, : len(process.layout)])
-        work = sparing(job(process, programs.trajectory, self.days), process, len(self.fitted))
+        work = sparing(job(process, filtering.trajectory, self.days), process, len(self.fitted))
         return self.runner.map(work, cases)
 
     @cached_property
@@ -149,25 +150,25 @@ class Filters:
         if process.regimes > 1 or process.law.symmetric:
             return Squares(1.0, None if process.regimes > 1 else 0.0)
         if row not in self._signed:
-            work = replace(job(process, programs.signed_square, 1), optimized=False)
+            work = replace(job(process, signed_square, 1), optimized=False)
             self._signed[row] = float(Runner.host().once(work, self.fitted[row].theta))
         return Squares(1.0, self._signed[row])
 
-    def outlook(self, future: np.ndarray, idle: np.ndarray | None = None) -> programs.Outlook:
+    def outlook(self, future: np.ndarray, idle: np.ndarray | None = None) -> forecast.Outlook:
         """``future`` holds the regressors: origins by steps by columns."""
         horizon = future.shape[1]
         steps, idle = compiled_steps(horizon), self.idle if idle is None else idle
         cases, rows, counts, length = self.starts
-        work = replace(job(self.process, programs.outlook, length, steps), light=steps <= BRIEF)
+        work = replace(job(self.process, forecast.outlook, length, steps), light=steps <= BRIEF)
         if steps > BRIEF:  # a brief one is asked for day after day
             work = sparing(work, self.process, len(self.rows))
         tasks = counts, np.full(len(self.rows), horizon), idle, pad(future, steps, 1)
         days, arma, exists = self.runner.map(work, *tasks, shared=cases, rows=rows)
         days = take(days, np.s_[:, :horizon])
         days = days._replace(variances=np.where(days.variances > 0, days.variances, np.nan))
-        return programs.Outlook(days, arma._replace(past=arma.past[:, :horizon]), exists)
+        return forecast.Outlook(days, arma._replace(past=arma.past[:, :horizon]), exists)
 
     def loglikelihoods(self) -> np.ndarray:
         """Of each fit's data."""
-        work = replace(job(self.process, programs.loglikelihood, self.days), light=True)
+        work = replace(job(self.process, filtering.loglikelihood, self.days), light=True)
         return np.asarray(self.runner.map(work, self.cases))

@@ -9,12 +9,13 @@ from typing import NamedTuple, TypeVar
 import jax
 import numpy as np
 
+from jaxgarch.common.errors import InputError
+from jaxgarch.core import averages, forecast, moments, simulation
+from jaxgarch.core.averages import Averages, Paths, Squares
+from jaxgarch.core.simulation import Plan, Randoms
 from jaxgarch.distributions import Distribution
 from jaxgarch.engine.jobs import job
 from jaxgarch.engine.runner import Runner
-from jaxgarch.errors import InputError
-from jaxgarch.forecasting import averages, moments, programs
-from jaxgarch.forecasting.averages import Averages, Paths, Squares
 from jaxgarch.forecasting.filters import BRIEF, Filters, compiled_steps, pad
 from jaxgarch.forecasting.filters import Fitted as Fitted
 from jaxgarch.forecasting.law import Law
@@ -59,11 +60,11 @@ class Moments(NamedTuple):
 
 def _draw(
     process: Process,
-    plan: programs.Plan,
+    plan: Plan,
     size: tuple[int, int, int],
     seed: int,
     source: Shocks | Sequence[Law],
-) -> programs.Randoms[np.ndarray]:
+) -> Randoms[np.ndarray]:
     """Drawn as days by tasks by paths, so that a longer horizon extends a shorter one."""
     for_shocks, for_regimes, for_trade, for_noise = np.random.default_rng(seed).spawn(4)
     if callable(source):
@@ -71,7 +72,7 @@ def _draw(
     else:
         streams = zip(source, for_shocks.spawn(len(source)), strict=True)
         draws = [rng.random(size) if plan.tabled else law.sample(size, rng) for law, rng in streams]
-    found = programs.Randoms(
+    found = Randoms(
         np.stack(draws, -1) if len(draws) > 1 else draws[0][..., None],
         for_regimes.random(size) if process.regimes > 1 else None,
         for_trade.random(size) if plan.thin else None,
@@ -92,11 +93,11 @@ def _batches(paths: int, horizon: int, seed: int) -> list[tuple[int, int]]:
 def autoregression(
     process: Process, ar: np.ndarray, past: np.ndarray, forcing: np.ndarray
 ) -> np.ndarray:
-    """Paths by steps of ``programs.autoregression``, for a model whose lags are regressors."""
+    """Paths by steps of the mean, for a model whose lags are regressors."""
     if not len(ar):
         return forcing
     horizon = forcing.shape[1]
-    work = job(process, programs.autoregression, compiled_steps(horizon), len(ar))
+    work = job(process, forecast.autoregression, compiled_steps(horizon), len(ar))
     tasks = np.tile(ar, (len(past), 1)), past, pad(forcing, compiled_steps(horizon), 1)
     return np.asarray(Runner.host().map(work, *tasks))[:, :horizon]
 
@@ -104,17 +105,15 @@ def autoregression(
 class Forecaster(Filters):
     """Paths from each origin, and the moments that follow with or without them."""
 
-    _last_draws: tuple[object, programs.Randoms[np.ndarray]] | None = None  # with what they are for
+    _last_draws: tuple[object, Randoms[np.ndarray]] | None = None  # with what they are for
 
     def _scenarios(
         self, i: int, future: np.ndarray, paths: int, width: int, seed: int, shocks: Shocks | None
-    ) -> tuple[programs.Plan, tuple[object, ...]]:
+    ) -> tuple[Plan, tuple[object, ...]]:
         """Paths from origin i, as tasks of ``width`` paths each."""
         horizon, laws = len(future), [] if shocks else self.laws(self.rows[i])
         tabled = shocks is None and type(self.process.law).draw is Distribution.draw
-        plan = programs.Plan(
-            (compiled_steps(horizon), width), bool(shocks), tabled, bool(self.idle[i])
-        )
+        plan = Plan((compiled_steps(horizon), width), bool(shocks), tabled, bool(self.idle[i]))
         size = horizon, -(-paths // width), width
         # Uniform numbers serve every origin alike, and shocks serve those of one fit.
         key = plan, size, seed, None if tabled else shocks or self.rows[i]
@@ -126,7 +125,11 @@ class Forecaster(Filters):
         return plan, self._tasks(i, plan, future, randoms)
 
     def _tasks(
-        self, i: int, plan: programs.Plan, future: np.ndarray, randoms: programs.Randoms[np.ndarray]
+        self,
+        i: int,
+        plan: Plan,
+        future: np.ndarray,
+        randoms: Randoms[np.ndarray],
     ) -> tuple[object, ...]:
         tables, count = (
             np.array(self.table(self.rows[i]) if plan.tabled else []),
@@ -140,7 +143,7 @@ class Forecaster(Filters):
         i: int,
         runner: Runner,
         function: Callable[..., Result],
-        plan: programs.Plan,
+        plan: Plan,
         *tasks: object,
     ) -> Result:
         (cases, rows, _, days), (steps, paths) = self.starts, plan.shape
@@ -190,8 +193,8 @@ class Forecaster(Filters):
             whole = pad(pad(values, steps, 1), -(-paths // width) * width, 0)
             return whole.reshape(-1, width, steps).swapaxes(1, 2)
 
-        plan = programs.Plan((steps, width), True, False, bool(self.idle[i]))
-        randoms = programs.Randoms(
+        plan = Plan((steps, width), True, False, bool(self.idle[i]))
+        randoms = Randoms(
             split(z)[..., None],
             split(0 * z) if self.process.regimes > 1 else None,
             split(1.0 * traded) if plan.thin else None,
@@ -208,12 +211,12 @@ class Forecaster(Filters):
         self,
         i: int,
         runner: Runner,
-        plan: programs.Plan,
+        plan: Plan,
         tasks: tuple[object, ...],
         paths: int,
         days: int,
     ) -> Paths:
-        found = self._simulated(i, runner, programs.scenarios, plan, *tasks)
+        found = self._simulated(i, runner, simulation.scenarios, plan, *tasks)
         return Paths(*(np.asarray(a).reshape(-1, plan.shape[0])[:paths, :days] for a in found))
 
     def totals(
@@ -225,7 +228,7 @@ class Forecaster(Filters):
         for size, own in _batches(paths, len(future), seed):
             plan, tasks = self._scenarios(i, future, size, width, own, shocks)
             horizons = np.full(-(-size // width), len(future))
-            found = self._simulated(i, runner, programs.totals, plan, horizons, *tasks)
+            found = self._simulated(i, runner, simulation.totals, plan, horizons, *tasks)
             sums.append(np.asarray(found).ravel()[:size])
         return np.concatenate(sums)[:paths]
 

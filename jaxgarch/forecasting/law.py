@@ -10,11 +10,11 @@ import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike
 
+from jaxgarch.common.errors import InputError
+from jaxgarch.common.lazy import cached_property
 from jaxgarch.distributions import Distribution
 from jaxgarch.engine.jobs import job
 from jaxgarch.engine.runner import Runner
-from jaxgarch.errors import InputError
-from jaxgarch.lazy import cached_property
 from jaxgarch.models.model import law_alone, process_of
 from jaxgarch.models.process import Process
 

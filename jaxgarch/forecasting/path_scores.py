@@ -15,11 +15,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxgarch.core import filtering
+from jaxgarch.core.averages import Paths, Squares, controlled, steadied
+from jaxgarch.core.figures import signed_square
+from jaxgarch.core.filtering import Case
 from jaxgarch.engine.jobs import job
-from jaxgarch.forecasting import programs
-from jaxgarch.forecasting.averages import Paths, Squares, controlled, steadied
 from jaxgarch.forecasting.forecaster import DRAWS_AT_A_TIME, Forecaster, compiled_steps, pad
-from jaxgarch.forecasting.programs import Case
 from jaxgarch.models.process import Filter, Process
 from jaxgarch.numerics.trees import take
 
@@ -61,8 +62,8 @@ def slopes(
     """
 
     def at(theta: Array) -> tuple[Array, Array]:
-        params, first, _ = programs.run(process, case._replace(theta=theta), count)
-        signed = programs.signed_square(process, theta) if process.regimes == 1 else None
+        params, first, _ = filtering.run(process, case._replace(theta=theta), count)
+        signed = signed_square(process, theta) if process.regimes == 1 else None
 
         def day(carry: tuple, row: tuple[Array, ...]) -> tuple[tuple, None]:
             (state, density, variance), (value, measure, weight, regressors) = carry, row
@@ -77,7 +78,7 @@ def slopes(
             mean, own = today.moments()
             size, sign = Squares(1.0, signed).news(value, mean, own)
             variance += weight[0] * own + weight[1] * size + weight[2] * sign
-            return (*programs.only_if(value != 0, moved, (state, density)), variance), None
+            return (*filtering.only_if(value != 0, moved, (state, density)), variance), None
 
         def path(values: Array, own: Array) -> tuple[Array, Array]:
             start = first, jnp.zeros(()), jnp.zeros(())

@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from jaxgarch.core.risk import cumulative
 from jaxgarch.engine.jobs import job
 from jaxgarch.forecasting.forecaster import NO_VARIANCE, Forecaster, Moments
 from jaxgarch.forecasting.risk import empirical
-from jaxgarch.forecasting.tail import cumulative
 from jaxgarch.numerics.trees import take
 
 _PATHS = 2500  # from each draw

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from jax import Array, lax
 
+from jaxgarch.core.filtering import Case
 from jaxgarch.engine.jobs import job
 from jaxgarch.forecasting.forecaster import Forecaster, pad
-from jaxgarch.forecasting.programs import Case
 from jaxgarch.models.process import Filter, Process
 
 

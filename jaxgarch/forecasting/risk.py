@@ -10,17 +10,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxgarch.common.errors import InputError
+from jaxgarch.common.lazy import cached_property
+from jaxgarch.core.risk import cumulative, tail
 from jaxgarch.distributions import Distribution
 from jaxgarch.engine.jobs import job
 from jaxgarch.engine.workers import Placement
-from jaxgarch.errors import InputError
 from jaxgarch.estimation.batch import solve_each, solve_many
 from jaxgarch.estimation.problem import Observations, Settings
 from jaxgarch.forecasting import doubts, extremes, ordered
 from jaxgarch.forecasting.forecaster import Forecaster, Shocks
 from jaxgarch.forecasting.law import regime_laws
-from jaxgarch.forecasting.tail import cumulative, tail
-from jaxgarch.lazy import cached_property
 from jaxgarch.models.model import law_alone, process_of
 from jaxgarch.models.process import Mixture, Process
 from jaxgarch.numerics.tails import QUANTILE_LEVELS
@@ -88,25 +88,25 @@ def check_request(tails: Tails) -> None:
             raise InputError(f"position is 'long' or 'short', not {position!r}.")
 
 
-class Past(NamedTuple):
+class PastSums(NamedTuple):
     """The overlapping sums of ``horizon`` returns."""
 
     sums: np.ndarray
     horizon: int
 
 
-def past_sums(returns: np.ndarray, horizon: int) -> Past:
+def past_sums(returns: np.ndarray, horizon: int) -> PastSums:
     """For the historical method."""
     if len(returns) < 2 * horizon:
         raise InputError(f"{len(returns)} returns are too few for {horizon}-day historical risk.")
-    return Past(np.convolve(returns, np.ones(horizon), "valid"), horizon)
+    return PastSums(np.convolve(returns, np.ones(horizon), "valid"), horizon)
 
 
 def _rarest(tails: Tails) -> float:
     return min(p for p, _ in tails)
 
 
-def check_past(past: Past, tails: Tails) -> None:
+def check_past(past: PastSums, tails: Tails) -> None:
     doubts.PERIODS.check((len(past.sums) - 1) / past.horizon + 1, _rarest(tails))
 
 
@@ -152,18 +152,18 @@ def of_ordered(outcomes: np.ndarray, tails: Tails) -> np.ndarray:
     return found
 
 
-def empirical(outcomes: np.ndarray | Past, tails: Tails, idle: float = 0.0) -> np.ndarray:
+def empirical(outcomes: np.ndarray | PastSums, tails: Tails, idle: float = 0.0) -> np.ndarray:
     """[2, tails]: the quantile of the losses, and the mean of the worst share p of them.
 
     The outcomes are of simulated paths, or of the past. It warns if they cannot reach a tail.
     """
-    values = outcomes.sums if isinstance(outcomes, Past) else outcomes
+    values = outcomes.sums if isinstance(outcomes, PastSums) else outcomes
     if np.isnan(values).any():
         return np.full((2, len(tails)), np.nan)
     values = np.sort(np.append(values, np.zeros(_idle_days(len(values), idle))))
     found = of_ordered(values, tails)
     with doubts.one_warning():
-        if isinstance(outcomes, Past):
+        if isinstance(outcomes, PastSums):
             check_past(outcomes, tails)
         else:
             _check_paths(values, tails, found)

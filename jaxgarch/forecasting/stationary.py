@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from jaxgarch.core import simulation
+from jaxgarch.core.averages import controlled
 from jaxgarch.engine.jobs import job
 from jaxgarch.engine.runner import Runner
-from jaxgarch.forecasting import programs
-from jaxgarch.forecasting.averages import controlled
 from jaxgarch.forecasting.law import regime_laws
 from jaxgarch.models.model import Model, process_of
 from jaxgarch.models.volatility.egarch import LARGEST_SHOCK
@@ -23,7 +23,7 @@ def regime_variances(model: Model, theta: np.ndarray, start: float) -> np.ndarra
     if cut := model.volatility.expectation == "log":
         draws = draws.clip(-LARGEST_SHOCK, LARGEST_SHOCK)
     tasks = np.tile(theta, (_PATHS, 1)), np.full(_PATHS, start), draws, rng.random(size)
-    work = job(process, programs.regime_variances, _DAYS)
+    work = job(process, simulation.regime_variances, _DAYS)
     sums = np.asarray(Runner.host().threaded.map(work, *tasks))
     weighted, weights = sums[:, :2].sum(0)
     if not cut:  # or the news would not average 0

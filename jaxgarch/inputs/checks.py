@@ -8,12 +8,12 @@ from itertools import compress
 
 import numpy as np
 
-from jaxgarch.errors import DataWarning, InputError
+from jaxgarch.common.errors import DataWarning, InputError
+from jaxgarch.common.text import quoted
 from jaxgarch.inputs.options import Request
 from jaxgarch.inputs.prices import check_not_prices
 from jaxgarch.inputs.series import FEWEST, Data, check_estimable, returns_needed
 from jaxgarch.models.volatility.constant import IID
-from jaxgarch.text import quoted
 
 _STALE = 3  # returns of 0 in a row, which a holiday or two do not make
 

@@ -9,8 +9,8 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from jaxgarch.errors import InputError
-from jaxgarch.text import printable
+from jaxgarch.common.errors import InputError
+from jaxgarch.common.text import printable
 
 Dates: TypeAlias = pd.DatetimeIndex | pd.PeriodIndex
 
@@ -93,7 +93,7 @@ def _from_numbers(numbers: np.ndarray) -> list[Dates]:
 
 @lru_cache(maxsize=4)  # a panel's series share their labels, which take longer to parse than a fit
 def _from_text(labels: tuple[str, ...]) -> tuple[Dates, ...]:
-    from jaxgarch.data.dates import every_reading  # only text needs the file reader
+    from jaxgarch.data.values.dates import every_reading  # only text needs the file reader
 
     cells = [text.strip() for text in labels]
     if all(cell.isdecimal() and len(cell) in (6, 8) for cell in cells) and (

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from jaxgarch.errors import InputError
+from jaxgarch.common.errors import InputError
 
 
 def numbers(data: object, what: str, booleans: bool = False) -> np.ndarray:

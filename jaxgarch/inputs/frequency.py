@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from jaxgarch.common.text import quoted
 from jaxgarch.inputs.dates import forward_readings, label
 from jaxgarch.inputs.series import Data
-from jaxgarch.text import quoted
 
 DAY = 86_400.0  # seconds, in which all times here are
 _WEEK, _YEAR = 7 * DAY, 365.25 * DAY
@@ -31,7 +31,7 @@ _WEEKS_BACK = _WEEK * np.arange(1, 8)  # enough for a holiday or two to be outvo
 _NAMED = 10  # series in one warning
 
 
-class Clock(NamedTuple):
+class RowTimes(NamedTuple):
     """Each row's time, or NaN."""
 
     local: np.ndarray
@@ -42,7 +42,7 @@ def _seconds(dates: pd.DatetimeIndex) -> np.ndarray:
     return (dates.to_numpy() - np.datetime64(0, "s")) / np.timedelta64(1, "s")
 
 
-def clock_of(index: pd.Index) -> Clock | None:
+def clock_of(index: pd.Index) -> RowTimes | None:
     """None if the labels are not dates. A month named by its first day counts at its last."""
     for dates in forward_readings(index)[:1]:
         if isinstance(dates, pd.PeriodIndex):
@@ -50,7 +50,7 @@ def clock_of(index: pd.Index) -> Clock | None:
         if (dates.day == 1).all() and dates.is_normalized:
             dates += pd.offsets.MonthEnd()
         local = _seconds(dates.tz_localize(None))
-        return Clock(local, None if dates.tz is None else _seconds(dates.tz_convert(None)))
+        return RowTimes(local, None if dates.tz is None else _seconds(dates.tz_convert(None)))
     return None
 
 
@@ -127,7 +127,7 @@ def last_labels(series: Sequence[Data]) -> list[Hashable]:
     return found
 
 
-def _late_by_date(series: Sequence[Data], clocks: list[Clock]) -> list[Data]:
+def _late_by_date(series: Sequence[Data], clocks: list[RowTimes]) -> list[Data]:
     shared = [clock.universal for clock in clocks if clock.universal is not None]
     if len(shared) < len(clocks):  # a time without a zone compares only with local ones
         shared = [clock.local for clock in clocks]

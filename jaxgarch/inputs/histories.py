@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from jaxgarch.common.text import quoted
 from jaxgarch.inputs.alignment import matching_rows
 from jaxgarch.inputs.dates import forward_readings, label
 from jaxgarch.inputs.frequency import skips_a_return, times_of
 from jaxgarch.inputs.series import Data
-from jaxgarch.text import quoted
 
 _REVISION = 0.05  # of a standard deviation: what rounding of adjusted prices may change
 

@@ -8,12 +8,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from jaxgarch.errors import InputError
+from jaxgarch.common.errors import InputError
+from jaxgarch.common.text import quoted
 from jaxgarch.inputs.dates import label
 from jaxgarch.inputs.series import Data, aligned, as_data, attach
 from jaxgarch.inputs.types import FitOptions, SeriesLike
 from jaxgarch.models.model import Model
-from jaxgarch.text import quoted
 
 
 def with_measure(data: Data, model: Model, realized: object) -> Data:

@@ -15,8 +15,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from jaxgarch.common.errors import InputError
+from jaxgarch.common.lazy import cached_property
 from jaxgarch.engine.workers import HERE, Placement
-from jaxgarch.errors import InputError
 from jaxgarch.estimation.batch import Solve, solve_many
 from jaxgarch.estimation.covariance import COVARIANCES
 from jaxgarch.estimation.problem import Observations, Settings
@@ -24,7 +25,6 @@ from jaxgarch.estimation.status import Solution
 from jaxgarch.estimation.two_step import solve_in_two_steps
 from jaxgarch.inputs.regressors import with_regressors
 from jaxgarch.inputs.types import Regressors
-from jaxgarch.lazy import cached_property
 from jaxgarch.models.model import Model, as_model, process_of
 from jaxgarch.models.process import Process
 from jaxgarch.models.startup import startup_rule

@@ -8,11 +8,11 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
-from jaxgarch.errors import InputError
+from jaxgarch.common.errors import InputError
+from jaxgarch.common.text import quoted
 from jaxgarch.inputs.dates import forward_readings
 from jaxgarch.inputs.series import Data, as_data
 from jaxgarch.inputs.types import Panel
-from jaxgarch.text import quoted
 
 
 def _attempt(series: object, zeros: str, name: Hashable) -> Data | InputError:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jaxgarch.lazy import cached_property
+from jaxgarch.common.lazy import cached_property
 
 _REGULAR = 0.7  # of the periods: weeks have one length so often, and months do not
 _HALT = 10  # returns missed in a row: longer than any holiday

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from jaxgarch.errors import InputError
+from jaxgarch.common.errors import InputError
 
 # Squared steps over squared deviations, which is 2 for returns and near 0 for prices. A series
 # that is not all positive is less likely to be prices, so it must be much smoother.

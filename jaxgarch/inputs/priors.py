@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import jax.numpy as jnp
 import jax.scipy.stats
 
-from jaxgarch.errors import InputError
+from jaxgarch.common.errors import InputError
 from jaxgarch.estimation.posterior import LogPrior
 from jaxgarch.inputs.options import Request, position_of
 

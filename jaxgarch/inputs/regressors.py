@@ -8,14 +8,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from jaxgarch.errors import InputError
+from jaxgarch.common.errors import InputError
+from jaxgarch.common.text import printable, quoted
 from jaxgarch.inputs.floats import numbers
 from jaxgarch.models.model import Model
-from jaxgarch.text import printable, quoted
 
 
 @dataclass(frozen=True, eq=False)
-class Column:
+class Regressor:
     """One regressor as it was given."""
 
     name: str
@@ -35,15 +35,15 @@ class Column:
         return values
 
 
-def columns_of(given: object, what: str, rows: int = 1) -> list[Column]:
+def columns_of(given: object, what: str, rows: int = 1) -> list[Regressor]:
     """The columns, with text names. A single value in a mapping holds for all ``rows``."""
     if isinstance(given, list | tuple) and given and all(isinstance(r, Mapping) for r in given):
         given = dict(pd.DataFrame(list(given)).items())
     if isinstance(given, pd.Series):
         named = given.name is not None
-        found = [Column(printable(given.name) if named else "1", given, named=named)]
+        found = [Regressor(printable(given.name) if named else "1", given, named=named)]
     elif isinstance(given, pd.DataFrame):
-        found = [Column(printable(name), cells) for name, cells in given.items()]
+        found = [Regressor(printable(name), cells) for name, cells in given.items()]
     elif isinstance(given, Mapping):
         found = _from_mapping(given, what, rows)
     else:
@@ -51,7 +51,7 @@ def columns_of(given: object, what: str, rows: int = 1) -> list[Column]:
         if values.ndim > 2:
             raise InputError(f"{what} must have a row per day and a column per regressor.")
         found = [
-            Column(str(i), pd.Series(cells), labelled=False, named=False)
+            Regressor(str(i), pd.Series(cells), labelled=False, named=False)
             for i, cells in enumerate(np.atleast_2d(values.T), 1)
         ]
     if len({column.name for column in found}) < len(found):
@@ -59,7 +59,7 @@ def columns_of(given: object, what: str, rows: int = 1) -> list[Column]:
     return found
 
 
-def _from_mapping(given: Mapping[Hashable, object], what: str, rows: int) -> list[Column]:
+def _from_mapping(given: Mapping[Hashable, object], what: str, rows: int) -> list[Regressor]:
     indexes = [cells.index for cells in given.values() if isinstance(cells, pd.Series)]
     shared = indexes[0] if indexes and all(map(indexes[0].equals, indexes)) else None
     found = []
@@ -68,7 +68,7 @@ def _from_mapping(given: Mapping[Hashable, object], what: str, rows: int) -> lis
         if isinstance(cells, pd.DataFrame) and cells.shape[1] == 1:
             cells = cells.iloc[:, 0]
         if isinstance(cells, pd.Series | Mapping):
-            found.append(Column(name, pd.Series(cells)))
+            found.append(Regressor(name, pd.Series(cells)))
             continue
         try:
             values = np.asanyarray(cells)
@@ -77,11 +77,11 @@ def _from_mapping(given: Mapping[Hashable, object], what: str, rows: int) -> lis
         if values is None or values.size != len(np.atleast_1d(values)):
             raise InputError(f"{quoted(name)} in {what} must be one column, with a value per day.")
         if not values.ndim:
-            found.append(Column(name, pd.Series(np.full(rows, values)), labelled=False))
+            found.append(Regressor(name, pd.Series(np.full(rows, values)), labelled=False))
         elif shared is not None and len(values) == len(shared):  # as in a DataFrame of them
-            found.append(Column(name, pd.Series(values.ravel(), shared)))
+            found.append(Regressor(name, pd.Series(values.ravel(), shared)))
         else:
-            found.append(Column(name, pd.Series(values.ravel()), labelled=False))
+            found.append(Regressor(name, pd.Series(values.ravel()), labelled=False))
     return found
 
 
@@ -97,7 +97,7 @@ def with_regressors(model: Model, x: object, x_variance: object) -> Model:
 
 def model_columns(
     model: Model, x: object, x_variance: object, rows: int, need: str
-) -> list[tuple[str, Column]]:
+) -> list[tuple[str, Regressor]]:
     """Each of the model's regressors in order, with the argument that it came in."""
     found = []
     for what, given, names in (("x", x, model.x), ("x_variance", x_variance, model.x_variance)):
@@ -113,7 +113,7 @@ def model_columns(
     return found
 
 
-def _as_row(column: Column, names: Sequence[str], rows: int) -> list[Column]:
+def _as_row(column: Regressor, names: Sequence[str], rows: int) -> list[Regressor]:
     """A flat list or a table's row as one day's regressors; nothing if it runs over days."""
     cells = column.cells
     if (column.named and [column.name] == list(names)) or not len(cells):
@@ -126,7 +126,7 @@ def _as_row(column: Column, names: Sequence[str], rows: int) -> list[Column]:
     if not named and (rows > 1 or len(names) == 1):
         return []
     return [
-        Column(key, cells.iloc[[i]], labelled=False, named=column.labelled)
+        Regressor(key, cells.iloc[[i]], labelled=False, named=column.labelled)
         for i, key in enumerate(keys)
     ]
 
@@ -136,7 +136,7 @@ def _numbered(names: Sequence[str]) -> bool:
     return any(list(names) == [str(i + first) for i in range(len(names))] for first in (0, 1))
 
 
-def _chosen(columns: list[Column], names: Sequence[str], what: str) -> list[Column]:
+def _chosen(columns: list[Regressor], names: Sequence[str], what: str) -> list[Regressor]:
     given = [column.name for column in columns]
     by_name = {column.name: column for column in columns if column.named}
     if set(names) <= by_name.keys():

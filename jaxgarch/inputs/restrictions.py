@@ -8,10 +8,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jaxgarch.errors import InputError
+from jaxgarch.common.errors import InputError
+from jaxgarch.common.text import quoted
 from jaxgarch.inputs.options import position_of
 from jaxgarch.models.process import Process
-from jaxgarch.text import quoted
 
 _LONGEST = 10_000  # characters
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"

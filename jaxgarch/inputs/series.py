@@ -9,16 +9,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from jaxgarch.errors import DataWarning, InputError
+from jaxgarch.common.errors import DataWarning, InputError
+from jaxgarch.common.lazy import cached_property
+from jaxgarch.common.text import quoted
 from jaxgarch.estimation.problem import Observations
 from jaxgarch.inputs.alignment import Ahead, following_rows, matching_rows
 from jaxgarch.inputs.dates import check_order, label
 from jaxgarch.inputs.floats import numbers
 from jaxgarch.inputs.regressors import columns_of, model_columns
-from jaxgarch.lazy import cached_property
 from jaxgarch.models.model import Model
 from jaxgarch.numerics.trees import Tensor
-from jaxgarch.text import quoted
 
 FEWEST = 30  # returns; below this even a variance is a guess
 _PER_PARAMETER = 4  # returns

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, TypeAlias, TypedDict
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from jaxgarch.common.seeds import Seed
 from jaxgarch.distributions import Distribution
-from jaxgarch.seeds import Seed
 
 if TYPE_CHECKING:
     from optax import GradientTransformation

@@ -5,7 +5,7 @@ from numbers import Integral
 import jax.numpy as jnp
 from jax import Array
 
-from jaxgarch.errors import InputError
+from jaxgarch.common.errors import InputError
 
 MAX_ORDER = 50  # the Hessian costs the square of this
 

@@ -9,9 +9,9 @@ import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike
 
-from jaxgarch.errors import InputError
+from jaxgarch.common.errors import InputError
+from jaxgarch.common.parts import Parameter, Params
 from jaxgarch.numerics.trees import Tensor, shaped
-from jaxgarch.parts import Parameter, Params
 
 
 class Layout:

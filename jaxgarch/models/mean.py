@@ -10,9 +10,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxgarch.common.parts import Parameter, Params, Part, Restriction, Values, zero_from
 from jaxgarch.models.lags import push, weigh
 from jaxgarch.numerics.recurrence import affine_scan
-from jaxgarch.parts import Parameter, Params, Part, Restriction, Values, zero_from
 
 _ROOT_LIMIT = 0.9999  # short of 1, where mu is not identified
 _DISTINCT = 16.0  # the best pair of roots in white noise gains less in about 97% of samples

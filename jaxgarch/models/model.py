@@ -13,8 +13,8 @@ import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike
 
+from jaxgarch.common.errors import InputError
 from jaxgarch.distributions import Distribution, Normal
-from jaxgarch.errors import InputError
 from jaxgarch.models import names
 from jaxgarch.models.mean import Mean
 from jaxgarch.models.process import Process, Sample

@@ -8,12 +8,12 @@ from collections.abc import Sequence
 from dataclasses import fields, replace
 from typing import Any
 
+from jaxgarch.common.errors import InputError
+from jaxgarch.common.text import printable
 from jaxgarch.distributions import LAWS
-from jaxgarch.errors import InputError
 from jaxgarch.models.mean import Mean
 from jaxgarch.models.regimes.kinds import REGIMES
 from jaxgarch.models.volatility import VOLATILITIES
-from jaxgarch.text import printable
 
 MEANS = {"constant": "", "zero": "", "ar": "p", "ma": "q", "arma": "pq"}
 _SLOTS = ("mean", "regimes", "volatility", "distribution")

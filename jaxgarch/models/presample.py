@@ -11,11 +11,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxgarch.common.parts import Params
 from jaxgarch.models.mean import Mean
 from jaxgarch.numerics.forms import brief_loop
 from jaxgarch.numerics.qp import times
 from jaxgarch.numerics.trees import Tensor
-from jaxgarch.parts import Params
 
 _DAYS = 30  # that MA terms look ahead to. Every fit has so many, so no forecast sees its future
 _DOUBLINGS = 17  # of the days that the series has run for, which outlasts the slowest root

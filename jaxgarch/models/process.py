@@ -11,15 +11,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxgarch.errors import InputError
-from jaxgarch.lazy import cached_property
+from jaxgarch.common.errors import InputError
+from jaxgarch.common.lazy import cached_property
+from jaxgarch.common.parts import Params
 from jaxgarch.models.layout import Layout
 from jaxgarch.models.specification import Specification, is_built_in
 from jaxgarch.models.starts import FurtherStarts, Starts
 from jaxgarch.models.volatility.base import Measured, State
 from jaxgarch.models.volatility.constant import IID
 from jaxgarch.numerics.trees import Field, Tree
-from jaxgarch.parts import Params
 
 Filter = TypeVar("Filter")  # all that a process carries from one day to the next
 

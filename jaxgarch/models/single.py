@@ -11,7 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxgarch.lazy import cached_property
+from jaxgarch.common.lazy import cached_property
+from jaxgarch.common.parts import Parameter, Params
 from jaxgarch.models.layout import Layout
 from jaxgarch.models.presample import backcast, first_days
 from jaxgarch.models.process import Evaluation, Mixture, Process, Sample
@@ -21,7 +22,6 @@ from jaxgarch.models.targeting import swings, swung, targeted_omega
 from jaxgarch.models.volatility.base import State, Volatility
 from jaxgarch.numerics.elementary import log
 from jaxgarch.numerics.trees import Tree
-from jaxgarch.parts import Parameter, Params
 
 _SETS_FIRST_DAY = ("rugarch", "msgarch")  # these rules give its variance, whatever its regressors
 

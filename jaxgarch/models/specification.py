@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
+from jaxgarch.common.errors import InputError
 from jaxgarch.distributions import LAWS
 from jaxgarch.distributions.base import Distribution
 from jaxgarch.distributions.normal import Normal
-from jaxgarch.errors import InputError
 from jaxgarch.models import names
 from jaxgarch.models.lags import check_order
 from jaxgarch.models.mean import Mean

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxgarch.common.parts import Part, Values
 from jaxgarch.models.layout import Layout
 from jaxgarch.models.mean import Mean
 from jaxgarch.models.volatility import Volatility
-from jaxgarch.parts import Part, Values
 
 # Before an outlier a large shock pays, so a mean moved to either side has a maximum of its own.
 _ASIDE = 0.3

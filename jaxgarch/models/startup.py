@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from jax import Array
 
-from jaxgarch.errors import InputError
+from jaxgarch.common.errors import InputError
 from jaxgarch.models.mean import Mean
 from jaxgarch.numerics.trees import library
 

@@ -8,13 +8,13 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxgarch.common.parts import Params
 from jaxgarch.distributions import Distribution
 from jaxgarch.models.process import Evaluation, Process, Sample
 from jaxgarch.models.volatility import Volatility
 from jaxgarch.models.volatility.base import State
 from jaxgarch.models.volatility.responses import Responses
 from jaxgarch.numerics.recurrence import affine_scan, linear_recurrence
-from jaxgarch.parts import Params
 
 _PASSES = 4  # for a power, each gains a digit or more; one is exact for a model of log variance
 

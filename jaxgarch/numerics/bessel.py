@@ -15,10 +15,10 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxgarch.common.quiet import quiet
 from jaxgarch.numerics import chebyshev
 from jaxgarch.numerics.elementary import log
 from jaxgarch.numerics.gamma import log_gamma
-from jaxgarch.quiet import quiet
 
 _ORDER_PANELS, _PANELS, _SIZE = 8, 32, 11
 # Panels are even in asinh((log x - 2) / 4), from -3 to 3: narrowest where K bends most.

@@ -67,7 +67,7 @@ class Line(NamedTuple):
     caution: Tensor  # the curvature that the next step adds in every direction
 
 
-class State(NamedTuple, Generic[Tree]):
+class NewtonState(NamedTuple, Generic[Tree]):
     line: Line
     kept: Tree  # what the evaluation at that point left
     length: Tensor | float
@@ -128,7 +128,7 @@ def minimize(
     x: Tensor,
     box: tuple[Tensor, Tensor],
     terms: Terms,
-) -> State[Tree]:
+) -> NewtonState[Tree]:
     """Minimize within ``box``, and where the further values are 0 or more."""
     xp, kept = library(x), None
     zero, active = xp.float64(0), xp.zeros(1, bool)
@@ -137,7 +137,7 @@ def minimize(
         like, kept = jax.tree.map(jnp.zeros_like, jax.eval_shape(evaluate, x))
         active = jnp.zeros(2 * len(x) + len(like.slack), bool)
 
-    def step(state: State[Tree]) -> State[Tree]:
+    def step(state: NewtonState[Tree]) -> NewtonState[Tree]:
         old, first = state.line, state.used == 0
         x = xp.minimum(xp.maximum(old.x + state.length * old.direction, box[0]), box[1])
         at, kept = evaluate(x)
@@ -145,7 +145,7 @@ def minimize(
         verdict = judge(old, state.length, Trial(at.value, violation_of(at.slack), sound))
         # A start that has no likelihood leads nowhere.
         stay = old._replace(slope=old.slope * (1 - first))
-        return State(
+        return NewtonState(
             branch(verdict.accepted, lambda: _line(x, at, old, box, terms), lambda: stay),
             branch(verdict.accepted | first, lambda: kept, lambda: state.kept),
             verdict.length,
@@ -153,11 +153,11 @@ def minimize(
             state.used + 1,
         )
 
-    def going(state: State[Tree]) -> Tensor:
+    def going(state: NewtonState[Tree]) -> Tensor:
         patient = (state.setbacks < _PATIENCE) & (state.used < terms.budget)
         return patient & (state.line.slope < -terms.gain) & ~state.line.joined
 
     far, count = zero + 1 - terms.near, xp.int64(0)
     slope = -(_FAR * far + _LEAST_BLEND)
     line = Line(x, zero + xp.inf, zero, 0 * x, slope, zero, active, zero > 0, _CAUTION * far)
-    return repeat(going, step, State(line, cast(Tree, kept), zero + 1, count, count))
+    return repeat(going, step, NewtonState(line, cast(Tree, kept), zero + 1, count, count))

@@ -14,9 +14,9 @@ from os import PathLike
 import numpy as np
 import pandas as pd
 
-from jaxgarch.errors import InputError
-from jaxgarch.output import write_atomically
-from jaxgarch.text import printable
+from jaxgarch.common.errors import InputError
+from jaxgarch.common.output import write_atomically
+from jaxgarch.common.text import printable
 
 _NUMERAL = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 # A spreadsheet set to split on semicolons starts a new cell, and so a formula, after each.

@@ -8,7 +8,7 @@ from base64 import b64encode
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from importlib import resources
 
-from jaxgarch.text import printable
+from jaxgarch.common.text import printable
 
 # Even if markup got through, the browser would run nothing and fetch nothing.
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"

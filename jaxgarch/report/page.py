@@ -12,24 +12,24 @@ from typing import Unpack
 
 import pandas as pd
 
+from jaxgarch.common.errors import ConvergenceWarning
+from jaxgarch.common.output import write_atomically
+from jaxgarch.common.quiet import quiet
+from jaxgarch.common.version import VERSION
 from jaxgarch.engine.workers import threads
-from jaxgarch.errors import ConvergenceWarning
 from jaxgarch.forecasting.forecaster import NO_VARIANCE
 from jaxgarch.inputs.dates import label
 from jaxgarch.inputs.types import FitOptions, SeriesLike
 from jaxgarch.models.model import Model
-from jaxgarch.output import write_atomically
-from jaxgarch.quiet import quiet
 from jaxgarch.report import markup, plots, verdicts
 from jaxgarch.report.markup import bullets, element, group, note
 from jaxgarch.report.pictures import FULL, HALF, png
 from jaxgarch.report.study import (
     LEVELS,
     RISK_PATHS,
-    Outlook,
-    Sample,
+    BacktestSection,
+    SampleSection,
     Study,
-    Trial,
     attempt,
     conduct,
     outlook_of,
@@ -40,7 +40,6 @@ from jaxgarch.report.study import (
 from jaxgarch.report.verdicts import SIGNIFICANCE, figure
 from jaxgarch.results.fit import Fit
 from jaxgarch.statistics.describe import Description
-from jaxgarch.version import VERSION
 
 # Each test's name and null hypothesis.
 _TESTS = {
@@ -121,7 +120,7 @@ def _of_best(
     trial = attempt(trial_of, returns, fit, progress, options)
     last = _backtest(trial, sample, chosen=len(study.comparison.table) > 1)
     sections = [estimates.result(), diagnostics.result(), forecast.result(), last]
-    return sections, isinstance(trial, Trial)
+    return sections, isinstance(trial, BacktestSection)
 
 
 def _page(study: Study, title: str | None, sections: list[Section], tested: bool) -> str:
@@ -151,7 +150,7 @@ def _page(study: Study, title: str | None, sections: list[Section], tested: bool
     return markup.document(title, parts)
 
 
-def _span(sample: Sample) -> str:
+def _span(sample: SampleSection) -> str:
     days = sample.returns.index
     often = {"day": "daily ", "week": "weekly ", "month": "monthly "}.get(sample.period, "")
     when = f"{label(days[0])} to {label(days[-1])}" if sample.dated else "without dates"
@@ -180,7 +179,7 @@ def _tests(found: Description, names: Iterable[str]) -> list[str]:
     return [markup.table(header, rows, words=[3]), note(" ".join(notes))]
 
 
-def _data(sample: Sample) -> Section:
+def _data(sample: SampleSection) -> Section:
     moments, returns = sample.description.moments, sample.returns
     sizes = {"Mean": "mean", "Standard deviation": "std", "Lowest": "min", "Highest": "max"}
     facts = {name: figure(moments[key], sample.unit) for name, key in sizes.items()} | {
@@ -246,7 +245,7 @@ def _comparison(study: Study) -> Section:
     return "Comparison of models", verdicts.comparison(study), evidence
 
 
-def _estimates(fit: Fit, sample: Sample, symmetry: float) -> Section:
+def _estimates(fit: Fit, sample: SampleSection, symmetry: float) -> Section:
     summary = fit.summary()
     evidence = [
         *(markup.table(["", *cells], cells.reset_index().to_numpy()) for cells in summary.cells),
@@ -277,7 +276,7 @@ def _diagnostics(fit: Fit, found: Description | str) -> Section:
     return "Diagnostics", verdicts.diagnostics(found), evidence
 
 
-def _forecast(fit: Fit, outlook: Outlook | str, sample: Sample) -> Section:
+def _forecast(fit: Fit, outlook: OutlookSection | str, sample: SampleSection) -> Section:
     if isinstance(outlook, str):
         return "Forecast", [f"There is no forecast. {outlook}"], []
     period, unit = sample.period, sample.unit
@@ -307,7 +306,7 @@ def _forecast(fit: Fit, outlook: Outlook | str, sample: Sample) -> Section:
     return "Forecast", verdicts.forecast(outlook, sample), evidence
 
 
-def _backtest(trial: Trial | str, sample: Sample, chosen: bool) -> Section:
+def _backtest(trial: BacktestSection | str, sample: SampleSection, chosen: bool) -> Section:
     heading = "Backtest of value at risk"
     if isinstance(trial, str):
         return heading, [f"There is no backtest, so the value at risk is untested. {trial}"], []

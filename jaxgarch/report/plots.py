@@ -12,18 +12,19 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 from scipy.special import ndtri
 
-from jaxgarch.errors import InputError
+from jaxgarch.common.errors import InputError
 from jaxgarch.forecasting.risk import column
 from jaxgarch.inputs.types import Regressors, SeriesLike
-from jaxgarch.report import axes
-from jaxgarch.report.axes import BLUE, GREY, INK, RED, SMALL, WIDE, plain
-from jaxgarch.report.correlations import draw_correlations
+from jaxgarch.multivariate.plot import draw_correlations
+from jaxgarch.multivariate.result import MultivariateFit, book_of
 from jaxgarch.report.tails import FAN, draw_fan, draw_threshold
-from jaxgarch.report.volatility import draw_volatility
+from jaxgarch.results import axes
+from jaxgarch.results.axes import BLUE, GREY, INK, RED, SMALL, WIDE, plain
 from jaxgarch.results.dated import last_day
 from jaxgarch.results.distribution_fit import DistributionFit, fit_behind
-from jaxgarch.results.fit import Fit, record_of
-from jaxgarch.results.multivariate import MultivariateFit, book_of
+from jaxgarch.results.estimates import record_of
+from jaxgarch.results.fit import Fit
+from jaxgarch.results.plot import draw_volatility
 from jaxgarch.results.regime_fit import RegimeFit
 from jaxgarch.statistics.describe import correlations, usable
 from jaxgarch.statistics.hypothesis import as_floats

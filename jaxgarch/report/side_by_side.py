@@ -9,11 +9,12 @@ from html import escape
 
 import pandas as pd
 
-from jaxgarch.errors import InputError
+from jaxgarch.common.errors import InputError
+from jaxgarch.common.text import printable
 from jaxgarch.inputs.options import whole
 from jaxgarch.report.export import Figure
-from jaxgarch.results.fit import Fit, record_of
-from jaxgarch.text import printable
+from jaxgarch.results.estimates import record_of
+from jaxgarch.results.fit import Fit
 
 _STARS = (0.1, 0.05, 0.01)
 _TESTS = {

@@ -10,8 +10,9 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
+from jaxgarch.common.errors import ConvergenceWarning, InputError
+from jaxgarch.common.quiet import quiet
 from jaxgarch.engine.workers import HERE
-from jaxgarch.errors import ConvergenceWarning, InputError
 from jaxgarch.estimation.batch import solve_few, solve_once
 from jaxgarch.forecasting.forecaster import NO_VARIANCE
 from jaxgarch.forecasting.risk import MODEL, tails_of
@@ -21,8 +22,8 @@ from jaxgarch.inputs.options import request
 from jaxgarch.inputs.series import as_data, check_estimable
 from jaxgarch.inputs.types import FitOptions, SeriesLike
 from jaxgarch.models.model import Model
-from jaxgarch.quiet import quiet
-from jaxgarch.results.fit import Fit, record_of
+from jaxgarch.results.estimates import record_of
+from jaxgarch.results.fit import Fit
 from jaxgarch.statistics.describe import Description, describe
 from jaxgarch.studies.backtest import backtest_series
 from jaxgarch.studies.between_fits import likelihood_ratio_test
@@ -45,7 +46,7 @@ _PERIODS = {(0.9, 2): ("day", 20), (6, 8): ("week", 13), (27, 32): ("month", 12)
 
 
 @dataclass(frozen=True)
-class Sample:
+class SampleSection:
     returns: pd.Series  # without missing values
     description: Description
     source: str  # what the file reader understood
@@ -57,13 +58,13 @@ class Sample:
 
 
 @dataclass(frozen=True)
-class Outlook:
+class OutlookSection:
     forecast: pd.DataFrame
     risk: pd.DataFrame  # var and es, by horizon, position and p
 
 
 @dataclass(frozen=True)
-class Trial:
+class BacktestSection:
     backtest: Backtest
     window: int
     refit_every: int
@@ -71,7 +72,7 @@ class Trial:
 
 @dataclass(frozen=True)
 class Study:
-    sample: Sample
+    sample: SampleSection
     comparison: Comparison
     selected: bool  # whether ``select`` chose the models
 
@@ -81,7 +82,7 @@ class Study:
 
 
 def conduct(
-    sample: Sample,
+    sample: SampleSection,
     returns: SeriesLike,
     models: Sequence[Model | str] | None,
     progress: bool,
@@ -123,7 +124,7 @@ def attempt(step: Callable[..., Step], *arguments: object) -> Step | str:
         return str(error)
 
 
-def sample_of(returns: SeriesLike, options: FitOptions) -> Sample:
+def sample_of(returns: SeriesLike, options: FitOptions) -> SampleSection:
     data = as_data(returns)
     check_estimable(data.observations.returns, 1)
     series = pd.Series(data.values, data.index, name=data.name).dropna()
@@ -140,10 +141,10 @@ def sample_of(returns: SeriesLike, options: FitOptions) -> Sample:
     general = options | {"fixed": None, "start": None}
     skips_zeros = request("garch", **general).zeros == "skip"
     unit, dated = "%" * bool(percent), not math.isnan(gap)
-    return Sample(series, description, source, period, horizon, unit, skips_zeros, dated)
+    return SampleSection(series, description, source, period, horizon, unit, skips_zeros, dated)
 
 
-def outlook_of(fit: Fit, sample: Sample) -> Outlook:
+def outlook_of(fit: Fit, sample: SampleSection) -> OutlookSection:
     if fit.model.x or fit.model.x_variance:
         raise InputError("It would need future values of the regressors.")
     forecast = fit.forecast(sample.horizon)
@@ -155,10 +156,12 @@ def outlook_of(fit: Fit, sample: Sample) -> Outlook:
         [record_of(fit).risk(tails, horizon, paths=RISK_PATHS).T for horizon in horizons]
     )
     rows = [(horizon, position, p) for horizon in horizons for p, position in tails]
-    return Outlook(forecast, pd.DataFrame(risks, pd.MultiIndex.from_tuples(rows), ["var", "es"]))
+    return OutlookSection(
+        forecast, pd.DataFrame(risks, pd.MultiIndex.from_tuples(rows), ["var", "es"])
+    )
 
 
-def trial_of(returns: SeriesLike, fit: Fit, progress: bool, options: FitOptions) -> Trial:
+def trial_of(returns: SeriesLike, fit: Fit, progress: bool, options: FitOptions) -> BacktestSection:
     count = int(fit.returns.count())
     if count < 2 * _SHORTEST_WINDOW:
         raise InputError(
@@ -177,4 +180,4 @@ def trial_of(returns: SeriesLike, fit: Fit, progress: bool, options: FitOptions)
         found = backtest_series(
             asked, data.part(data.present), schedule, steps, *risks, HERE, progress, solve_few
         )
-    return Trial(found, window, every)
+    return BacktestSection(found, window, every)

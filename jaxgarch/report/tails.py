@@ -9,10 +9,11 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from jaxgarch.forecasting.extremes import FEWEST, pareto_sides, tail_count
 from jaxgarch.forecasting.risk import MODEL, check_request
 from jaxgarch.inputs.types import Regressors
-from jaxgarch.report import axes
-from jaxgarch.report.axes import BLUE, GREY
+from jaxgarch.results import axes
+from jaxgarch.results.axes import BLUE, GREY
 from jaxgarch.results.dated import last_day
-from jaxgarch.results.fit import Fit, record_of
+from jaxgarch.results.estimates import record_of
+from jaxgarch.results.fit import Fit
 
 FAN = (0.9, 0.7, 0.5)
 _WIDEST, _POINTS = 0.25, 40  # of the shares of the residuals that are tried

@@ -8,8 +8,9 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pandas as pd
 
-from jaxgarch.report.study import LEVELS, Outlook, Sample, Study, Trial
-from jaxgarch.results.fit import Fit, record_of
+from jaxgarch.report.study import LEVELS, BacktestSection, OutlookSection, SampleSection, Study
+from jaxgarch.results.estimates import record_of
+from jaxgarch.results.fit import Fit
 from jaxgarch.results.regime_fit import RegimeFit
 from jaxgarch.statistics.describe import Description
 from jaxgarch.statistics.hypothesis import holm
@@ -47,7 +48,7 @@ def adjusted(found: Description, names: Iterable[str]) -> pd.Series:
     return holm(found.tests["pvalue"][names]).reindex(names)
 
 
-def adjusted_risk_tests(trial: Trial) -> pd.DataFrame:
+def adjusted_risk_tests(trial: BacktestSection) -> pd.DataFrame:
     """By level and test, with the p-values of ``RISK_TESTS`` allowing for their number."""
     tests = trial.backtest.tests.droplevel("position")
     family = tests.index.get_level_values("test").isin(RISK_TESTS)
@@ -71,7 +72,7 @@ def _listed(items: Sequence[str], last: str = "and") -> str:
     return f"{', '.join(items[:-1])} {last} {items[-1]}" if len(items) > 1 else items[0]
 
 
-def data(sample: Sample) -> list[str]:
+def data(sample: SampleSection) -> list[str]:
     moments, pvalues = sample.description.moments, adjusted(sample.description, DATA_TESTS)
     clustering, normality = pvalues["clustering"], pvalues["jarque_bera"]
     ranks = f"rank test, {_p(clustering)}"
@@ -103,7 +104,7 @@ def data(sample: Sample) -> list[str]:
     return said
 
 
-def thin_trading(sample: Sample) -> str:
+def thin_trading(sample: SampleSection) -> str:
     share = sample.description.moments["zero_share"]
     zeros = f"{share:.0%} of the returns are exactly 0"
     if sample.skips_zeros and share:
@@ -149,7 +150,7 @@ def comparison(study: Study) -> list[str]:
     return said
 
 
-def estimates(fit: Fit, sample: Sample, symmetry: float) -> list[str]:
+def estimates(fit: Fit, sample: SampleSection, symmetry: float) -> list[str]:
     period = sample.period + "s"
     if isinstance(fit, RegimeFit):
         said = [_regimes(fit, period + " with trade" * bool(record_of(fit).data.idle))]
@@ -227,7 +228,7 @@ def diagnostics(found: Description) -> list[str]:
     return said
 
 
-def forecast(outlook: Outlook, sample: Sample) -> list[str]:
+def forecast(outlook: OutlookSection, sample: SampleSection) -> list[str]:
     period, unit = sample.period, sample.unit
     volatility = np.sqrt(outlook.forecast["residual_variance"].to_numpy())
     var, es = outlook.risk.loc[(1, "long", LEVELS[0])]
@@ -248,7 +249,7 @@ def forecast(outlook: Outlook, sample: Sample) -> list[str]:
     ]
 
 
-def backtest(trial: Trial, sample: Sample, chosen: bool) -> list[str]:
+def backtest(trial: BacktestSection, sample: SampleSection, chosen: bool) -> list[str]:
     found = trial.backtest
     tests = adjusted_risk_tests(trial)
     said = [_coverage(tests.loc[p], p, sample.period) for p in LEVELS]

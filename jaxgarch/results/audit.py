@@ -9,17 +9,17 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxgarch.common.errors import InputError
+from jaxgarch.common.text import quoted
+from jaxgarch.core.filtering import Case
 from jaxgarch.engine.jobs import job
 from jaxgarch.engine.runner import Runner
-from jaxgarch.errors import InputError
-from jaxgarch.forecasting.programs import Case
 from jaxgarch.inputs.dates import check_order
 from jaxgarch.inputs.options import parameter_values
 from jaxgarch.models.process import Process
 from jaxgarch.numerics.trees import take
 from jaxgarch.results.batch import Batch
 from jaxgarch.results.record import Record
-from jaxgarch.text import quoted
 
 _SLACK = 1e-4  # by which the search lets a constraint be passed
 _AGREES = {"rel_tol": 1e-7, "abs_tol": 1e-3}  # of a likelihood, on another machine

@@ -10,7 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxgarch.errors import DataWarning, InputError
+from jaxgarch.common.errors import DataWarning, InputError
+from jaxgarch.common.lazy import cached_property
+from jaxgarch.common.seeds import Seed, as_seed
+from jaxgarch.common.text import quoted
 from jaxgarch.forecasting.doubts import one_warning
 from jaxgarch.forecasting.forecaster import Forecaster
 from jaxgarch.forecasting.risk import Laws, Method, Tails, check_request, model_risk
@@ -19,12 +22,9 @@ from jaxgarch.inputs.measures import measure_of, with_measure
 from jaxgarch.inputs.options import MAX_HORIZON, check_draws, whole
 from jaxgarch.inputs.series import Data, attach
 from jaxgarch.inputs.types import Regressors
-from jaxgarch.lazy import cached_property
 from jaxgarch.results.derived import QUANTITIES, Question, derive
 from jaxgarch.results.record import MOMENTS, Record, risk_paths
 from jaxgarch.results.uncertainty import COLUMNS
-from jaxgarch.seeds import Seed, as_seed
-from jaxgarch.text import quoted
 
 _DAYS_AT_A_TIME = 2**21  # of the series whose data are stacked together: 16 MB
 _NAMED = 10  # series in one warning

@@ -7,19 +7,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxgarch.common.seeds import Seed, as_seed
+from jaxgarch.core.averages import in_words
+from jaxgarch.core.figures import geometric_half_life
 from jaxgarch.forecasting import derived, path_scores
-from jaxgarch.forecasting.averages import in_words
 from jaxgarch.forecasting.derived import Figures
 from jaxgarch.forecasting.forecaster import Forecaster
 from jaxgarch.forecasting.path_scores import Gradient
-from jaxgarch.forecasting.programs import geometric_half_life
 from jaxgarch.forecasting.risk import MODEL, check_request, model_risk
 from jaxgarch.inputs.options import MAX_HORIZON, critical_value, whole
 from jaxgarch.inputs.types import Regressors
 from jaxgarch.models.volatility.egarch import LARGEST_SHOCK
 from jaxgarch.results.record import Record, risk_paths
 from jaxgarch.results.uncertainty import propagate
-from jaxgarch.seeds import Seed, as_seed
 
 QUANTITIES = Figures._fields
 _PERSISTENCE, _HALF_LIFE, _LONG_RUN, _VOLATILITY, _VAR, _ES = range(len(QUANTITIES))
@@ -36,7 +36,7 @@ _WITHOUT_VARIANCE = {
 }
 
 
-class Estimates(NamedTuple):
+class Derivation(NamedTuple):
     """Of one series, by quantity."""
 
     values: np.ndarray
@@ -84,11 +84,11 @@ def _regimes_in_the_long_run(record: Record, seed: int) -> tuple[float, Gradient
 
 def _estimates(
     records: Sequence[Record], source: Forecaster, future: np.ndarray, asked: Question
-) -> list[Estimates]:
+) -> list[Derivation]:
     *exact, exists = derived.exact(source, future, asked.p)
     values, slopes = (np.stack(each, 1) for each in exact)
     found = [
-        Estimates(*own, [""] * len(QUANTITIES), {}) for own in zip(values, slopes, strict=True)
+        Derivation(*own, [""] * len(QUANTITIES), {}) for own in zip(values, slopes, strict=True)
     ]
     process, horizon, seed = source.process, future.shape[1], asked.seed
     if process.regimes > 1:

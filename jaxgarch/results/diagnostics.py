@@ -6,13 +6,13 @@ from itertools import compress
 
 import numpy as np
 
+from jaxgarch.common.text import printable
 from jaxgarch.engine.runner import Runner
 from jaxgarch.estimation.influence import dailies
 from jaxgarch.results.record import Record
 from jaxgarch.results.uncertainty import warn_unconverged
 from jaxgarch.statistics.describe import Description, diagnose
 from jaxgarch.statistics.fitted_tests import Slopes
-from jaxgarch.text import printable
 
 
 def slopes_of(record: Record) -> Slopes:

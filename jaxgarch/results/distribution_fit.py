@@ -7,7 +7,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from jaxgarch.results.diagnostics import slopes_of
-from jaxgarch.results.fit import Fit, record_of
+from jaxgarch.results.estimates import record_of
+from jaxgarch.results.fit import Fit
 from jaxgarch.statistics.fitted_tests import anderson_darling
 from jaxgarch.statistics.hypothesis import TestResult
 

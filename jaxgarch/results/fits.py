@@ -6,40 +6,43 @@ import warnings
 from collections import Counter
 from collections.abc import Hashable, Iterator, Mapping
 from os import PathLike
-from typing import Unpack
+from typing import TypeVar, Unpack
 
 import numpy as np
 import pandas as pd
 
-from jaxgarch.errors import DataWarning, InputError
+from jaxgarch.common.errors import DataWarning, InputError
+from jaxgarch.common.lazy import cached_property
+from jaxgarch.common.seeds import Seed
+from jaxgarch.common.text import quoted
 from jaxgarch.forecasting.forecaster import NO_VARIANCE
 from jaxgarch.forecasting.risk import MEASURES
 from jaxgarch.inputs.measures import check_wanted
 from jaxgarch.inputs.panels import as_table, members
 from jaxgarch.inputs.types import Panel, Regressors, RiskOptions
-from jaxgarch.lazy import cached_property
 from jaxgarch.models.model import Model
 from jaxgarch.results.batch import Batch
 from jaxgarch.results.dated import Stamp, Stamps, stamps
 from jaxgarch.results.derived import QUANTITIES, Question
-from jaxgarch.results.fit import Fit, record_of
+from jaxgarch.results.estimates import Estimates, record_of
 from jaxgarch.results.record import MOMENTS
 from jaxgarch.results.storage import save
 from jaxgarch.results.uncertainty import COLUMNS
-from jaxgarch.seeds import Seed
-from jaxgarch.text import quoted
+
+# Always a ``Fit``, which is not named here because its bootstrap is one of these.
+Member = TypeVar("Member", bound=Estimates)
 
 
-class Fits(Mapping[Hashable, Fit]):
+class Fits(Mapping[Hashable, Member]):
     """What ``fit_many`` returns: a ``Fit`` by name, and tables with a row per series."""
 
-    def __init__(self, fits: Mapping[Hashable, Fit]) -> None:
+    def __init__(self, fits: Mapping[Hashable, Member]) -> None:
         self._fits = dict(fits)
         self._records = [record_of(fit) for fit in self._fits.values()]
         self._first, self._batch = self._records[0], Batch(self._records)
         self._names = pd.Index(list(self._fits))
 
-    def __getitem__(self, name: Hashable) -> Fit:
+    def __getitem__(self, name: Hashable) -> Member:
         return self._fits[name]
 
     def __iter__(self) -> Iterator[Hashable]:
@@ -140,7 +143,7 @@ class Fits(Mapping[Hashable, Fit]):
         x: Regressors = None,
         x_variance: Regressors = None,
         realized: Panel | None = None,
-    ) -> Fits:
+    ) -> Fits[Member]:
         """The same parameters and start-up values on other or longer data, without refitting.
 
         Series are matched by name, and an array's columns by position. One that the panel lacks,
@@ -267,4 +270,4 @@ class Fits(Mapping[Hashable, Fit]):
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the fits and their data as JSON, which ``load`` reads."""
-        save(self._records, path)
+        save("fits", self._records, path)

@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
+from jaxgarch.common.errors import InputError
 from jaxgarch.engine import forks
-from jaxgarch.errors import InputError
 from jaxgarch.inputs.options import critical_value, position_of
 from jaxgarch.inputs.restrictions import linear_restrictions
 from jaxgarch.models.process import Process

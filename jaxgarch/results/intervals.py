@@ -8,7 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from jaxgarch.errors import ConvergenceWarning, InputError
+from jaxgarch.common.errors import ConvergenceWarning, InputError
+from jaxgarch.common.seeds import Seed
 from jaxgarch.estimation.batch import solve_many
 from jaxgarch.estimation.problem import Settings
 from jaxgarch.estimation.profile import profile
@@ -17,7 +18,6 @@ from jaxgarch.inputs.options import critical_value, one_of, whole
 from jaxgarch.results.record import Record
 from jaxgarch.results.resampling import bootstrap
 from jaxgarch.results.uncertainty import as_note, check_converged, warn_unconverged
-from jaxgarch.seeds import Seed
 
 METHODS = ("wald", "profile", "bootstrap")
 _REACH = 0.5  # draws expected beyond an end, below which the outermost cannot stand for it

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from jaxgarch.errors import InputError
+from jaxgarch.common.errors import InputError
 from jaxgarch.forecasting.risk import MODEL, check_quantiles, model_risk
 from jaxgarch.inputs.floats import numbers
 from jaxgarch.results.record import MOMENTS, Record

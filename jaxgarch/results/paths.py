@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from jaxgarch.errors import InputError
-from jaxgarch.forecasting.averages import Paths
+from jaxgarch.common.errors import InputError
+from jaxgarch.common.seeds import Seed, as_seed
+from jaxgarch.core.averages import Paths
 from jaxgarch.forecasting.forecaster import Forecaster
 from jaxgarch.inputs.floats import numbers
 from jaxgarch.inputs.options import LONGEST_PATH, check_draws, whole
-from jaxgarch.seeds import Seed, as_seed
 
 
 def _driven(

@@ -7,18 +7,18 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from jaxgarch.errors import ConvergenceWarning, InputError
+from jaxgarch.common.errors import ConvergenceWarning, InputError
+from jaxgarch.common.lazy import cached_property
+from jaxgarch.common.seeds import Seed, as_seed
 from jaxgarch.estimation.posterior import Chain
 from jaxgarch.forecasting import predictive
 from jaxgarch.forecasting.forecaster import NO_VARIANCE, Forecaster
 from jaxgarch.forecasting.risk import check_request
 from jaxgarch.inputs.options import MAX_HORIZON, whole
 from jaxgarch.inputs.types import Regressors
-from jaxgarch.lazy import cached_property
 from jaxgarch.models.model import Model
 from jaxgarch.results.dated import DatedFloat, stamp
 from jaxgarch.results.record import MOMENTS, Record
-from jaxgarch.seeds import Seed, as_seed
 from jaxgarch.statistics import mixing
 
 # Vehtari and others' (2021) limits.

@@ -5,15 +5,19 @@ from __future__ import annotations
 import math
 import warnings
 from dataclasses import dataclass, replace
+from operator import is_
 
 import numpy as np
 
+from jaxgarch.common.errors import DataWarning, InputError
+from jaxgarch.common.lazy import cached_property
+from jaxgarch.common.seeds import Seed, as_seed
+from jaxgarch.core import moments
+from jaxgarch.core.figures import by_regime, geometric_half_life, half_life
 from jaxgarch.engine.jobs import job
 from jaxgarch.engine.runner import Runner
 from jaxgarch.engine.workers import HERE, Placement
-from jaxgarch.errors import DataWarning, InputError
 from jaxgarch.estimation.status import Solution, Status
-from jaxgarch.forecasting import moments, programs
 from jaxgarch.forecasting.forecaster import NOT_POSITIVE, Fitted, Forecaster
 from jaxgarch.forecasting.law import Law, regime_laws
 from jaxgarch.forecasting.risk import (
@@ -31,11 +35,9 @@ from jaxgarch.inputs.likeness import vetted
 from jaxgarch.inputs.options import MAX_HORIZON, Request, check_draws, whole
 from jaxgarch.inputs.series import Data, as_data, check_estimable, future_regressors
 from jaxgarch.inputs.types import Regressors
-from jaxgarch.lazy import cached_property
 from jaxgarch.models.model import Model
 from jaxgarch.models.process import Mixture, Process
 from jaxgarch.numerics.trees import Tensor, take
-from jaxgarch.seeds import Seed, as_seed
 
 _RISK_PATHS = 100_000  # puts a 1% quantile within about 1%
 _RISK_DRAWS = 10**7  # days of all those paths together, which bounds a long horizon's time
@@ -59,6 +61,7 @@ class Record:
     solution: Solution
     origin: Data  # what the parameters and the start-up value came from
     runner: Runner | None = None  # of the batch that made it; lost on disk and in a pickle
+    run: Forecaster | None = None  # a filter that was made already, and may still serve
 
     def __reduce__(self) -> tuple[object, ...]:
         return Record, (self.request, self.data, self.solution, self.origin)
@@ -116,7 +119,7 @@ class Record:
 
     @cached_property
     def figures(self) -> dict[str, Tensor]:
-        return Runner.host().once(job(self.process, programs.figures, 1), self.solution.theta)
+        return Runner.host().once(job(self.process, by_regime, 1), self.solution.theta)
 
     @property
     def persistence(self) -> float:
@@ -132,8 +135,8 @@ class Record:
         if not 0 < persistence < 1 - 1e-9 and volatility.geometric:
             return math.inf if persistence > 0.5 else persistence
         if volatility.geometric:
-            return float(programs.geometric_half_life(np.asarray(persistence), idle))
-        work = job(self.process, programs.half_life, 1)
+            return float(geometric_half_life(np.asarray(persistence), idle))
+        work = job(self.process, half_life, 1)
         found = float(Runner.host().once(work, self.centred_theta, self.shock_variance, idle))
         return math.inf if found > _ENDLESS else found
 
@@ -159,6 +162,8 @@ class Record:
 
     @cached_property
     def source(self) -> Forecaster:
+        if self.run is not None and all(map(is_, self.run.fitted[0][:3], self.fitted)):
+            return self.run
         rule = self.request.settings.initial_variance
         return Forecaster(self.process, [self.fitted], rule, runner=self.runner)
 
@@ -302,9 +307,8 @@ class Record:
         loglikelihood = float(found.all_terms.sum())
         if not math.isfinite(loglikelihood):
             raise InputError("The variance overflows on these returns; are they in the fit's unit?")
-        result = replace(found, solution=found.solution._replace(loglikelihood=loglikelihood))
-        vars(result)["source"] = found.source  # which the likelihood has no bearing on
-        return result
+        solution = found.solution._replace(loglikelihood=loglikelihood)
+        return replace(found, solution=solution, run=found.source)
 
     # The future
 

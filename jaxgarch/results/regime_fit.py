@@ -5,13 +5,14 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from jaxgarch.common.errors import InputError
+from jaxgarch.common.lazy import cached_property
+from jaxgarch.core import filtering
 from jaxgarch.engine.jobs import job
-from jaxgarch.errors import InputError
-from jaxgarch.forecasting import programs
 from jaxgarch.forecasting.law import Law
-from jaxgarch.lazy import cached_property
 from jaxgarch.numerics.trees import Tensor, take
-from jaxgarch.results.fit import Fit, record_of
+from jaxgarch.results.estimates import record_of
+from jaxgarch.results.fit import Fit
 from jaxgarch.results.record import Record
 from jaxgarch.results.regimes import regime_numbers, regime_table
 
@@ -37,7 +38,7 @@ class RegimeFit(Fit):
         source = record_of(self).source
         predicted = source.trajectories.weights[0]
         filtered = np.concatenate([self._filtered, predicted[self.nobs :]])
-        work = job(record_of(self).process, programs.hindsight, source.days)
+        work = job(record_of(self).process, filtering.hindsight, source.days)
         return source.runner.once(work, take(source.cases, 0), predicted, filtered)
 
     @property

@@ -10,7 +10,8 @@ from itertools import compress
 
 import numpy as np
 
-from jaxgarch.errors import ConvergenceWarning, InputError
+from jaxgarch.common.errors import ConvergenceWarning, InputError
+from jaxgarch.common.seeds import Seed, as_generator
 from jaxgarch.estimation.batch import failure
 from jaxgarch.estimation.status import Solution, Status
 from jaxgarch.forecasting.forecaster import Forecaster, Paths
@@ -21,7 +22,6 @@ from jaxgarch.numerics.trees import take
 from jaxgarch.results.batch import Batch
 from jaxgarch.results.record import Record
 from jaxgarch.results.uncertainty import check_converged
-from jaxgarch.seeds import Seed, as_generator
 
 _DAYS_AT_A_TIME = 2**19  # of the histories that are drawn together
 _RESULT = 500  # numbers that take as much memory as a refit's result

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxgarch.errors import DataWarning, InputError
-from jaxgarch.text import quoted
+from jaxgarch.common.errors import DataWarning, InputError
+from jaxgarch.common.text import quoted
 
 JsonObject = dict[str, Any]
 
@@ -45,7 +45,7 @@ def read_label(saved: object) -> Hashable:
 
 def _name_of(zone: object) -> str | None:
     """The IANA name in a zone's text. dateutil gives the path of its file."""
-    from jaxgarch.data.zones import named_zone  # only dates with a zone need the file reader
+    from jaxgarch.data.values.zones import named_zone  # only dates with a zone need the file reader
 
     parts = re.split(r"[/\\]+", re.sub(r"^tzfile\(.(.*).\)$", r"\1", str(zone)))
     endings = ["/".join(parts[i:]) for i in range(len(parts))]
@@ -55,7 +55,7 @@ def _name_of(zone: object) -> str | None:
 
 def _write_zone(index: pd.DatetimeIndex) -> str | float | None:
     """A name, or seconds east of Greenwich, that gives the index's clock times; None if none do."""
-    from jaxgarch.data.zones import fitting_zone, offsets_of
+    from jaxgarch.data.values.zones import fitting_zone, offsets_of
 
     known, name = index.dropna(), _name_of(index.tz)
     if known.empty:

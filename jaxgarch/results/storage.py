@@ -3,23 +3,24 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
-from jaxgarch.errors import InputError
+from jaxgarch.common.errors import InputError
+from jaxgarch.common.output import to_json, write_atomically
+from jaxgarch.common.text import quoted
+from jaxgarch.common.version import VERSION
 from jaxgarch.inputs.options import Request, request
 from jaxgarch.inputs.series import Data
 from jaxgarch.models.model import Model, process_of
 from jaxgarch.models.specification import has_a_name
-from jaxgarch.output import to_json, write_atomically
-from jaxgarch.results.book import Book
 from jaxgarch.results.record import Record
-from jaxgarch.results.saved_book import read_book, write_book
 from jaxgarch.results.saved_labels import (
     JsonObject,
     read_index,
@@ -28,12 +29,10 @@ from jaxgarch.results.saved_labels import (
     write_label,
 )
 from jaxgarch.results.saved_solution import read_solution, write_solution
-from jaxgarch.text import quoted
-from jaxgarch.version import VERSION
 
 FORMAT = 4
 
-Saved = Record | list[Record] | Book
+Saved = TypeVar("Saved")
 
 
 class _Indexes(list[pd.Index]):
@@ -103,12 +102,9 @@ def _write_request(asked: Request) -> JsonObject:
     }
 
 
-def save(result: Saved, path: str | PathLike[str]) -> None:
-    """Write one fit, a batch, or a multivariate fit."""
-    kind, more = "fit" if isinstance(result, Record) else "fits", {}
-    if isinstance(result, Book):
-        kind, more, result = "multivariate", {"dependence": write_book(result)}, [*result.margins]
-    fits, indexes = result if isinstance(result, list) else [result], _Indexes()
+def save(kind: str, fits: Sequence[Record], path: str | PathLike[str], **more: JsonObject) -> None:
+    """Write a ``"fit"``, ``"fits"``, or the margins of another kind, which adds ``more``."""
+    indexes = _Indexes()
     common, entries = _write_request(fits[0].request), []
     for fit in fits:
         own = common if fit.request is fits[0].request else _write_request(fit.request)
@@ -142,22 +138,23 @@ def _read_request(entry: JsonObject, own: Sequence[Model], required: bool) -> Re
     return replace(asked, process=process_of(model, asked.process.rule, *earlier))
 
 
-def _read(document: JsonObject, own: Sequence[Model]) -> Saved:
+def _read(document: JsonObject, own: Sequence[Model]) -> list[Record]:
     if not (entries := document["fits"]):
         raise ValueError("it holds no fits")
     common = _read_request(document, own, not any("model" in entry for entry in entries))
     indexes = [read_index(index) for index in document["indexes"]]
-    fits = [
+    return [
         _read_fit(entry, indexes, _read_request(entry, own, False) if "model" in entry else common)
         for entry in entries
     ]
-    if document["kind"] == "multivariate":
-        return read_book(document["dependence"], fits)
-    return fits[0] if document["kind"] == "fit" else fits
 
 
-def read(path: str | PathLike[str], own: Sequence[Model]) -> Saved:
-    """What ``save`` wrote, in this format or an earlier one."""
+def read(
+    path: str | PathLike[str],
+    own: Sequence[Model],
+    build: Callable[[JsonObject, list[Record]], Saved],
+) -> Saved:
+    """``build`` of the document and the fits that ``save`` wrote, in this format or an earlier."""
     where = quoted(path, 200)
     try:
         document = json.loads(Path(path).read_bytes())
@@ -172,7 +169,7 @@ def read(path: str | PathLike[str], own: Sequence[Model]) -> Saved:
         raise InputError(f"{where} is in format {version}; upgrade jaxgarch to read it.")
     try:
         _migrate(document)
-        return _read(document, own)
+        return build(document, _read(document, own))
     except InputError:
         raise
     except (LookupError, TypeError, ValueError, AttributeError, StopIteration) as error:

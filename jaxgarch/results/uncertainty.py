@@ -6,7 +6,7 @@ import warnings
 
 import numpy as np
 
-from jaxgarch.errors import ConvergenceWarning, InputError
+from jaxgarch.common.errors import ConvergenceWarning, InputError
 from jaxgarch.results.record import Record
 
 COLUMNS = ("estimate", "std_err", "lower", "upper")

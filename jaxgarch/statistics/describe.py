@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from jaxgarch.errors import InputError
+from jaxgarch.common.errors import InputError
 from jaxgarch.statistics import fitted_tests, robust_tests, series_tests
 from jaxgarch.statistics.hypothesis import Floats, TestResult, check_count, in_time, table
 

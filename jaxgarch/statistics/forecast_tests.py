@@ -9,8 +9,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
-from jaxgarch.errors import InputError
-from jaxgarch.seeds import Seed, as_generator
+from jaxgarch.common.errors import InputError
+from jaxgarch.common.seeds import Seed, as_generator
 from jaxgarch.statistics.hypothesis import (
     Floats,
     TestResult,

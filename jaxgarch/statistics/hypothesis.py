@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from jaxgarch.errors import InputError
+from jaxgarch.common.errors import InputError
 from jaxgarch.inputs.alignment import matching_rows
 from jaxgarch.inputs.dates import forward_readings, readings
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxgarch.errors import InputError
+from jaxgarch.common.errors import InputError
 from jaxgarch.statistics.hypothesis import Floats, aligned, complete
 
 LOSSES = ("MSE1", "MSE2", "QLIKE", "R2LOG", "MAD1", "MAD2", "HMSE", "RMSE", "MAE", "MAPE", "Theil")

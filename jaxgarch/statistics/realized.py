@@ -9,7 +9,7 @@ from datetime import tzinfo
 import numpy as np
 import pandas as pd
 
-from jaxgarch.errors import DataWarning, InputError
+from jaxgarch.common.errors import DataWarning, InputError
 from jaxgarch.statistics.hypothesis import Floats, as_floats
 from jaxgarch.statistics.ticks import Ticks
 from jaxgarch.statistics.variation import FEWEST, variations

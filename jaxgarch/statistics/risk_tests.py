@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
-from jaxgarch.errors import InputError
+from jaxgarch.common.errors import InputError
 from jaxgarch.statistics import exception_counts
 from jaxgarch.statistics.exception_counts import Hits, Pattern
 from jaxgarch.statistics.hypothesis import Floats, TestResult, complete, table, undefined

@@ -8,8 +8,8 @@ import scipy  # its parts load on first use, so a plain fit does not wait for th
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
-from jaxgarch.errors import InputError
-from jaxgarch.quiet import quiet
+from jaxgarch.common.errors import InputError
+from jaxgarch.common.quiet import quiet
 from jaxgarch.statistics.hypothesis import Floats, TestResult, check_count, complete, undefined
 
 _ADF_MAX_LAGS = 40  # Schwert's rule passes this at 12,346 points, and the cost is its square

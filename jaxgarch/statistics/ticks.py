@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from jaxgarch.errors import DataWarning
+from jaxgarch.common.errors import DataWarning
 from jaxgarch.statistics.hypothesis import Floats
 
 _HOUR = 3600 * 10**9  # nanoseconds

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from jaxgarch.errors import DataWarning
+from jaxgarch.common.errors import DataWarning
 from jaxgarch.statistics.hypothesis import Floats
 from jaxgarch.statistics.ticks import Ticks
 

@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Mapping, Sequence
-from concurrent.futures import Executor
-from typing import NamedTuple, Unpack
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from jaxgarch.engine.runner import Devices, Runner
+from jaxgarch.common.errors import DataWarning, InputError
+from jaxgarch.common.progress import shown
+from jaxgarch.core import averages
+from jaxgarch.engine.runner import Runner
 from jaxgarch.engine.workers import Placement
-from jaxgarch.errors import DataWarning, InputError
 from jaxgarch.estimation.batch import Solve, failure
 from jaxgarch.estimation.problem import Observations
 from jaxgarch.estimation.status import Solution
-from jaxgarch.forecasting import averages, risk
+from jaxgarch.forecasting import risk
 from jaxgarch.forecasting.doubts import one_warning
 from jaxgarch.forecasting.forecaster import (
     NO_VARIANCE,
@@ -24,17 +25,9 @@ from jaxgarch.forecasting.forecaster import (
     Forecaster,
     compiled_steps,
 )
-from jaxgarch.inputs.checks import check
-from jaxgarch.inputs.measures import series_of
-from jaxgarch.inputs.options import Request, check_draws, request
-from jaxgarch.inputs.portfolios import as_weights
+from jaxgarch.inputs.options import Request
 from jaxgarch.inputs.series import Data, check_estimable
-from jaxgarch.inputs.types import FitOptions, Panel, SeriesLike, Weights
-from jaxgarch.progress import shown
-from jaxgarch.seeds import Seed, as_seed
-from jaxgarch.studies.multivariate import Margins, plan_of
-from jaxgarch.studies.portfolio_backtest import backtest_portfolio, on_common_dates
-from jaxgarch.studies.rolling import Backtest, Schedule, steps_ahead
+from jaxgarch.studies.rolling import Backtest, Schedule
 
 _DAYS_AT_A_TIME = 2_000_000  # of the windows held in memory together
 _STEPS_AT_A_TIME = 2**21  # of the forecasts held in memory together
@@ -104,83 +97,6 @@ def _source(
     counts = windows.before[days] - windows.before[[windows.first(end) for end in distinct]][rows]
     rule, samples = asked.settings.initial_variance, [len(fit.origin.returns) for fit in fitted]
     return Forecaster(asked.process, fitted, rule, rows, counts, runner, np.array(samples))
-
-
-def backtest(
-    returns: SeriesLike | Panel,
-    model: Margins = "garch",
-    *,
-    window: int = 1000,
-    refit_every: int | None = 1,
-    expanding: bool = False,
-    horizon: int = 1,
-    p: float | Sequence[float] = (0.01, 0.05),
-    position: str = "long",
-    risk_method: str = "model",
-    tail: float | None = None,
-    tails: risk.Laws | None = None,
-    paths: int = 10_000,
-    seed: Seed = 0,
-    known_ahead: bool | str | Sequence[str] = (),
-    correlation: str | None = None,
-    joint: str | None = None,
-    likelihood: str | None = None,
-    weights: Weights = None,
-    progress: bool = False,
-    device: Devices = None,
-    strategy: str | None = None,
-    executor: Executor | None = None,
-    **options: Unpack[FitOptions],
-) -> Backtest:
-    """Forecast each day from the days before it, and test the risk. Takes ``fit``'s options.
-
-    Args:
-        window: the returns in each fit; with ``expanding``, in the first.
-        refit_every: days between fits, or None for one fit and a hold-out. In between, and after
-            a refit that fails, the last good parameters run on over the new returns.
-        horizon: each row is about the sum of this many returns, ending on the row's date.
-        p: tail probabilities.
-        position: ``"long"``, ``"short"`` or ``"both"``.
-        risk_method: as ``method`` in ``Fit.value_at_risk``, with its ``tail`` and ``tails``.
-        known_ahead: the regressors whose future is known when a forecast is made, such as a
-            calendar's; ``True`` means all. The others keep the first day's value over the horizon.
-        correlation: with this, ``joint``, ``likelihood`` or ``weights``, the returns are a panel
-            as for ``fit_multivariate``, and the risk is that of its weighted sum.
-    """
-    wanted = risk.tails_of(np.ravel(p).tolist(), position)
-    placement = Placement(device, strategy, executor)
-    risk.check_request(wanted)
-    how = risk.Method.of(risk_method, tail, tails)
-    if isinstance(model, Mapping) or any(
-        a is not None for a in (correlation, joint, likelihood, weights)
-    ):
-        plan = plan_of(
-            returns, model, correlation or "dcc", joint or "normal", likelihood, options, True
-        )
-        plan = on_common_dates(plan)
-        held = as_weights([data.name for data in plan.series], weights)
-        schedule = Schedule.of(len(plan.series[0].values), window, refit_every, expanding, horizon)
-        steps = steps_ahead(plan.requests[0].model, known_ahead, horizon)
-        draws = check_draws(paths, horizon), as_seed(seed)
-        with one_warning() as doubts:
-            found = backtest_portfolio(
-                plan, held, schedule, steps, wanted, how, *draws, placement, progress
-            )
-        found.forecasts.attrs["note"] = " ".join(
-            [found.forecasts.attrs["note"], *doubts.values()]
-        ).strip()
-        return found
-    asked = request(model, **options)
-    data = series_of(returns, asked.model, asked.zeros, options)
-    data = data.part(data.present)
-    check(asked, data)
-    schedule = Schedule.of(len(data.values), window, refit_every, expanding, horizon)
-    steps, draws = (
-        steps_ahead(asked.model, known_ahead, horizon),
-        (check_draws(paths, horizon), as_seed(seed)),
-    )
-    solutions = refit(asked, data, schedule, placement, progress)
-    return roll(asked, data, schedule, solutions, steps, wanted, how, *draws, placement).backtest
 
 
 def backtest_series(

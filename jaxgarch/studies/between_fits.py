@@ -6,10 +6,11 @@ import math
 
 import numpy as np
 
-from jaxgarch.errors import InputError
+from jaxgarch.common.errors import InputError
 from jaxgarch.inputs.dates import label
 from jaxgarch.models.model import Model
-from jaxgarch.results.fit import Fit, record_of
+from jaxgarch.results.estimates import record_of
+from jaxgarch.results.fit import Fit
 from jaxgarch.results.ratios import scaled_ratio
 from jaxgarch.statistics.forecast_tests import diebold_mariano
 from jaxgarch.statistics.hypothesis import TestResult

@@ -13,8 +13,10 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
+from jaxgarch.common.errors import DataWarning, InputError
+from jaxgarch.common.progress import shown
+from jaxgarch.common.seeds import Seed, as_seed
 from jaxgarch.engine.workers import threads
-from jaxgarch.errors import DataWarning, InputError
 from jaxgarch.estimation.batch import solve_once
 from jaxgarch.forecasting.doubts import one_warning
 from jaxgarch.forecasting.forecaster import NO_VARIANCE
@@ -26,9 +28,8 @@ from jaxgarch.inputs.options import Request, one_of, request
 from jaxgarch.inputs.series import Data, aligned, as_data, attach, check_estimable
 from jaxgarch.inputs.types import FitOptions, SeriesLike
 from jaxgarch.models.model import Model
-from jaxgarch.progress import shown
-from jaxgarch.results.fit import Fit, record_of
-from jaxgarch.seeds import Seed, as_seed
+from jaxgarch.results.estimates import record_of
+from jaxgarch.results.fit import Fit
 from jaxgarch.statistics.forecast_tests import diebold_mariano, model_confidence_set
 from jaxgarch.statistics.losses import LOSSES, TAIL_LOSSES, daily_losses, losses
 from jaxgarch.studies.fit import fit_data

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from jaxgarch.common.errors import ConvergenceWarning, InputError
 from jaxgarch.distributions import Distribution
-from jaxgarch.errors import ConvergenceWarning, InputError
 from jaxgarch.estimation.batch import Solve, solve_each
 from jaxgarch.estimation.status import Status
 from jaxgarch.inputs.checks import check

@@ -7,9 +7,10 @@ from concurrent.futures import Executor
 from contextlib import closing
 from typing import Unpack
 
+from jaxgarch.common.errors import InputError
+from jaxgarch.common.progress import shown
 from jaxgarch.engine.runner import Devices
 from jaxgarch.engine.workers import Placement
-from jaxgarch.errors import InputError
 from jaxgarch.estimation.batch import failure
 from jaxgarch.inputs.checks import check
 from jaxgarch.inputs.measures import check_wanted, measure_of, with_measure
@@ -18,7 +19,6 @@ from jaxgarch.inputs.panels import members
 from jaxgarch.inputs.series import Data, as_data, attach
 from jaxgarch.inputs.types import FitOptions, Panel
 from jaxgarch.models.model import Model
-from jaxgarch.progress import shown
 from jaxgarch.results.fit import Fit
 from jaxgarch.results.fits import Fits
 from jaxgarch.results.record import Record
@@ -66,7 +66,7 @@ def fit_many(
     executor: Executor | None = None,
     progress: bool = False,
     **options: Unpack[FitOptions],
-) -> Fits:
+) -> Fits[Fit]:
     """Fit one model to each column of a DataFrame, mapping or 2-D array. Takes ``fit``'s options.
 
     Args:

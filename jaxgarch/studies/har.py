@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from jaxgarch.errors import DataWarning, InputError
+from jaxgarch.common.errors import DataWarning, InputError
 from jaxgarch.estimation.influence import newey_west
 from jaxgarch.inputs.dates import forward_readings, label
 from jaxgarch.inputs.options import MAX_HORIZON, whole

@@ -13,9 +13,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxgarch.common.errors import ConvergenceWarning, InputError
+from jaxgarch.common.seeds import Seed, as_generator
 from jaxgarch.engine import forks
-from jaxgarch.errors import ConvergenceWarning, InputError
-from jaxgarch.estimation.posterior import LogPrior, Plan, sample
+from jaxgarch.estimation.posterior import LogPrior, Sampling, sample
 from jaxgarch.estimation.status import Status
 from jaxgarch.inputs.measures import series_of
 from jaxgarch.inputs.options import MOST_DRAWS, request, whole
@@ -23,9 +24,8 @@ from jaxgarch.inputs.priors import log_priors
 from jaxgarch.inputs.types import FitOptions, SeriesLike
 from jaxgarch.models.model import Model
 from jaxgarch.numerics import settings
-from jaxgarch.results.fit import record_of
+from jaxgarch.results.estimates import record_of
 from jaxgarch.results.posterior import Posterior
-from jaxgarch.seeds import Seed, as_generator
 from jaxgarch.studies.fit import fit_data
 
 _MOST = 10**6  # draws in a chain
@@ -100,7 +100,7 @@ def sample_posterior(
     fixed = asked.settings.given(labels, 1).fixed[0]
     free = tuple(np.flatnonzero(np.isnan(fixed) & ~process.layout.derived).tolist())
     ordered = process.regimes > 1 and not process.names_a_regime(fixed)
-    plan = Plan(free, ordered, float(acceptance), version)
+    plan = Sampling(free, ordered, float(acceptance), version)
     data = record.data.observations
     chains_of = partial(sample, process, data, asked.settings, solution, plan, own, seeds, *lengths)
     found = Posterior(record, forks.safely(chains_of))

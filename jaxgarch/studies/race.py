@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxgarch.common.errors import ConvergenceWarning, InputError
+from jaxgarch.common.quiet import quiet
 from jaxgarch.engine.workers import HERE
-from jaxgarch.errors import ConvergenceWarning, InputError
 from jaxgarch.forecasting.risk import MODEL, column
 from jaxgarch.inputs.options import Request
 from jaxgarch.inputs.series import Data
-from jaxgarch.quiet import quiet
 from jaxgarch.statistics.losses import tail_losses
 from jaxgarch.studies.backtest import Rolled, refit, roll
 from jaxgarch.studies.rolling import Backtest, Schedule, steps_ahead

@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_list_like
 
-from jaxgarch.errors import ConvergenceWarning, DataWarning, InputError
+from jaxgarch.common.errors import ConvergenceWarning, DataWarning, InputError
+from jaxgarch.common.text import printable
 from jaxgarch.estimation.status import Solution
 from jaxgarch.forecasting import ordered, risk
 from jaxgarch.forecasting.risk import MEASURES, column
@@ -19,7 +20,6 @@ from jaxgarch.inputs.series import Data
 from jaxgarch.models.model import Model
 from jaxgarch.statistics.losses import tail_losses
 from jaxgarch.statistics.risk_tests import of_own_forecasts
-from jaxgarch.text import printable
 
 
 @dataclass(frozen=True, repr=False)

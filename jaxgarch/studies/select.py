@@ -9,14 +9,15 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
-from jaxgarch.errors import InputError
+from jaxgarch.common.errors import InputError
 from jaxgarch.inputs.measures import check_wanted
 from jaxgarch.inputs.options import Request, one_of, request
 from jaxgarch.inputs.types import FitOptions, SeriesLike
 from jaxgarch.models.mean import Mean
 from jaxgarch.models.model import Model
 from jaxgarch.models.volatility.base import Ordered
-from jaxgarch.results.fit import Fit, record_of
+from jaxgarch.results.estimates import record_of
+from jaxgarch.results.fit import Fit
 from jaxgarch.statistics.hypothesis import holm
 from jaxgarch.statistics.robust_tests import fenced
 from jaxgarch.statistics.series_tests import autocorrelations
@@ -41,7 +42,7 @@ _CHECKS = {
 Names = str | Sequence[str] | None
 
 
-class _Search:
+class _Selection:
     def __init__(
         self, returns: SeriesLike, first: Model, criterion: str, progress: bool, options: FitOptions
     ) -> None:
@@ -107,7 +108,7 @@ def _listed(name: str, given: Names, usual: Sequence[str]) -> list[str]:
     return found
 
 
-def _notes(search: _Search) -> list[str]:
+def _notes(search: _Selection) -> list[str]:
     by_stage: dict[str, list[str]] = {}
     for name, stage in search.stages.items():
         by_stage.setdefault(stage, []).append(name)
@@ -153,7 +154,7 @@ def select(
             Model(**{slot: part})  # type: ignore[arg-type]
     check_wanted(options.get("realized"), *(Model(volatility=v) for v in lists["volatility"]))  # type: ignore[arg-type]
     first = Model(**{slot: parts[0] for slot, parts in lists.items()})  # type: ignore[arg-type]
-    search = _Search(returns, first, criterion, progress, options)
+    search = _Selection(returns, first, criterion, progress, options)
 
     def stages() -> None:
         search.vary("mean", "mean", lists["mean"])
@@ -177,7 +178,7 @@ def select(
     return replace(found, notes=(*found.notes, *_notes(search)), criterion=criterion)
 
 
-def _all_failed(search: _Search, first: Model) -> bool:
+def _all_failed(search: _Selection, first: Model) -> bool:
     return not any(
         forecasts and search.asked[name].model.distribution == first.distribution
         for name, (_, forecasts) in search.results.items()

@@ -7,18 +7,18 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from jaxgarch.common.errors import InputError
+from jaxgarch.common.seeds import Seed
+from jaxgarch.core.figures import by_regime
 from jaxgarch.engine.jobs import job
 from jaxgarch.engine.runner import Runner
-from jaxgarch.errors import InputError
 from jaxgarch.estimation.problem import Observations
-from jaxgarch.forecasting import programs
 from jaxgarch.forecasting.forecaster import Fitted, Forecaster
 from jaxgarch.inputs.options import LONGEST_PATH, parameter_values, whole
 from jaxgarch.inputs.series import future_regressors
 from jaxgarch.inputs.types import Regressors
 from jaxgarch.models.model import Model, as_model, process_of
 from jaxgarch.results.paths import simulated
-from jaxgarch.seeds import Seed
 
 
 def at_rest(
@@ -32,7 +32,7 @@ def at_rest(
         raise InputError(f"params lacks {', '.join(missing)}.")
     theta = np.array([given.get(label, 0.0) for label in layout.labels])
     if initial_variance is None:
-        figures = Runner.host().once(job(process, programs.figures, 1), theta)
+        figures = Runner.host().once(job(process, by_regime, 1), theta)
         variance = float(figures["ergodic"] @ figures["long_run"])
         initial_variance = variance if 0 < variance < np.inf else 1.0
     elif not 0 < initial_variance < np.inf:

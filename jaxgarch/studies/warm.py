@@ -9,10 +9,11 @@ from typing import Unpack
 
 import numpy as np
 
+from jaxgarch.common.errors import InputError
+from jaxgarch.common.progress import shown
 from jaxgarch.engine.lengths import ROOMY, padded_length
 from jaxgarch.engine.runner import Devices, cores
 from jaxgarch.engine.workers import Placement, threads
-from jaxgarch.errors import InputError
 from jaxgarch.estimation.batch import is_stepped, solve_once
 from jaxgarch.estimation.preconditioner import typical_returns
 from jaxgarch.estimation.signs import SHORT
@@ -22,7 +23,6 @@ from jaxgarch.inputs.options import Request, request, whole
 from jaxgarch.inputs.series import Data, as_data
 from jaxgarch.inputs.types import FitOptions
 from jaxgarch.models.model import Model
-from jaxgarch.progress import shown
 from jaxgarch.results.batch import Batch
 from jaxgarch.results.record import Record
 from jaxgarch.results.regime_fit import make_fit

@@ -11,7 +11,7 @@ from scipy import stats
 from simulate import Floats, Setting, garch
 
 import jaxgarch as jg
-from jaxgarch.results.fit import record_of
+from jaxgarch.results.estimates import record_of
 from jaxgarch.results.intervals import by_profile
 
 INDEX = (0.03, 0.89, 0.12)  # GJR's alpha, beta and gamma on a stock index

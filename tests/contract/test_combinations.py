@@ -13,6 +13,7 @@ from combinations import CASES, PAIRS, SLOT, is_refused
 from numpy.testing import assert_allclose
 
 import jaxgarch as jg
+from jaxgarch.core.filtering import loglikelihood
 from jaxgarch.distributions import LAWS
 from jaxgarch.engine.jobs import job
 from jaxgarch.engine.lengths import padded_length
@@ -22,11 +23,10 @@ from jaxgarch.estimation.batch import solve_many, solve_once
 from jaxgarch.estimation.problem import stack_problems, starting_points
 from jaxgarch.estimation.stages import is_separable
 from jaxgarch.estimation.stepped import Stepped
-from jaxgarch.forecasting.programs import loglikelihood
 from jaxgarch.models.volatility import VOLATILITIES
 from jaxgarch.numerics.forms import traced_for
 from jaxgarch.numerics.trees import take
-from jaxgarch.results.fit import record_of
+from jaxgarch.results.estimates import record_of
 
 DAYS, AHEAD, FAR, PATHS, SLICE = 1000, 10, 128, 20_000, 8
 

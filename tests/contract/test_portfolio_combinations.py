@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose
 from test_combinations import AHEAD, Case, assert_is_the_mean, history
 
 import jaxgarch as jg
-from jaxgarch.models.correlation import CORRELATIONS
-from jaxgarch.models.correlation.joint import JOINTS
+from jaxgarch.multivariate.correlation import CORRELATIONS
+from jaxgarch.multivariate.correlation.joint import JOINTS
 
 
 def _cover():

@@ -12,12 +12,12 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxgarch as jg
+from jaxgarch.common.interpreter import briskly
 from jaxgarch.engine import compiler, lengths
 from jaxgarch.engine.runner import Runner
 from jaxgarch.estimation import batch, stepped
 from jaxgarch.inputs.options import request
 from jaxgarch.inputs.series import as_data
-from jaxgarch.interpreter import briskly
 
 STAGES = ["densities", "dynamics", "filtered", "limits"]
 

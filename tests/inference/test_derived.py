@@ -8,7 +8,7 @@ from scipy import integrate, optimize, stats
 
 import jaxgarch as jg
 from jaxgarch.distributions import LAWS
-from jaxgarch.results.fit import record_of
+from jaxgarch.results.estimates import record_of
 
 
 def errors(figures, fit, covariance=None):

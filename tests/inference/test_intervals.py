@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize, signal, stats
 
 import jaxgarch as jg
-from jaxgarch.results.fit import record_of
+from jaxgarch.results.estimates import record_of
 
 TRUE = {"mu": 0.0, "omega": 0.05, "alpha[1]": 0.1, "beta[1]": 0.85, "nu": 12.0}
 

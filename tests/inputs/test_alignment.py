@@ -8,7 +8,7 @@ from numpy.testing import assert_array_equal
 from jaxgarch import DataWarning, InputError, Model
 from jaxgarch.inputs.series import aligned, as_data, attach, future_regressors
 
-pytestmark = pytest.mark.filterwarnings("error::jaxgarch.errors.DataWarning")
+pytestmark = pytest.mark.filterwarnings("error::jaxgarch.common.errors.DataWarning")
 
 DAYS = pd.bdate_range("2021-02-01", periods=60)
 COUNT = np.arange(60.0)

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxgarch as jg
-from jaxgarch.inputs.joining import join
+from jaxgarch.multivariate.joining import join
 
 DAYS = pd.date_range("2019-01-07", periods=700)
 GARCH = jg.Model.parse("garch")

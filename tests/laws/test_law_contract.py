@@ -11,8 +11,8 @@ from arch.univariate import SkewStudent
 from numpy.testing import assert_allclose
 from scipy import integrate, special, stats
 
+from jaxgarch.common.parts import Parameter, Params
 from jaxgarch.distributions import LAWS, Distribution
-from jaxgarch.parts import Parameter, Params
 
 Z = np.array([-8, -5, -2, -0.5, 0, 0.25, 1, 3, 8.0])
 P = np.array([1e-6, 1e-3, 0.01, 0.3, 0.5, 0.8, 0.99, 1 - 1e-6])

@@ -9,9 +9,9 @@ from numpy.testing import assert_allclose
 from scipy import signal, stats
 
 import jaxgarch as jg
+from jaxgarch.common.parts import Params
 from jaxgarch.models.mean import Mean
 from jaxgarch.models.presample import backcast
-from jaxgarch.parts import Params
 
 
 def persistent(series, days=1000, ar=0.98):

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from jaxgarch.common.errors import InputError
 from jaxgarch.data import read_prices, read_returns
-from jaxgarch.errors import InputError
 
 FORMATS = [
     *("%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%y", "%m/%d/%y", "%y/%m/%d", "%Y%m%d"),
@@ -65,7 +65,7 @@ def test_round_trip(seed):
     assert series.index.is_monotonic_increasing
 
 
-@pytest.mark.filterwarnings("ignore::jaxgarch.errors.DataWarning")
+@pytest.mark.filterwarnings("ignore::jaxgarch.common.errors.DataWarning")
 @pytest.mark.parametrize("seed", range(100))
 def test_damage_raises_only_input_errors(seed):
     rng = random.Random(seed)

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from jaxgarch.common.errors import InputError
 from jaxgarch.data import read_panel, read_prices
-from jaxgarch.errors import InputError
 
 WIDE = pd.DataFrame(
     {"AAA": [10, 11, np.nan, 12, 11.5], "LOW": [np.nan, 50, 51, 49, 50.5]},

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from jaxgarch.common.errors import DataWarning, InputError
+from jaxgarch.common.text import printable
 from jaxgarch.data import limits, read_prices, read_returns
-from jaxgarch.errors import DataWarning, InputError
-from jaxgarch.text import printable
 
 HEAD = "Date,Close\n2024-01-15,5\n"
 TAIL = "2024-01-18,6\n2024-01-19,7\n"

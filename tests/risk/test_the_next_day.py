@@ -14,9 +14,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxgarch as jg
-from jaxgarch.quiet import quiet
+from jaxgarch.common.quiet import quiet
 
-pytestmark = pytest.mark.filterwarnings("error::jaxgarch.errors.DataWarning")
+pytestmark = pytest.mark.filterwarnings("error::jaxgarch.common.errors.DataWarning")
 
 RETURNS = jg.sample_returns()[-2000:].rename("a")
 PANEL = pd.DataFrame({"a": RETURNS, "b": jg.sample_returns().to_numpy()[:2000]})

@@ -8,7 +8,7 @@ from arch.bootstrap import MCS
 from numpy.testing import assert_allclose
 from scipy import signal, stats
 
-from jaxgarch.errors import InputError
+from jaxgarch.common.errors import InputError
 from jaxgarch.statistics.forecast_tests import diebold_mariano, model_confidence_set
 from jaxgarch.statistics.long_run import long_run_variance
 from jaxgarch.statistics.losses import LOSSES, daily_losses, losses

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from jaxgarch.errors import InputError
+from jaxgarch.common.errors import InputError
 from jaxgarch.statistics.risk_tests import _dq_statistics, risk_tests
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")

@@ -9,7 +9,7 @@ from scipy import signal, stats
 from statsmodels.stats.diagnostic import acorr_ljungbox
 from statsmodels.stats.multitest import multipletests
 
-from jaxgarch.quiet import quiet
+from jaxgarch.common.quiet import quiet
 from jaxgarch.statistics import robust_tests as rt
 from jaxgarch.statistics.describe import describe, diagnose
 from jaxgarch.statistics.hypothesis import holm

@@ -8,7 +8,7 @@ from scipy import stats
 from statsmodels.stats.diagnostic import acorr_ljungbox, het_arch
 from statsmodels.tsa.stattools import acf, adfuller, pacf
 
-from jaxgarch.errors import InputError
+from jaxgarch.common.errors import InputError
 from jaxgarch.statistics import series_tests as st
 from jaxgarch.statistics.describe import Description, describe, diagnose
 

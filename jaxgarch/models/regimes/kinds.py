@@ -9,7 +9,7 @@ from typing import ClassVar
 import jax.numpy as jnp
 from jax import Array
 
-from jaxgarch.errors import InputError
+from jaxgarch.common.errors import InputError
 
 MAX_REGIMES = 5  # more than daily returns can tell apart
 

@@ -12,7 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxgarch.lazy import cached_property
+from jaxgarch.common.lazy import cached_property
+from jaxgarch.common.parts import Parameter, Params
 from jaxgarch.models.layout import Layout
 from jaxgarch.models.process import Evaluation, Mixture, Process, Sample
 from jaxgarch.models.regimes import chain
@@ -22,7 +23,6 @@ from jaxgarch.models.starts import Starts, part_starts
 from jaxgarch.models.volatility.base import State
 from jaxgarch.numerics.elementary import log
 from jaxgarch.numerics.trees import Tree
-from jaxgarch.parts import Parameter, Params
 
 _LEAST = 1e-6  # of any transition probability, so that no regime is ever ruled out
 

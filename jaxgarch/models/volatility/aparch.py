@@ -10,13 +10,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxgarch.common.parts import Parameter, Params, Restriction, Values
 from jaxgarch.distributions import Distribution
 from jaxgarch.models.lags import weigh
 from jaxgarch.models.volatility.base import Average, Ordered, Volatility
 from jaxgarch.models.volatility.garch import CORNERS, OMEGA, USUAL, as_starts
 from jaxgarch.numerics.elementary import exprel, power
 from jaxgarch.numerics.gamma import log_gamma
-from jaxgarch.parts import Parameter, Params, Restriction, Values
 
 DELTA = Parameter("delta", 1.5, 0.05, 4.0)
 GAMMA_LIMIT = 0.9999  # at 1 the derivative in delta is infinite

@@ -11,12 +11,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxgarch.common.errors import InputError
+from jaxgarch.common.parts import Parameter, Params, Part, Restriction, Values, zero_from
 from jaxgarch.distributions import Distribution
-from jaxgarch.errors import InputError
 from jaxgarch.models.lags import check_order
 from jaxgarch.numerics.recurrence import affine_scan, recurrence
 from jaxgarch.numerics.trees import Tensor
-from jaxgarch.parts import Parameter, Params, Part, Restriction, Values, zero_from
 
 Average = Callable[[Array], Array]
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 from jax import Array
 
+from jaxgarch.common.parts import Parameter, Params, Restriction, Values
 from jaxgarch.distributions import Distribution
 from jaxgarch.models.lags import weigh
 from jaxgarch.models.volatility.base import Average, Ordered
 from jaxgarch.models.volatility.garch import CORNERS, OMEGA, USUAL
-from jaxgarch.parts import Parameter, Params, Restriction, Values
 
 Level = tuple[Array, Array]  # the variance h and its trend q
 

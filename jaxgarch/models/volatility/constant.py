@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import jax.numpy as jnp
 from jax import Array
 
+from jaxgarch.common.parts import Parameter, Params
 from jaxgarch.distributions import Distribution
 from jaxgarch.models.volatility.base import State, Volatility
-from jaxgarch.parts import Parameter, Params
 
 
 @dataclass(frozen=True)

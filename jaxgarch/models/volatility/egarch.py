@@ -12,12 +12,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxgarch.common.parts import Parameter, Params, Values
 from jaxgarch.distributions import Distribution
 from jaxgarch.models.lags import weigh
 from jaxgarch.models.volatility.base import Ordered
 from jaxgarch.models.volatility.responses import REACH, Responses
 from jaxgarch.numerics.elementary import exp, power
-from jaxgarch.parts import Parameter, Params, Values
 
 NORMAL_SIZE = math.sqrt(2 / math.pi)
 # Under polynomial tails the mean of h is infinite, through shocks that no sample holds. Long-run

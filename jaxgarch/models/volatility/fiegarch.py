@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 
 from jax import Array
 
+from jaxgarch.common.parts import Parameter, Params, Restriction, Values
 from jaxgarch.models.lags import weigh
 from jaxgarch.models.volatility.egarch import EGARCH
 from jaxgarch.models.volatility.figarch import TRUNCATION, fractional_weights
-from jaxgarch.parts import Parameter, Params, Restriction, Values
 
 
 @dataclass(frozen=True)

@@ -10,15 +10,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxgarch.common.errors import InputError
+from jaxgarch.common.parts import Parameter, Params, Restriction, Values
 from jaxgarch.distributions import Distribution
-from jaxgarch.errors import InputError
 from jaxgarch.models.lags import weigh
 from jaxgarch.models.volatility.aparch import DELTA, GAMMA_LIMIT, Power
 from jaxgarch.models.volatility.base import Ordered, State, Volatility
 from jaxgarch.models.volatility.garch import CORNERS, OMEGA, USUAL
 from jaxgarch.numerics.convolution import convolve
 from jaxgarch.numerics.elementary import power
-from jaxgarch.parts import Parameter, Params, Restriction, Values
 
 TRUNCATION = 1000  # lags, as in arch and in Baillie, Bollerslev and Mikkelsen
 

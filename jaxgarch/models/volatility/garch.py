@@ -8,10 +8,10 @@ from typing import ClassVar
 
 from jax import Array
 
+from jaxgarch.common.parts import Parameter, Params, Values
 from jaxgarch.distributions import Distribution
 from jaxgarch.models.lags import weigh
 from jaxgarch.models.volatility.base import Ordered
-from jaxgarch.parts import Parameter, Params, Values
 
 OMEGA = Parameter("omega", 0.02, lower=1e-9, unit=2)
 # Pairs of alpha and beta.

@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 import jax.numpy as jnp
 from jax import Array
 
+from jaxgarch.common.parts import Parameter, Params, Restriction, Values
 from jaxgarch.distributions import Distribution
 from jaxgarch.models.lags import check_order
 from jaxgarch.models.volatility.base import Volatility
 from jaxgarch.models.volatility.garch import GARCH, OMEGA
-from jaxgarch.parts import Parameter, Params, Restriction, Values
 
 _DECAYS = (0.94, 0.98, 0.85, 0.998)  # starts: RiskMetrics' first
 

@@ -8,10 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxgarch.common.parts import Parameter, Params, Restriction, Values
 from jaxgarch.distributions import Distribution
 from jaxgarch.models.lags import weigh
 from jaxgarch.models.volatility.garch import GARCH
-from jaxgarch.parts import Parameter, Params, Restriction, Values
 
 _LEAN = 0.5  # gamma at the usual starts
 

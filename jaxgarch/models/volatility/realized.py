@@ -8,12 +8,12 @@ from dataclasses import dataclass, field
 import jax.numpy as jnp
 from jax import Array
 
+from jaxgarch.common.parts import Parameter, Params, Values
 from jaxgarch.distributions import Distribution
 from jaxgarch.models.volatility.base import Measured, State, Volatility
 from jaxgarch.models.volatility.responses import REACH
 from jaxgarch.numerics.elementary import exp, power
 from jaxgarch.numerics.trees import Tensor, library
-from jaxgarch.parts import Parameter, Params, Values
 
 # Days to come are measured as if their shocks stopped here. The parabola in z is fitted to smaller
 # ones, and beyond them it would make E[h] infinite under any heavy-tailed law.

@@ -6,10 +6,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxgarch.common.parts import Params
 from jaxgarch.distributions import Distribution
 from jaxgarch.models.volatility.base import State, Volatility
 from jaxgarch.numerics.trees import Tree
-from jaxgarch.parts import Params
 
 # Days over which a response is followed. Past them it is taken to decay geometrically.
 REACH = 1024

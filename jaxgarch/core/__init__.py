@@ -1,0 +1,1 @@
+"""The pure functions: likelihood, filter, forecast, risk and simulation."""

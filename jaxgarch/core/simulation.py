@@ -1,0 +1,123 @@
+"""The model run on over drawn shocks."""
+
+from __future__ import annotations
+
+from typing import Generic, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxgarch.common.parts import Params
+from jaxgarch.core.averages import Squares
+from jaxgarch.core.filtering import Start, only_if, run
+from jaxgarch.models.process import Filter, Mixture, Process, Sample
+from jaxgarch.numerics.tails import interpolate_quantiles
+from jaxgarch.numerics.trees import Field, Tensor
+
+
+def _draw_day(
+    process: Process[Filter],
+    params: Params,
+    pooled: bool,
+    carry: tuple[Filter, Array],
+    regressors: Array,
+    z: Array,
+    uniform: Array,
+    noise: Array | None = None,
+) -> tuple[tuple[Filter, Array], Mixture, tuple[Array, ...]]:
+    """The next state with its regimes' odds; today's law; and its return, regime and measure."""
+    state, odds = carry
+    today = process.predict(params, state, regressors)
+    regime = (uniform > jnp.cumsum(odds)[:-1]).sum()
+    if pooled:
+        mean, variance = today.moments()
+        value = mean + jnp.sqrt(variance) * z[0]
+    else:
+        value = (today.means + jnp.sqrt(today.variances) * z)[regime]
+    drawn = [value, regime]
+    if process.measured and noise is not None:
+        drawn.append(process.measured.measure(params, z[0], today.variances[0], noise))
+        regressors = jnp.append(regressors, drawn[-1])
+    after = process.advance(params, state, regressors, value), params.transition[regime]
+    return after, today, tuple(drawn)
+
+
+class Randoms(NamedTuple, Generic[Field]):
+    """What drives some paths, as days by paths. What is None plays no part."""
+
+    draws: Field  # with a last axis of regimes: standardized shocks, or uniform numbers
+    uniforms: Field | None  # for the regime
+    trades: Field | None  # uniform numbers, below the idle share on a day without trade
+    noise: Field | None  # of a realized measure
+
+
+class Plan(NamedTuple):
+    """What a simulation is compiled for."""
+
+    shape: tuple[int, int]  # days by paths
+    pooled: bool  # the draws are residuals of the whole mixture, and are scaled by its moments
+    tabled: bool  # they are uniform numbers, to be looked up in each regime's quantiles
+    thin: bool  # some days have no trade
+
+
+Scenario = tuple[Array, Array, Array, Array, Randoms[Array], Start]
+
+
+def scenarios(
+    process: Process[Filter],
+    plan: Plan,
+    count: Array,
+    idle: Array,
+    future: Array,
+    tables: Array,
+    randoms: Randoms[Array],
+    case: Start,
+) -> tuple[Tensor, ...]:
+    """Returns, their means and variances given trade, regimes and measures: paths by days."""
+    params, state, _ = run(process, case, count)
+    if plan.tabled:
+        draws = jax.vmap(interpolate_quantiles, (0, 2), 2)(tables, randoms.draws)
+        randoms = randoms._replace(draws=draws)
+
+    def day(
+        carry: tuple[Filter, Array], row: tuple[Array, Randoms[Array]]
+    ) -> tuple[tuple[Filter, Array], tuple[Array, ...]]:
+        regressors, (z, uniform, trade, noise) = row
+        uniform = jnp.zeros(()) if uniform is None else uniform
+        after, today, (value, *rest) = _draw_day(
+            process, params, plan.pooled, carry, regressors, z, uniform, noise
+        )
+        if trade is not None:
+            after, value = only_if(trade >= idle, after, carry), value * (trade >= idle)
+        return after, (value, *today.moments(), *rest)
+
+    def path(own: Randoms[Array]) -> tuple[Array, ...]:
+        odds = process.predict(params, state, future[0]).weights
+        return lax.scan(day, (state, odds), (future, own))[1]
+
+    return jax.vmap(path, 1)(randoms)
+
+
+def totals(process: Process, plan: Plan, horizon: Array, *task: *Scenario) -> Array:
+    """The sum of each scenario's first ``horizon`` returns."""
+    returns = scenarios(process, plan, *task)[0]
+    return jnp.where(jnp.arange(plan.shape[0]) < horizon, returns, 0.0).sum(1)
+
+
+def regime_variances(
+    process: Process[Filter], theta: Array, start: Array, draws: Array, uniforms: Array
+) -> Array:
+    """[4, regimes]: a long path's sums of P(regime) times h, 1 and each kind of news."""
+    params, days = process.prepare(theta), len(uniforms)
+    nothing = Sample(jnp.zeros(1), jnp.zeros((1, 0)), jnp.asarray(1), start, start)
+
+    def day(
+        carry: tuple[Filter, Array], row: tuple[Array, Array]
+    ) -> tuple[tuple[Filter, Array], Array]:
+        after, today, (value, _) = _draw_day(process, params, False, carry, jnp.zeros(0), *row)
+        news = Squares(1.0, None).news(value, *today.moments())
+        return after, jnp.stack([today.weights * each for each in (today.variances, 1.0, *news)])
+
+    first = process.begin(params, nothing), params.ergodic
+    return lax.scan(day, first, (draws, uniforms))[1][days // 4 :].sum(0)

@@ -1,0 +1,1 @@
+"""The calls that serve one series and a portfolio alike."""

@@ -1,0 +1,52 @@
+"""Opening saved fits."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+from os import PathLike
+from typing import Any
+
+from jaxgarch.common.errors import DataWarning, InputError
+from jaxgarch.common.text import quoted
+from jaxgarch.models.model import Model, as_model
+from jaxgarch.multivariate.book import Book
+from jaxgarch.multivariate.result import MultivariateFit
+from jaxgarch.multivariate.saved import read_book
+from jaxgarch.results.audit import audit
+from jaxgarch.results.fits import Fits
+from jaxgarch.results.record import Record
+from jaxgarch.results.regime_fit import make_fit
+from jaxgarch.results.saved_labels import JsonObject
+from jaxgarch.results.storage import read
+
+
+def _of_its_kind(document: JsonObject, fits: list[Record]) -> Record | list[Record] | Book:
+    if document["kind"] == "multivariate":
+        return read_book(document["dependence"], fits)
+    return fits[0] if document["kind"] == "fit" else fits
+
+
+def load(path: str | PathLike[str], model: Model | Sequence[Model] | None = None) -> Any:
+    """Read a saved ``Fit``, ``Fits`` or ``MultivariateFit``.
+
+    Give ``model`` only if it has parts of your own; for margins that differ, a list of such.
+    Parameters that no fit could have are refused, and a likelihood that they do not give on the
+    saved data is warned of.
+    """
+    own = [model] if isinstance(model, Model | str) else model or []
+    found = read(path, [*map(as_model, own)], _of_its_kind)
+    records = found.margins if isinstance(found, Book) else found
+    try:
+        doubt = audit(records if isinstance(records, Sequence) else [records])
+    except InputError as error:
+        raise InputError(f"{quoted(path, 200)} is damaged: {error}") from None
+    if doubt:
+        warnings.warn(
+            f"{quoted(path, 200)} may have been edited: {doubt}", DataWarning, stacklevel=2
+        )
+    if isinstance(found, Book):
+        return MultivariateFit(found)
+    if isinstance(found, list):
+        return Fits({record.data.name: make_fit(record) for record in found})
+    return make_fit(found)

@@ -1,0 +1,1 @@
+"""All that is about several series at once: correlations and portfolios."""

@@ -1,0 +1,128 @@
+"""A portfolio's risk as it would have been forecast at the time."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import replace
+from itertools import chain
+
+import numpy as np
+
+from jaxgarch.common.errors import DataWarning, InputError
+from jaxgarch.common.progress import shown
+from jaxgarch.common.quiet import quiet
+from jaxgarch.engine.workers import Placement
+from jaxgarch.estimation.status import Solution, Status
+from jaxgarch.forecasting import risk
+from jaxgarch.inputs.dates import label, readings
+from jaxgarch.inputs.frequency import overdue
+from jaxgarch.multivariate.book import Book
+from jaxgarch.multivariate.filter import normalized
+from jaxgarch.multivariate.fit import BookRequest, estimate
+from jaxgarch.multivariate.outlook import BookOutlook
+from jaxgarch.multivariate.weights import listed
+from jaxgarch.studies.rolling import Backtest, Schedule
+
+
+def _on(book: Book, plan: BookRequest) -> Book:
+    return book.filtered(plan.series, plan.timetable, check=False)
+
+
+def _one_day(
+    book: Book, rows: np.ndarray, weights: np.ndarray, tails: risk.Tails, paths: int, seed: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """On these rows of a book's dates, whose figures each rest on the rows before."""
+    outlook, moments, risks = BookOutlook(book), [], []
+    for row, q in zip(rows, chain.from_iterable(book.states(rows)), strict=True):
+        today = book.one_day[:, row]
+        [covariance] = book.covariances(normalized(q)[None], today[:, None])
+        moments.append((weights @ ((1 - book.idle) * today[0]), weights @ covariance @ weights))
+        risks.append(outlook.one_day(q, today, weights, tails, paths, seed).sum(2))
+    return np.transpose(moments), np.array(risks)
+
+
+def on_common_dates(plan: BookRequest) -> BookRequest:
+    """A portfolio's return is known only while every series goes on."""
+    days = len(plan.timetable.common)
+    last = plan.timetable.last
+    ended = [plan.series[i] for i in np.flatnonzero(last == last.min())]
+    if len(ended) < len(plan.series) and (overdue(plan.series) or not readings(ended[0].index)):
+        warnings.warn(
+            f"The returns of {listed([data.name for data in ended])} end early, on "
+            f"{label(plan.series[0].index[days - 1])}, and so does the backtest; leave out a "
+            "series that the portfolio does not hold.",
+            DataWarning,
+            stacklevel=3,
+        )
+    return plan.between(0, days)
+
+
+def backtest_portfolio(
+    plan: BookRequest,
+    weights: np.ndarray,
+    schedule: Schedule,
+    steps: np.ndarray,
+    tails: risk.Tails,
+    method: risk.Method,
+    paths: int,
+    seed: int,
+    placement: Placement,
+    progress: bool,
+) -> Backtest:
+    """``steps`` says which rows of the regressors a forecast may read."""
+    if method.name not in ("model", "historical"):
+        name = plan.process.correlation
+        raise InputError(
+            f"With {name} the risk method is model or historical, not {method.name!r}."
+        )
+    days, horizon, size = schedule.days, schedule.horizon, len(plan.process.layout)
+    returns = sum(weight * data.values for weight, data in zip(weights, plan.series, strict=True))
+    whole = replace(plan.series[0], values=np.asarray(returns))
+    moments, risks = np.full((2, len(days)), np.nan), np.full((len(days), 2, len(tails)), np.nan)
+    outcomes, shares = schedule.outcomes(whole), np.full(len(days), np.nan)
+    solutions, book, first, lost = [], None, 0, ""
+    spans = zip(schedule.ends, [*schedule.ends[1:], days[-1] + 1], strict=True)
+    for end, stop in shown(spans, len(schedule.ends), "refits", progress):
+        try:
+            with quiet(r".*The last \S+ returns are exactly 0", DataWarning):  # only a window's
+                new = estimate(plan.window(schedule.first(end), end), placement, errors=False)
+            solution = new.solution._replace(
+                loglikelihood=np.nan if new.composite else new.loglikelihood
+            )
+            book, first = (new, schedule.first(end)) if solution.converged else (book, first)
+        except InputError as error:
+            nothing = np.full(size, np.nan), np.full((size, size), np.nan), np.nan
+            solution = Solution(*nothing, False, f"Not fitted: {error}", status=Status.NOT_FINITE)
+        solutions.append(solution)
+        if book is None:
+            continue
+        places = np.arange(end, stop) - days[0]
+        try:
+            later, rows = _on(book, plan.between(first, stop)), days[places] - first
+            outlook = BookOutlook(later)
+            if horizon == 1:
+                found = _one_day(later, rows, weights, tails, paths, seed)
+                moments[:, places], risks[places] = found
+                if outlook.is_exact:
+                    shares[places] = book.law.cdf(
+                        (outcomes[places] - found[0][0]) / found[0][1] ** 0.5
+                    )
+                continue
+            for place, start in zip(places, outlook.starts(rows), strict=True):
+                future = whole.regressors[days[place] + steps, np.arange(steps.shape[1])]
+                sums = outlook.sums(future, paths, seed, start) @ weights
+                moments[:, place], risks[place] = (
+                    (sums.mean(), sums.var()),
+                    risk.empirical(sums, tails),
+                )
+                shares[place] = (sums < outcomes[place]).mean()
+        except InputError as error:
+            lost = f"Some forecasts are NaN, and are not tested. {error}"
+    covered = np.flatnonzero(schedule.latest(solutions))
+    if method.name == "historical":
+        risks[covered], shares[covered] = schedule.historical(whole, covered, tails)
+    assert book is not None
+    labels = plan.process.layout.labels
+    return Backtest(
+        book.title, *schedule.tables(whole, tails, moments, risks, shares, solutions, labels, lost)
+    )

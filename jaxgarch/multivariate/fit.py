@@ -1,0 +1,279 @@
+"""Fitting several series together: each margin alone, and then their correlations."""
+
+from __future__ import annotations
+
+import warnings
+from collections import defaultdict
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Unpack
+
+import numpy as np
+
+from jaxgarch.common.errors import ConvergenceWarning, DataWarning, InputError
+from jaxgarch.common.progress import shown
+from jaxgarch.common.text import quoted
+from jaxgarch.engine.runner import Devices
+from jaxgarch.engine.workers import Placement
+from jaxgarch.estimation.influence import dailies
+from jaxgarch.estimation.status import Solution
+from jaxgarch.inputs.checks import check, without_unseen
+from jaxgarch.inputs.options import Request, one_of, request
+from jaxgarch.inputs.periods import Timetable
+from jaxgarch.inputs.series import Data
+from jaxgarch.inputs.types import FitOptions, Panel
+from jaxgarch.models.model import Model
+from jaxgarch.multivariate import search
+from jaxgarch.multivariate.book import Book
+from jaxgarch.multivariate.correlation import CORRELATIONS
+from jaxgarch.multivariate.correlation.dependence import Dependence
+from jaxgarch.multivariate.correlation.joint import JOINTS
+from jaxgarch.multivariate.joining import join
+from jaxgarch.multivariate.margins import passed_on
+from jaxgarch.multivariate.result import MultivariateFit
+from jaxgarch.multivariate.weights import FEWEST, check_distinct, listed, position_in
+from jaxgarch.results.record import Record
+
+Margins = Model | str | Mapping[Hashable, Model | str]
+
+# Beyond these the full likelihood is slow, and its estimate of a is biased toward 0.
+_MOST_IN_FULL, _DAYS_PER_SERIES = 30, 10
+_STALE = 0.1  # the share of zero returns that holidays cannot explain
+_AT_A_TIME = 32  # margins whose daily derivatives are held together
+
+
+@dataclass(frozen=True)
+class BookRequest:
+    """A multivariate model and how to fit it, with its series joined."""
+
+    process: Dependence
+    requests: list[Request]
+    series: list[Data]
+    timetable: Timetable
+    likelihood: str | None
+
+    @property
+    def returns(self) -> np.ndarray:
+        """Common dates by series."""
+        rows = self.timetable.rows
+        return np.column_stack([data.values[rows(i)] for i, data in enumerate(self.series)])
+
+    def between(self, first: int, end: int) -> BookRequest:
+        """On these common dates alone, where those are each series' first."""
+        end = min(end, len(self.timetable.common))
+        series = [data.part(slice(first, end)) for data in self.series]
+        return replace(self, series=series, timetable=Timetable.tidy(end - first, len(series)))
+
+    def window(self, first: int, end: int) -> BookRequest:
+        """The same to be fitted, with no slope for a regressor that moves only outside them."""
+        found, requests = self.between(first, end), list(self.requests)
+        for rows in _by_request(self.requests):
+            asked = requests[rows[0]]
+            for i in rows:
+                asked = without_unseen(asked, self.series[i], found.series[i])
+            for i in rows:
+                requests[i] = asked
+        return replace(found, requests=requests)
+
+
+def plan_of(
+    panel: Panel,
+    model: Margins,
+    correlation: str,
+    joint: str,
+    likelihood: str | None,
+    options: FitOptions,
+    waits: bool = False,
+) -> BookRequest:
+    """With ``waits``, the returns during one series' halt make one period for all."""
+    one_of("correlation", correlation, tuple(CORRELATIONS))
+    one_of("joint", joint, tuple(JOINTS))
+    one_of("likelihood", likelihood or "full", ("full", "composite"))
+    process = Dependence(CORRELATIONS[correlation](), JOINTS[joint]())
+    joined = join(panel, options.get("zeros", "keep"), FEWEST, waits=waits)
+    names = joined.names
+    models = model if isinstance(model, Mapping) else dict.fromkeys(names, model)
+    for name in models if models is model else ():
+        position_in(names, name, "model")
+    if absent := [name for name in names if name not in models]:
+        raise InputError(f"model gives no model for {listed(absent)}.")
+    requests: dict[object, Request] = {}
+    for name in names:
+        key = models[name] if isinstance(models[name], str) else id(models[name])
+        if key not in requests:
+            requests[key] = request(models[name], **options)
+    for asked in requests.values():
+        if asked.in_two_steps:
+            raise InputError(
+                f"A {correlation} fit is in stages already; leave out method='two-step'. Normal "
+                "margins give the same first step."
+            )
+        if asked.model.regimes is not None and process.joint.copula:
+            raise InputError(
+                f"The {joint} needs one law for each margin, and {asked.model.regimes} regimes "
+                "have a new mixture each day; use joint='normal' or 't'."
+            )
+    each = [requests[m if isinstance(m := models[name], str) else id(m)] for name in names]
+    return BookRequest(
+        process, each, *joined.series([asked.model for asked in each], options), likelihood
+    )
+
+
+def _by_request(requests: Sequence[Request]) -> list[list[int]]:
+    groups = defaultdict(list)
+    for i, asked in enumerate(requests):
+        groups[id(asked)].append(i)
+    return list(groups.values())
+
+
+def _margins(plan: BookRequest, placement: Placement, progress: bool) -> tuple[Record, ...]:
+    series, found, runner = plan.series, {}, placement.afterwards()
+    for asked, data in zip(plan.requests, series, strict=True):
+        try:
+            check(asked, data)
+        except InputError as error:
+            raise InputError(f"The series {quoted(data.name)} cannot be fitted. {error}") from None
+    names = [data.name for data in series]
+    check_distinct(names, plan.returns)
+    for rows in _by_request(plan.requests):
+        asked = plan.requests[rows[0]]
+        solutions = asked.solve_all([series[i].observations for i in rows], placement)
+        for j, solution in shown(solutions, len(rows), "series", progress):
+            found[rows[j]] = Record(asked, series[rows[j]], solution, series[rows[j]], runner)
+    if failed := [i for i in sorted(found) if not found[i].solution.converged]:
+        raise InputError(
+            f"The margin of {listed([names[i] for i in failed])} failed; give it another model in "
+            f"a mapping, or leave it out. {found[failed[0]].solution.message}"
+        )
+    return tuple(found[i] for i in range(len(series)))
+
+
+def _first_stage(book: Book, by_data: np.ndarray) -> np.ndarray:
+    """As ``dependence.FirstStage``. A date without common trade counts with the next that has."""
+    traded, timetable = book.timetable.common[book.traded], book.timetable
+    later = np.arange(timetable.common[-1], timetable.last.max()) + 1
+    dates = np.append(traded, later)
+    found = np.zeros((len(dates), len(by_data)))
+    for group in _by_request([record.request for record in book.margins]):
+        for first in range(0, len(group), _AT_A_TIME):
+            rows = group[first : first + _AT_A_TIME]
+            records, asked = [book.margins[i] for i in rows], book.margins[rows[0]].request
+            series, solutions = (
+                [r.data.observations for r in records],
+                [r.solution for r in records],
+            )
+            each = dailies(
+                asked.process, book.runner, series, solutions, asked.settings.initial_variance
+            )
+            for i, record, daily in zip(rows, records, each, strict=True):
+                used, slopes = record.data.used, np.zeros((len(by_data), record.nobs))
+                slopes[:, book.is_traded(i)] = by_data[:, :, i]
+                places = np.minimum(dates.searchsorted(timetable.own[i]), len(dates) - 1)
+                scores = None if book.scores is None else book.scores[i]
+                terms = passed_on(record.solution, daily, book.residuals[i], scores, slopes)
+                for column, own in zip(found.T, terms.T, strict=True):
+                    column += np.bincount(places[used], own, len(found))
+    return found
+
+
+def _is_composite(book: Book, likelihood: str | None) -> bool:
+    days, size = int(book.traded.sum()), len(book.margins)
+    if days < FEWEST:
+        thinnest = book.names[book.idle.argmax()]
+        raise InputError(
+            f"Only {days} dates have trade in every series, and {FEWEST} are needed; "
+            f"{quoted(thinnest)} has none on {book.idle.max():.0%} of them, so leave it out."
+        )
+    if likelihood == "full" and days <= 2 * size:
+        raise InputError(
+            f"{days} days are too few for the full likelihood of {size} series; use "
+            "likelihood='composite'."
+        )
+    if likelihood is None:
+        return size > _MOST_IN_FULL or days < _DAYS_PER_SERIES * size
+    return likelihood == "composite"
+
+
+def _notes(plan: BookRequest) -> Iterator[str]:
+    dropped, carried = plan.timetable.dropped, plan.timetable.carried
+    if most := max(carried):
+        length = 1 + most / len(plan.series[carried.index(most)].values)
+        yield (
+            f"Returns on dates that some series lacks were added to the next one: "
+            f"{sum(carried):,}. So each figure is for a period that holds {length:.2f} returns of "
+            f"{quoted(plan.series[carried.index(most)].name)} on average."
+        )
+    if lost := sum(dropped):
+        yield f"Returns before or after the common dates were left out: {lost:,}; see dropped."
+    if plan.series[0].skip_zeros:
+        return
+    zeros, remedy = plan.returns.T == 0, 'use zeros="skip" (--zeros skip)'
+    if (closed := zeros.all(0)).mean() >= _STALE:
+        yield (
+            f"On {closed.mean():.0%} of the dates every return is 0; if the markets were closed, "
+            f"leave those out or {remedy}."
+        )
+    shares = zeros[:, ~closed].mean(1)
+    if stale := [d.name for d, share in zip(plan.series, shares, strict=True) if share >= _STALE]:
+        yield (
+            f"A tenth or more of the returns are 0 in {listed(stale)}, which lowers correlations; "
+            f"if those are days without trade, {remedy}."
+        )
+
+
+def estimate(
+    plan: BookRequest, placement: Placement, progress: bool = False, errors: bool = True
+) -> Book:
+    unsolved = Solution(np.zeros(0), np.zeros((0, 0)), np.nan, False, "")
+    margins = _margins(plan, placement, progress)
+    book = Book(plan.process, margins, unsolved, False, plan.timetable, plan.timetable)
+    book = replace(book, composite=_is_composite(book, plan.likelihood))
+    solution = search.solve(
+        plan.process,
+        book.runner,
+        book.data,
+        book.composite,
+        book.target_at,
+        partial(_first_stage, book) if errors else None,
+    )
+    solution = solution._replace(message=" ".join([solution.message, *_notes(plan)]))
+    return book.but(["residuals", "scores", "data"], solution=solution)
+
+
+def fit_multivariate(
+    panel: Panel,
+    model: Margins = "garch",
+    *,
+    correlation: str = "dcc",
+    joint: str = "normal",
+    likelihood: str | None = None,
+    device: Devices = None,
+    strategy: str | None = None,
+    executor: Executor | None = None,
+    progress: bool = False,
+    **options: Unpack[FitOptions],
+) -> MultivariateFit:
+    """Fit each series, and then their correlations, on the dates that all of them have.
+
+    A return on any other date is added to the series' next one, so none is lost to a holiday.
+
+    Args:
+        model: that of the margins: one for all, or a mapping by series. ``fit``'s options, and
+            ``fit_many``'s for hardware, apply to each.
+        correlation: ``"ccc"``, ``"dcc"``, ``"cdcc"`` (corrected) or ``"adcc"`` (asymmetric).
+        joint: ``"normal"`` or ``"t"``, which replace the margins' laws; or ``"normal-copula"`` or
+            ``"t-copula"``, which keep them.
+        likelihood: ``"full"``, or ``"composite"`` for a sum over pairs. By default the first up to
+            30 series.
+
+    A margin that cannot be fitted raises an ``InputError`` that names it.
+    """
+    plan = plan_of(panel, model, correlation, joint, likelihood, options)
+    book = estimate(plan, Placement(device, strategy, executor), progress)
+    if not book.solution.converged:
+        warnings.warn(f"{book.title}: {book.solution.message}", ConvergenceWarning, stacklevel=2)
+    if stale := book.staleness():
+        warnings.warn(stale, DataWarning, stacklevel=2)
+    return MultivariateFit(book)

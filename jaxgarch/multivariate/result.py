@@ -1,0 +1,389 @@
+"""Several series fitted together: labels, dates and units around the arrays."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Hashable, Sequence
+from os import PathLike
+from typing import TYPE_CHECKING, TypeVar, Unpack
+
+import numpy as np
+import pandas as pd
+from pandas.api.types import is_list_like
+
+from jaxgarch.common.errors import DataWarning, InputError
+from jaxgarch.common.lazy import cached_property
+from jaxgarch.common.seeds import Seed, as_seed
+from jaxgarch.forecasting.risk import MEASURES, check_request
+from jaxgarch.inputs.options import LONGEST_PATH, MAX_HORIZON, check_draws, one_of, whole
+from jaxgarch.inputs.types import FitOptions, Panel, PathOptions, Regressors, Weights
+from jaxgarch.multivariate.book import Book
+from jaxgarch.multivariate.constancy import engle_sheppard
+from jaxgarch.multivariate.joining import join
+from jaxgarch.multivariate.outlook import BookOutlook
+from jaxgarch.multivariate.saved import write_book
+from jaxgarch.multivariate.shrinkage import shrinkage
+from jaxgarch.multivariate.weights import as_weights, position_in
+from jaxgarch.results.dated import DatedFloat, stamp
+from jaxgarch.results.fits import Fits
+from jaxgarch.results.regime_fit import make_fit
+from jaxgarch.results.storage import save
+from jaxgarch.statistics.hypothesis import TestResult
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from jaxgarch.multivariate.summary import BookSummary
+
+Table = TypeVar("Table", pd.Series, pd.DataFrame)
+
+_MOST_NUMBERS = 2**27  # a gigabyte, which is not made unless the dates are named
+
+
+class MultivariateFit:
+    """What ``fit_multivariate`` returns. All is in the unit of the returns.
+
+    ``weights`` are a mapping by name or a sequence, and are equal by default.
+    """
+
+    def __init__(self, book: Book) -> None:
+        self._book = book
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return MultivariateFit, (self._book.but([]),)
+
+    def __repr__(self) -> str:
+        size = f"{len(self._book.names)} series, {self.nobs} days"
+        state = "converged" if self.converged else "NOT converged"
+        return f"<MultivariateFit {self._book.title}: {size}, {state}>"
+
+    # Estimates
+
+    @cached_property
+    def margins(self) -> Fits:
+        """Each series' own fit, on the common dates and while another is halted or has ended."""
+        return Fits({record.data.name: make_fit(record) for record in self._book.margins})
+
+    @property
+    def params(self) -> pd.Series:
+        """``a`` and ``b``, ``g`` for asymmetry, and ``nu`` for a t law or copula."""
+        labels = self._book.process.layout.labels
+        return pd.Series(self._book.solution.theta.copy(), labels, float, "params")
+
+    @property
+    def param_cov(self) -> pd.DataFrame:
+        """Their covariance, which allows for the margins' estimates and for the target."""
+        labels = self.params.index
+        return pd.DataFrame(self._book.solution.covariance, labels, labels, copy=True)
+
+    @property
+    def std_err(self) -> pd.Series:
+        """NaN for a parameter that is on a bound or not identified: see ``message``."""
+        return pd.Series(self._book.solution.std_err, self.params.index, float, "std_err")
+
+    @property
+    def converged(self) -> bool:
+        """Whether the estimates are a checked local maximum. Those of every margin are."""
+        return self._book.solution.converged
+
+    @property
+    def message(self) -> str:
+        """How the search ended, and whatever limits the use of its result."""
+        return self._book.solution.message
+
+    @property
+    def likelihood(self) -> str:
+        """The one that was maximized: ``"full"`` or ``"composite"``."""
+        return "composite" if self._book.composite else "full"
+
+    @property
+    def loglikelihood(self) -> float:
+        """The full one of all the returns. For hundreds of series it takes some seconds."""
+        return self._book.loglikelihood
+
+    @property
+    def nobs(self) -> int:
+        """The common dates."""
+        return len(self._book.dates.values)
+
+    @property
+    def num_params(self) -> int:
+        """Those of the margins that the joint law uses, the targeted correlations, and its own."""
+        book, size = self._book, len(self._book.names)
+        own = sum(record.request.comparable for record in book.margins)
+        for record in () if book.process.joint.copula else book.margins:
+            shapes = tuple(p.name for p in record.process.law.parameters)
+            held = record.request.settings.fixed
+            own -= sum(n.split("_")[0] in shapes and n not in held for n in record.values)
+        return own + size * (size - 1) // 2 + len(book.solution.theta)
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion, 2 k - 2 log L. Lower is better."""
+        return 2 * self.num_params - 2 * self.loglikelihood
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion, k log n - 2 log L. Lower is better."""
+        return math.log(self.nobs) * self.num_params - 2 * self.loglikelihood
+
+    @property
+    def dropped(self) -> pd.Series:
+        """By series: its returns that were left out, such as those before the others begin."""
+        return pd.Series(self._book.timetable.dropped, self._names, name="dropped")
+
+    @property
+    def as_of(self) -> Hashable:
+        """The label of the newest return, from which forecasts start. A figure has its own."""
+        return self._book.newest().data.as_of
+
+    def constant_correlation_test(self, lags: int = 5) -> TestResult:
+        """Engle and Sheppard's (2001) test that the correlations do not move."""
+        return engle_sheppard(self._book.data, lags)
+
+    # The sample
+
+    @property
+    def _names(self) -> pd.Index:
+        return pd.Index(self._book.names, tupleize_cols=False)
+
+    def _rows(self, dates: object, index: pd.Index) -> np.ndarray:
+        places = pd.Series(np.arange(len(index)), index)
+        try:
+            found = np.unique(places if dates is None else places.loc[dates])
+        except (KeyError, TypeError, ValueError) as error:
+            raise InputError(f"dates has one that is not among the common dates: {error}") from None
+        if not len(found):
+            raise InputError("dates holds none of the common dates.")
+        return found
+
+    def _stacked(self, matrices: np.ndarray, first: pd.Index, series: np.ndarray) -> pd.DataFrame:
+        names = self._names[series]
+        levels = first.to_flat_index(), names
+        index = pd.MultiIndex.from_product(levels, names=[first.name or "date", "series"])
+        return pd.DataFrame(matrices.reshape(len(index), -1), index, names, copy=False)
+
+    def _labels(self, series: np.ndarray) -> tuple[np.ndarray, pd.Index]:
+        """The dates that these series share, and their labels."""
+        book, dates = self._book, self._book.dates_of(series)
+        return dates, book.margins[series[0]].data.index[book.timetable.rows(series[0], dates)]
+
+    def _by_date(self, dates: object, series: object, scaled: bool) -> pd.DataFrame:
+        book = self._book
+        one = not is_list_like(series) or (isinstance(series, tuple) and series in book.names)
+        wanted = book.names if series is None else [series] if one else list(series)  # type: ignore[call-overload]
+        chosen = np.array([position_in(book.names, name, "series") for name in wanted], int)
+        if not len(chosen):
+            raise InputError("series is empty; name some, or leave it out.")
+        shared, index = self._labels(chosen)
+        rows = self._rows(dates, index)
+        if dates is None and (numbers := len(rows) * len(chosen) ** 2) > _MOST_NUMBERS:
+            raise InputError(f"That would take {8e-9 * numbers:.1f} GB; choose dates= or series=.")
+        found = book.correlations(rows, chosen)
+        if scaled:
+            found = book.covariances(found, book.moments_on(shared[rows], chosen), chosen)
+        return self._stacked(found, index[rows], chosen)
+
+    def correlation(
+        self, dates: object = None, series: Sequence[Hashable] | None = None
+    ) -> pd.DataFrame:
+        """Each day's matrix given the days before, by date and series.
+
+        ``dates`` is one, a list or a slice, as ``.loc`` takes them; ``series`` is a list of names.
+        """
+        return self._by_date(dates, series, False)
+
+    def covariance(
+        self, dates: object = None, series: Sequence[Hashable] | None = None
+    ) -> pd.DataFrame:
+        """As ``correlation``, times the margins' volatilities."""
+        return self._by_date(dates, series, True)
+
+    def hedge_ratio(self, asset: Hashable, hedge: Hashable) -> pd.Series:
+        """By date, how much of ``hedge`` to sell for each unit of ``asset``, for least variance."""
+        for what, name in (("asset", asset), ("hedge", hedge)):
+            position_in(self._book.names, name, what)
+        pair = self.covariance(series=[asset, hedge]).to_numpy().reshape(-1, 2, 2)
+        days = self._labels(np.array([self._book.names.index(name) for name in (asset, hedge)]))[1]
+        ratios = pair[:, 0, 1] / pair[:, 1, 1] if asset != hedge else np.ones(len(pair))
+        return pd.Series(ratios, days, name="hedge_ratio")
+
+    def filter(
+        self,
+        panel: Panel,
+        *,
+        x: Regressors = None,
+        x_variance: Regressors = None,
+        realized: Panel | None = None,
+    ) -> MultivariateFit:
+        """The same parameters, start-up values and target on other or longer data."""
+        book = self._book
+        if not hasattr(panel, "keys") and np.shape(panel)[1:] == (len(book.names),):
+            panel = dict(zip(book.names, np.asanyarray(panel).T, strict=True))
+        joined = join(panel, book.margins[0].request.zeros, 2, book.names)
+        given: FitOptions = {"x": x, "x_variance": x_variance, "realized": realized}
+        found = book.filtered(*joined.series([record.model for record in book.margins], given))
+        if stale := found.staleness():
+            warnings.warn(stale, DataWarning, stacklevel=2)
+        return MultivariateFit(found)
+
+    # The future
+
+    @cached_property
+    def _outlook(self) -> BookOutlook:
+        return BookOutlook(self._book)
+
+    def _future(self, days: int, x: Regressors, x_variance: Regressors) -> np.ndarray:
+        return self._book.newest().future(days, x, x_variance)
+
+    def _as_of(self, held: np.ndarray | None = None) -> Hashable:
+        if stale := self._book.staleness(held):
+            warnings.warn(stale, DataWarning, stacklevel=4)
+        return self._book.newest(held).data.as_of
+
+    def _dated(self, table: Table, held: np.ndarray | None = None) -> Table:
+        table.attrs["as_of"] = stamp(self._as_of(held))
+        return table
+
+    def _total(self, parts: pd.Series, held: np.ndarray) -> DatedFloat:
+        return DatedFloat(parts.to_numpy().sum(), self._as_of(held))
+
+    def forecast(
+        self,
+        horizon: int = 1,
+        *,
+        seed: Seed = 0,
+        x: Regressors = None,
+        x_variance: Regressors = None,
+    ) -> pd.DataFrame:
+        """The shocks' covariances 1 to ``horizon`` days ahead, by step and series."""
+        size = len(self._book.names)
+        horizon = whole("horizon", horizon, 1, min(MAX_HORIZON, max(_MOST_NUMBERS // size**2, 1)))
+        found = self._outlook.covariances(self._future(horizon, x, x_variance), as_seed(seed))
+        steps = pd.RangeIndex(1, horizon + 1, name="step")
+        return self._dated(self._stacked(found, steps, np.arange(size)))
+
+    def simulate(
+        self,
+        nobs: int,
+        *,
+        paths: int = 1,
+        seed: Seed = 0,
+        x: Regressors = None,
+        x_variance: Regressors = None,
+    ) -> pd.DataFrame:
+        """``nobs`` further days of returns: a column per series, by step or by path and step."""
+        paths = check_draws(paths, whole("nobs", nobs, 1, LONGEST_PATH) * len(self._book.names))
+        future = self._future(nobs, x, x_variance)
+        drawn = np.concatenate(list(self._outlook.paths(future, paths, as_seed(seed))))
+        index = pd.RangeIndex(1, nobs + 1, name="step")
+        if paths > 1:
+            index = pd.MultiIndex.from_product([pd.RangeIndex(paths, name="path"), index])
+        return self._dated(pd.DataFrame(drawn.reshape(len(index), -1), index, self._names))
+
+    def _risk(
+        self,
+        measure: str,
+        p: float,
+        horizon: int,
+        position: str,
+        weights: Weights,
+        paths: int | None = None,
+        seed: Seed = 0,
+        x: Regressors = None,
+        x_variance: Regressors = None,
+    ) -> tuple[pd.Series, np.ndarray]:
+        """Each series' part in the measure, and the weights."""
+        check_request([(p, position)])
+        future = self._future(whole("horizon", horizon, 1, MAX_HORIZON), x, x_variance)
+        held = as_weights(self._book.names, weights)
+        found = self._outlook.risk(future, held, [(p, position)], paths, as_seed(seed))[:, 0]
+        return pd.Series(
+            found[[*MEASURES.values()].index(measure)], self._names, name=measure
+        ), held
+
+    def value_at_risk(
+        self,
+        p: float = 0.01,
+        horizon: int = 1,
+        position: str = "long",
+        *,
+        weights: Weights = None,
+        **options: Unpack[PathOptions],
+    ) -> DatedFloat:
+        """The loss on the weighted sum of the returns that is exceeded with probability ``p``.
+
+        One day is exact under a normal or t law. Else it is simulated, with ``paths`` and ``seed``.
+        """
+        return self._total(*self._risk(MEASURES["var"], p, horizon, position, weights, **options))
+
+    def expected_shortfall(
+        self,
+        p: float = 0.01,
+        horizon: int = 1,
+        position: str = "long",
+        *,
+        weights: Weights = None,
+        **options: Unpack[PathOptions],
+    ) -> DatedFloat:
+        """The mean loss in the worst share ``p`` of outcomes. Options as for ``value_at_risk``."""
+        return self._total(*self._risk(MEASURES["es"], p, horizon, position, weights, **options))
+
+    def risk_contributions(
+        self,
+        weights: Weights = None,
+        p: float = 0.01,
+        horizon: int = 1,
+        position: str = "long",
+        *,
+        measure: str = "value_at_risk",
+        **options: Unpack[PathOptions],
+    ) -> pd.Series:
+        """Each series' part in the VaR, or the ``"expected_shortfall"``. They add up to it."""
+        one_of("measure", measure, tuple(MEASURES.values()))
+        return self._dated(*self._risk(measure, p, horizon, position, weights, **options))
+
+    def minimum_variance_weights(
+        self, *, long_only: bool = False, x: Regressors = None, x_variance: Regressors = None
+    ) -> pd.Series:
+        """Those that add up to 1 and give the next day's return the least variance."""
+        from scipy import linalg, optimize
+
+        covariance = self._outlook.covariances(self._future(1, x, x_variance), 0)[0]
+        root = linalg.cholesky(covariance / covariance.diagonal().mean())
+        aim = linalg.solve_triangular(root, np.ones(len(root)), trans="T")
+        found = optimize.nnls(root, aim)[0] if long_only else linalg.solve_triangular(root, aim)
+        days, held = len(self._book.origin.common), int(np.count_nonzero(found))
+        if shrinkage(days, held):
+            warnings.warn(
+                f"Weights for {held} series, chosen on {days:,} days, fit those days' noise too. "
+                "So the model understates their risk, often by a tenth to a third; judge them on "
+                "later days.",
+                DataWarning,
+                stacklevel=2,
+            )
+        return self._dated(pd.Series(found / found.sum(), self._names, name="weight"))
+
+    # Conveniences; the summary and the plot reach into a room above
+
+    def summary(self) -> BookSummary:
+        """The estimates and their errors, as a table that prints well."""
+        from jaxgarch.multivariate.summary import BookSummary
+
+        return BookSummary(self._book)
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """The correlations over time: each pair's, or of many series their mean and range."""
+        from jaxgarch.multivariate.plot import draw_correlations
+
+        return draw_correlations(self._book, ax)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the fit and its data as JSON, which ``load`` reads."""
+        save("multivariate", self._book.margins, path, dependence=write_book(self._book))
+
+
+def book_of(fit: MultivariateFit) -> Book:
+    """What lies under a multivariate fit, for the other rooms."""
+    return fit._book
