@@ -17,6 +17,7 @@ from jaxgarch.data import sample_returns as sample_returns
 from jaxgarch.dispatch.backtest import backtest as backtest
 from jaxgarch.dispatch.load import load as load
 from jaxgarch.distributions import Distribution as Distribution
+from jaxgarch.estimation.status import Status as Status
 from jaxgarch.forecasting.law import Law as Law
 from jaxgarch.models.model import Model as Model
 from jaxgarch.models.volatility import Volatility as Volatility

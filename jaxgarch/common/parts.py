@@ -5,11 +5,16 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 import jax
 import numpy as np
 from jax import Array
+from numpy.typing import ArrayLike
+
+from jaxgarch.common.errors import InputError
+from jaxgarch.common.lazy import cached_property
+from jaxgarch.common.spelling import check_members
 
 
 @jax.tree_util.register_pytree_node_class
@@ -41,27 +46,44 @@ class Params(dict[str, Any]):
 class Parameter:
     """One named parameter. ``start`` and the bounds are for returns of unit variance.
 
-    With ``size`` it is a vector labelled ``name[1]``, ``name[2]``, ...; without, a scalar.
+    With ``size`` it is a vector labelled ``name[1]``, ``name[2]``, ...; with a pair of sizes, a
+    matrix labelled ``name[1,1]``, ...; without, a scalar. ``start`` is a number or has that shape.
     Multiplying the returns by c multiplies it by ``c ** unit``. With ``reciprocal`` the optimizer
     moves its inverse, in which a tail parameter's likelihood is far closer to a parabola. A
     ``derived`` parameter (or the last entry of one) is set by the others and is not estimated.
     """
 
     name: str
-    start: float | tuple[float, ...]
+    start: ArrayLike
     lower: float = -math.inf
     upper: float = math.inf
-    size: int | None = None
+    size: int | tuple[int, ...] | None = None
     unit: float = 0
     reciprocal: bool = False
     derived: bool = False
 
+    def __post_init__(self) -> None:
+        if isinstance(self.start, float | jax.core.Tracer):
+            return
+        try:
+            np.broadcast_to(np.asarray(self.start, float), self.shape or (1,))
+        except (TypeError, ValueError):
+            raise InputError(
+                f"The start of {self.name} must be a number, or an array of its size ({self.size})."
+            ) from None
+
     @property
+    def shape(self) -> tuple[int, ...]:
+        """Of its value."""
+        return () if self.size is None else tuple(np.ravel(self.size).tolist())
+
+    @cached_property
     def labels(self) -> tuple[str, ...]:
         """The name of each entry, as results show it."""
         if self.size is None:
             return (self.name,)
-        return tuple(f"{self.name}[{i + 1}]" for i in range(self.size))
+        places = (",".join(str(i + 1) for i in place) for place in np.ndindex(self.shape))
+        return tuple(f"{self.name}[{place}]" for place in places)
 
 
 Values = dict[str, Any]  # numbers or vectors by name; NaN in a vector leaves that entry alone
@@ -84,6 +106,11 @@ class Part:
     """A piece of a model. It owns its name, parameters, starting values and units."""
 
     name: ClassVar[str] = ""
+    required: ClassVar[str] = ""  # the method that has no default
+
+    def __new__(cls, *args: object, **kwargs: object) -> Self:
+        check_members(cls, cls.required)
+        return super().__new__(cls)
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxgarch.common.errors import InputError
+from jaxgarch.common.scalars import plain
 from jaxgarch.compat.parts import Heterogeneous, Level, Threshold
 from jaxgarch.inputs.options import whole
 from jaxgarch.models import volatility as ours
@@ -34,6 +35,7 @@ def _orders(p: int, o: int, q: int) -> tuple[int, int, dict[str, float]]:
 
 
 def _exponent(name: str, value: float) -> float:
+    value = plain(value)
     if not isinstance(value, Real) or not 0.05 <= value <= 4:
         raise InputError(f"{name} is a number from 0.05 to 4, not {value!r}.")
     return float(value)

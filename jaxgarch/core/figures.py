@@ -51,6 +51,6 @@ def news_impact(process: Process, theta: Array, variance: Array, shocks: Array) 
         after = jax.vmap(lambda record: volatility.follow(params, responses.past, record).level)(
             records
         )
-        return volatility.variance(params, after)
+        return jax.vmap(lambda level: volatility.variance(params, level))(after)
 
     return process.each(curve, process.prepare(theta))

@@ -23,6 +23,7 @@ class Distribution(Part):
     Shapes are scalars, and z has any shape. All but ``has_cusp`` and ``unbounded`` can be traced.
     """
 
+    required = "logpdf"
     symmetric: ClassVar[bool] = False
     kinked: ClassVar[bool] = False
     """Whether some shapes make the log density rough in z."""

@@ -42,7 +42,8 @@ Group = tuple[int, Sequence[Observations], Given | None]  # a padded length, and
 def failure(process: Process, message: str) -> Solution:
     size = len(process.layout)
     nothing = np.full(size, np.nan), np.full((size, size), np.nan), np.nan
-    return Solution(*nothing, False, message, status=Status.NOT_FINITE, persistence=np.nan)
+    solution = Solution(*nothing, False, message, status=Status.NOT_FITTED, persistence=np.nan)
+    return solution._replace(starts=0, evaluations=0)
 
 
 def _effort(process: Process, count: int = SHORT) -> int:

@@ -50,6 +50,7 @@ class Curvature(NamedTuple, Generic[Field]):
     persistence: Field = None  # type: ignore[assignment]
     degeneracy: Degeneracy[Field] = None  # type: ignore[assignment]
     target: Target[Field] | None = None
+    penalty: Field | None = None  # the part of ``value`` that is not the likelihood's
 
 
 def is_rough(at: Curvature, location: np.ndarray) -> Tensor:

@@ -9,7 +9,7 @@ import numpy as np
 from jaxgarch.engine.jobs import job
 from jaxgarch.estimation import kinks, pruning, signs
 from jaxgarch.estimation.curvature import Curvature, smoothed
-from jaxgarch.estimation.landscape import ROUGH, Attempts, Margins
+from jaxgarch.estimation.landscape import ROUGH, Attempts, Counted, Margins
 from jaxgarch.estimation.outcome import solutions
 from jaxgarch.estimation.problem import Settings, starting_points, with_start
 from jaxgarch.estimation.programs import Descent
@@ -32,6 +32,7 @@ def solve(margins: Margins, settings: Settings) -> list[Solution]:
     if margins.process.volatility.can_diverge and len(rows):
         stable = take(problem, rows)._replace(stabilized=np.ones(len(rows), bool))
         again = MarginSearch(replace(margins, problem=stable), settings.of(rows.tolist())).run()
+        search.evaluations[rows] += again.evaluations
         lost = status[rows] != Status.CONVERGED
         better = lost | (again.best.at.value < best.at.value[rows] - SAME)
         # Stale prices, say, are then the cause to report, and not the instability that they bring.
@@ -39,7 +40,7 @@ def solve(margins: Margins, settings: Settings) -> list[Solution]:
         parts = take((stable, again.best, again.status, again.counts), kept)
         problem, best, status, counts = put((problem, best, status, counts), rows[kept], parts)
         margins = replace(margins, problem=problem)
-    return solutions(margins, settings, best, status, counts)
+    return solutions(margins, settings, best, status, counts, search.evaluations)
 
 
 def coordinates(margins: Margins, points: np.ndarray, given: np.ndarray) -> np.ndarray:
@@ -52,7 +53,9 @@ def coordinates(margins: Margins, points: np.ndarray, given: np.ndarray) -> np.n
 
 class MarginSearch(Search):
     def __init__(self, margins: Margins, settings: Settings) -> None:
+        margins = Counted(margins)
         super().__init__(margins)
+        self.evaluations = margins.evaluations
         self.margins, self.settings, self.process = margins, settings, margins.process
         process = self.process
         self.kinked = (process.law.kinked or process.volatility.kinked) and process.location.any()

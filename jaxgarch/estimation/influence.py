@@ -41,7 +41,7 @@ def daily(process: Process, theta: Array, blunt: Array, origin: Sample, sample: 
     (scores, means, variances), (params, evaluation) = jax.jacfwd(run, has_aux=True)(theta)
     variance, target = evaluation.days.moments()[1][:, None], jnp.zeros(len(scores))
     if process.model.targeting:
-        params = process.volatility.prepare_target(params, process.law)
+        params = process.targetable.prepare_target(params, process.law)
         target = target_errors(process, params, evaluation, sample)
     scores = off_cusps(process, params, evaluation, sample, scores.T).T
     return Daily(scores, means / jnp.sqrt(variance), variances / variance, target)

@@ -75,3 +75,28 @@ class Margins(Landscape):
     @abstractmethod
     def score(self, rows: np.ndarray, x: np.ndarray) -> np.ndarray:
         """The value alone, as a ``Descent`` gives it."""
+
+
+class Counted(Margins):
+    """Other margins, with a count of how often each series' likelihood is evaluated."""
+
+    def __init__(self, margins: Margins) -> None:
+        super().__init__(margins.process, margins.runner, margins.problem)
+        self.margins, self.evaluations = margins, np.zeros(len(margins.held), int)
+
+    def check(self, work: Job[Result]) -> Job[Result]:
+        return self.margins.check(work)
+
+    def curvature(self, rows: np.ndarray, x: np.ndarray) -> Curvature[np.ndarray]:
+        np.add.at(self.evaluations, rows, 1)
+        return self.margins.curvature(rows, x)
+
+    def score(self, rows: np.ndarray, x: np.ndarray) -> np.ndarray:
+        np.add.at(self.evaluations, rows, 1)
+        return self.margins.score(rows, x)
+
+    def descend(self, attempts: Attempts, gain: float) -> Descent[np.ndarray]:
+        found = self.margins.descend(attempts, gain)
+        assert found.evaluations is not None
+        np.add.at(self.evaluations, attempts.rows, found.evaluations)
+        return found

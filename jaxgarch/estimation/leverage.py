@@ -7,6 +7,7 @@ measure it. What the model expects of such days makes up the shortfall, and sets
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import Generic, NamedTuple
 
 import jax
@@ -81,12 +82,13 @@ def effects(process: Process, theta: Array, blunt: Array, sample: Sample[Array])
         spread = sample.average(jnp.where(on_cusp(law, params, z), 0.0, slope(term)(0 * one)) ** 2)
         return spread, spread if law.kinked else -sample.average(slope(slope(term))(0 * one))
 
-    def shifted(shift: Array) -> Array:
+    @jax.vmap
+    def shifted(variance: Array, shift: Array) -> Array:
         level = volatility.shifted(params, volatility.level(params, variance), shift)
         return jnp.log(volatility.variance(params, level))
 
     scales = jnp.stack([variance**-0.5, one]) * sample.observed
-    at_once = scales * jnp.stack([one, slope(shifted)(0 * one)])
+    at_once = scales * jnp.stack([one, slope(partial(shifted, variance))(0 * one)])
     return Effects(slopes * scales[..., None], at_once, *jax.vmap(along)(jnp.eye(2)))
 
 

@@ -53,7 +53,8 @@ def descent(
     # One that has joined its rival is given the value that it was about to reach.
     value = priced(line.value + line.joined * line.slope / 2, line.violation)
     x = library(x).where(line.joined, terms.rival, line.x)
-    return Descent(x, value, used < terms.budget, at=stages.completed(*kept, problem, days))
+    at = stages.completed(*kept, problem, days)
+    return Descent(x, value, used < terms.budget, at=at, evaluations=library(x).asarray(used))
 
 
 def descend(process: Process, x: Array, terms: Terms, problem: Problem[Array]) -> Descent:

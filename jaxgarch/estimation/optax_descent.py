@@ -80,5 +80,5 @@ def descend_with(
     origin = jnp.zeros_like(x)
     worst, done = jnp.asarray(jnp.inf), jnp.zeros((), bool)
     start = origin, optimizer.init(origin), origin, worst, done, jnp.zeros_like(budget)
-    _, _, best, least, done, _ = lax.while_loop(going, step, start)
-    return Descent(point(best), least * count, done, inverse_hessian)
+    _, _, best, least, done, used = lax.while_loop(going, step, start)
+    return Descent(point(best), least * count, done, inverse_hessian, evaluations=used)

@@ -17,7 +17,7 @@ from jaxgarch.estimation.problem import Problem, Settings
 from jaxgarch.estimation.search import Candidates, StartCounts
 from jaxgarch.estimation.status import Influence, Solution, Status, explain, stale_advice
 from jaxgarch.models.process import Process
-from jaxgarch.models.volatility import Volatility
+from jaxgarch.models.volatility.abilities import Cusped
 from jaxgarch.numerics.trees import put, take
 
 _SUSPICIOUS = 0.1  # the share of equal returns from which even a sound fit says so
@@ -71,7 +71,7 @@ def _caveats(process: Process, named: dict[str, np.ndarray]) -> Iterator[str]:
 def _on_variance_cusp(process: Process, best: Candidates) -> np.ndarray:
     """Where a residual near 0 has bent the likelihood in the mean out of all proportion."""
     volatility, location, at = process.volatility, process.location, best.at
-    if type(volatility).has_cusp is Volatility.has_cusp or not location.any():
+    if not isinstance(volatility, Cusped) or not location.any():
         return np.zeros(len(best.x), bool)
     values = (dict(zip(process.layout.labels, theta, strict=True)) for theta in at.theta)
     steep = np.array([volatility.has_cusp(each) for each in values])
@@ -163,6 +163,7 @@ def solutions(
     best: Candidates,
     status: np.ndarray,
     counts: StartCounts,
+    evaluations: np.ndarray,
 ) -> list[Solution]:
     process, problem = margins.process, margins.problem
     optimality, at, size = best.optimality, best.at, len(process.layout)
@@ -202,6 +203,11 @@ def solutions(
     def details(i: int, order: slice | np.ndarray) -> Iterator[str]:
         if counts.tried[i] > 1:
             yield f"{counts.agreed[i]} of {counts.tried[i]} starts agreed."
+        if process.penalty is not None and at.penalty is not None:
+            yield (
+                f"The maximum is a penalized one, with a penalty of {at.penalty[i]:.4g} that the "
+                "log-likelihood leaves out. Standard errors do not count the bias that it brings."
+            )
         if not status[i]:
             if problem.stabilized[i]:
                 yield (
@@ -252,7 +258,7 @@ def solutions(
             Solution(
                 at.theta[i, order],
                 covariances[i][order][:, order],
-                -float(at.value[i]),
+                float((0 if at.penalty is None else at.penalty[i]) - at.value[i]),
                 not ended,
                 " ".join(notes),
                 tuple(compress(range(size), on_bound[i, order].tolist())),
@@ -266,6 +272,8 @@ def solutions(
                     sparse and take(sparse.floors, i),
                 ),
                 bool(problem.stabilized[i]),
+                max(int(counts.tried[i]), 1),
+                int(evaluations[i]),
             )
         )
     return found

@@ -254,7 +254,8 @@ def _lifts(
         x = series[i].regressors[:, len(process.model.x) :][:, : len(process.model.x_variance)]
         [omega], free = fixed[i, layout.centred], np.isnan(fixed[i, slopes])
         shifts = x @ (slope := np.nan_to_num(fixed[i, slopes]))
-        unit = np.ravel(process.volatility.level(usual, variances[i]))[0]
+        volatility = process.volatility
+        unit = float(volatility.main_part(usual, volatility.level(usual, variances[i])))
         if layout.lower[layout.centred] < 0:  # in logs any sign will do, but not any size
             if abs((omega + shifts).mean()) > 1 and free.any():
                 found[i, slopes][free] = np.linalg.lstsq(x[:, free], -omega - shifts)[0]

@@ -30,6 +30,7 @@ class Descent(NamedTuple, Generic[Field]):
     done: Field
     inverse_hessian: Field | None = None  # from which BFGS can go on
     at: Curvature[Field] | None = None  # which Newton's method has at hand
+    evaluations: Field | None = None
 
 
 def priced(value: Tensor, violation: Tensor) -> Tensor:
@@ -47,7 +48,8 @@ def slack_at(process: Process, x: Array, problem: Problem[Array]) -> tuple[Array
 
 
 def objective(process: Process, x: Array, problem: Problem[Array]) -> Array:
-    return -process.evaluate(parameters_at(process, x, problem), problem.sample).terms.sum()
+    params = parameters_at(process, x, problem)
+    return process.cost(params) - process.evaluate(params, problem.sample).terms.sum()
 
 
 def descent(
@@ -60,9 +62,10 @@ def descent(
     gain: Tensor,
 ) -> Descent:
     """BFGS from ``x`` and a first inverse Hessian. A budget of 1 only scores x."""
-    state = minimize(evaluate, x, inverse_hessian, box, constraints, budget, gain)
+    state, used = minimize(evaluate, x, inverse_hessian, box, constraints, budget, gain)
     best = state.iterate
-    return Descent(best.x, priced(best.value, best.violation), state.done, best.inverse_hessian)
+    value = priced(best.value, best.violation)
+    return Descent(best.x, value, state.done, best.inverse_hessian, evaluations=used)
 
 
 def descend(
@@ -109,7 +112,7 @@ def curvature(process: Process, x: Array, problem: Problem[Array]) -> Curvature:
     def value(point: Array) -> tuple[Array, tuple[Params, Evaluation]]:
         params = parameters_at(process, point[:size], problem, point[size] if targeting else 0.0)
         evaluation = process.evaluate(params.replace(blunt=problem.blunt), sample)
-        return -evaluation.terms.sum(), (params, evaluation)
+        return process.cost(params) - evaluation.terms.sum(), (params, evaluation)
 
     def first_order(point: Array) -> tuple[tuple[Array, ...], tuple]:
         gradient, (params, evaluation) = jax.grad(value, has_aux=True)(point)
@@ -132,5 +135,6 @@ def curvature(process: Process, x: Array, problem: Problem[Array]) -> Curvature:
         *spikes(terms, shocks, sample.observed, sample.returns == problem.stale),
         *(regime_averages(evaluation, sample) if process.regimes > 1 else (None, None)),
     )
-    expansion = -terms.sum(), gradient, hessian, scores @ scores.T, slack, d_slack.T
-    return Curvature(*expansion, theta, d_theta.T, persistence, degeneracy, target)
+    cost = process.cost(params)
+    expansion = cost - terms.sum(), gradient, hessian, scores @ scores.T, slack, d_slack.T
+    return Curvature(*expansion, theta, d_theta.T, persistence, degeneracy, target, cost)

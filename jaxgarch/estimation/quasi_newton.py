@@ -97,5 +97,8 @@ class QuasiNewton(Margins):
         found = self._run(rows, x, from_scores(self._outer(rows, x, starts), held), gain)
         if len(going := np.flatnonzero(~found.done)):
             again = Attempts(rows[going], found.x[going], held[going], near=True)
-            found = put(found, going, self.descend(again, gain))
+            more = self.descend(again, gain)
+            assert found.evaluations is not None
+            more = more._replace(evaluations=found.evaluations[going] + more.evaluations)
+            found = put(found, going, more)
         return found

@@ -12,7 +12,7 @@ from jaxgarch.models.process import Process
 
 
 class Status(IntEnum):
-    """From best to worst."""
+    """How a fit ended. Those from ``STALLED`` to ``INFEASIBLE`` are ever worse ends of a search."""
 
     CONVERGED = 0
     STALLED = 1
@@ -21,6 +21,9 @@ class Status(IntEnum):
     DEGENERATE = 4
     NOT_FINITE = 5
     INFEASIBLE = 6
+    NOT_FITTED = 7  # its data could not be used
+    UNKNOWN = 8  # not converged, and saved without the cause
+    TRAINED = 9  # a network, stopped early on purpose
 
 
 class Floors(NamedTuple):
@@ -74,6 +77,8 @@ class Solution(NamedTuple):
     released: np.ndarray | None = None
     influence: Influence | None = None  # which a saved fit lacks
     stabilized: bool = False  # whether the search was kept to stable filters
+    starts: int | None = None  # None in a file that did not keep these
+    evaluations: int | None = None
 
     def with_covariance(self, covariance: np.ndarray) -> Solution:
         """With another covariance of the same entries."""

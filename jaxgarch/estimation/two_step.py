@@ -145,4 +145,6 @@ def _join(
         status=max(first.status, second.status),
         persistence=None,
         influence=None,
+        starts=(first.starts or 0) + (second.starts or 0),
+        evaluations=(first.evaluations or 0) + (second.evaluations or 0),
     )

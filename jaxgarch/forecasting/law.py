@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from jaxgarch.common.errors import InputError
 from jaxgarch.common.lazy import cached_property
+from jaxgarch.common.seeds import Seed, as_generator
 from jaxgarch.distributions import Distribution
 from jaxgarch.engine.jobs import job
 from jaxgarch.engine.runner import Runner
@@ -93,11 +94,9 @@ class Law:
         """The mean of the lowest share ``p`` of outcomes."""
         return self._map("partial_mean", self.ppf(p)) / p
 
-    def sample(
-        self, size: int | tuple[int, ...], seed: int | np.random.Generator = 0
-    ) -> np.ndarray:
+    def sample(self, size: int | tuple[int, ...], seed: Seed = 0) -> np.ndarray:
         """Independent draws, in an array of that size."""
-        return self._map("draw", np.random.default_rng(seed).random(size))
+        return self._map("draw", as_generator(seed).random(size))
 
     @cached_property
     def skewness(self) -> float:

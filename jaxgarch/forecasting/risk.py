@@ -12,6 +12,7 @@ import numpy as np
 
 from jaxgarch.common.errors import InputError
 from jaxgarch.common.lazy import cached_property
+from jaxgarch.common.scalars import plain
 from jaxgarch.core.risk import cumulative, tail
 from jaxgarch.distributions import Distribution
 from jaxgarch.engine.jobs import job
@@ -52,6 +53,7 @@ class Method(NamedTuple):
         if tail is not None:
             if name not in ("evt", "spliced"):
                 raise InputError(f"tail is for the methods evt and spliced, not {name}.")
+            tail = plain(tail)
             if not isinstance(tail, Real) or not 0 < tail < 0.5:
                 raise InputError(f"tail is a share below 0.5, such as 0.1, not {tail!r}.")
             found = found._replace(tail=float(tail))
@@ -73,7 +75,7 @@ class Assessed(NamedTuple):
 def tails_of(levels: Sequence[float], position: str) -> Tails:
     """Each distinct level, for one position or for ``"both"``."""
     sides = POSITIONS if position == "both" else (position,)
-    return [(p, side) for side in sides for p in dict.fromkeys(levels)]
+    return [(p, side) for side in sides for p in dict.fromkeys(map(plain, levels))]
 
 
 def column(measure: str, p: float, position: str) -> str:
@@ -82,7 +84,7 @@ def column(measure: str, p: float, position: str) -> str:
 
 def check_request(tails: Tails) -> None:
     for p, position in tails:
-        if not isinstance(p, Real) or not 0 < p <= 0.5:
+        if not isinstance(plain(p), Real) or not 0 < p <= 0.5:
             raise InputError(f"p is a tail probability up to 0.5, such as 0.01 for 99%, not {p!r}.")
         if position not in POSITIONS:
             raise InputError(f"position is 'long' or 'short', not {position!r}.")
@@ -177,7 +179,10 @@ def _idle_days(traded: int, idle: float) -> int:
 def _exact(
     process: Process, source: Forecaster, theta: np.ndarray, today: Mixture, tails: Tails
 ) -> np.ndarray:
-    p, short = np.array([p for p, _ in tails]), np.array([side == "short" for _, side in tails])
+    p, short = (
+        np.array([float(p) for p, _ in tails]),
+        np.array([side == "short" for _, side in tails]),
+    )
     levels = np.tile(np.where(short, 1 - p, p), (len(theta), 1))
     size = max(len(p), _LEVELS) if len(p) > 1 else 1
     work = replace(job(process, tail, 1, size), light=True)
@@ -306,7 +311,7 @@ class Risks:
 
     def _tailored(self, tails: Tails, outcomes: np.ndarray | None) -> Assessed:
         (means, variances), rows = self._moments, self.source.rows
-        levels = np.array([p for p, _ in tails])
+        levels = np.array([float(p) for p, _ in tails])
         found, shares = np.full((len(rows), 2, len(tails)), np.nan), np.full(len(rows), 0.5)
         for position in dict.fromkeys(side for _, side in tails):
             which, sign = np.flatnonzero([side == position for _, side in tails]), _SIGNS[position]

@@ -12,11 +12,15 @@ from numbers import Integral, Real
 from statistics import NormalDist
 from typing import TYPE_CHECKING
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
 from jaxgarch.common.errors import InputError
 from jaxgarch.common.lazy import cached_property
+from jaxgarch.common.scalars import plain
+from jaxgarch.engine import forks
 from jaxgarch.engine.workers import HERE, Placement
 from jaxgarch.estimation.batch import Solve, solve_many
 from jaxgarch.estimation.covariance import COVARIANCES
@@ -25,14 +29,16 @@ from jaxgarch.estimation.status import Solution
 from jaxgarch.estimation.two_step import solve_in_two_steps
 from jaxgarch.inputs.regressors import with_regressors
 from jaxgarch.inputs.types import Regressors
-from jaxgarch.models.model import Model, as_model, process_of
-from jaxgarch.models.process import Process
+from jaxgarch.models.model import Model, as_model, penalized, process_of
+from jaxgarch.models.process import Penalty, Process
 from jaxgarch.models.startup import startup_rule
+from jaxgarch.numerics import settings
 
 if TYPE_CHECKING:
     from optax import GradientTransformation
 
 METHODS = ("joint", "two-step")
+ESTIMATORS = ("likelihood", "penalized", "pooled")
 
 
 def one_of(name: str, value: object, allowed: tuple[str, ...]) -> None:
@@ -41,6 +47,7 @@ def one_of(name: str, value: object, allowed: tuple[str, ...]) -> None:
 
 
 def whole(name: str, value: object, least: int = 1, most: int = 10**8) -> int:
+    value = plain(value)
     if (
         isinstance(value, bool)
         or not isinstance(value, Integral)
@@ -52,6 +59,7 @@ def whole(name: str, value: object, least: int = 1, most: int = 10**8) -> int:
 
 def critical_value(alpha: object) -> float:
     """The normal quantile of a two-sided interval that misses with probability ``alpha``."""
+    alpha = plain(alpha)
     if not isinstance(alpha, Real) or not 0 < float(alpha) < 1:
         raise InputError(f"alpha is between 0 and 1, such as 0.05 for 95%, not {alpha}.")
     return NormalDist().inv_cdf(1 - float(alpha) / 2)
@@ -77,6 +85,7 @@ def parameter_values(process: Process, what: str, given: object) -> dict[str, fl
         raise InputError(f"{what} maps labels to values, such as {{'nu': 8}}.")
     layout = process.layout
     for name, value in given.items():
+        value = plain(value)
         i = position_of(process, name)
         low, high = layout.bounds(i)
         slack = 1e-9 * (not layout.has_unit[i])
@@ -100,18 +109,34 @@ class Request:
     zeros: str = "keep"
     method: str = "joint"
     allow_prices: bool = False
+    estimator: str = "likelihood"  # one of ``ESTIMATORS``
+    penalized: Process | None = None  # to search in; lost on disk and in a pickle
 
     def __reduce__(self) -> tuple[object, ...]:
-        # Only a fit needs the optimizer, which pickle may refuse.
-        settings = replace(self.settings, optimizer=None)
-        return Request, (
-            self.model,
-            self.process,
-            settings,
-            self.zeros,
-            self.method,
-            self.allow_prices,
-        )
+        # Only a fit needs the optimizer and the penalty, which pickle may refuse.
+        kept = replace(self.settings, optimizer=None)
+        options = self.zeros, self.method, self.allow_prices, self.estimator
+        return Request, (self.model, self.process, kept, *options)
+
+    def check_plain(self, what: str) -> None:
+        """For what holds only at the maximum of one series' own likelihood."""
+        if self.estimator != "likelihood":
+            raise InputError(
+                f"A {self.estimator} fit is no maximum of its series' likelihood, so it has no "
+                f"{what}."
+            )
+
+    def check_solvable(self) -> None:
+        """Whether it can be estimated on a series alone."""
+        if self.model.volatility.trained and self.free:
+            raise InputError(
+                f"{self.model.volatility} is trained over a panel, and not fitted or refitted to "
+                "each series; use fit_pooled, and its result's filter for later days."
+            )
+        if self.estimator == "pooled":
+            raise InputError("A pooled fit cannot be refitted on one series; use its Wald errors.")
+        if self.estimator == "penalized" and self.penalized is None:
+            raise InputError("A penalty is not saved with its fit, so fit again to refit with it.")
 
     @property
     def in_two_steps(self) -> bool:
@@ -119,10 +144,11 @@ class Request:
 
     def solve(self, series: Sequence[Observations], each: Solve) -> Generator[tuple[int, Solution]]:
         """Each series' position and solution by this method, with ``each`` as the estimator."""
+        self.check_solvable()
         if self.in_two_steps:
             yield from solve_in_two_steps(self.process, series, self.settings, each)
         else:
-            yield from each(self.process, series, self.settings)
+            yield from each(self.penalized or self.process, series, self.settings)
 
     def solve_all(
         self, series: Sequence[Observations], placement: Placement = HERE
@@ -160,6 +186,25 @@ class Request:
         }
 
 
+def _check_penalty(process: Process, penalty: Penalty) -> None:
+    wanted = "penalty is a JAX function that takes the parameters by name and gives one number"
+    if not callable(penalty):
+        raise InputError(f"{wanted}, such as lambda q: (q['alpha'] ** 2).sum().")
+    with settings.tracing():
+        try:
+            found = jax.eval_shape(
+                lambda theta: jnp.asarray(penalty(process.layout.unpack(theta)), float),
+                np.ones(len(process.layout)),
+            )
+        except (KeyError, AttributeError, TypeError, ValueError) as error:
+            names = ", ".join(process.layout.slices)
+            raise InputError(
+                f"{wanted}. The names are {names}; it raised {error!r:.200}."
+            ) from error
+    if found.size != 1:
+        raise InputError(f"{wanted}, not an array of shape {found.shape}; sum it.")
+
+
 def request(
     model: Model | str,
     *,
@@ -175,6 +220,7 @@ def request(
     x_variance: Regressors = None,
     allow_prices: bool = False,
     realized: object = None,
+    penalty: Penalty | None = None,
 ) -> Request:
     """``realized`` is data alone, and is taken so that all of ``fit``'s options can be passed."""
     model = with_regressors(as_model(model), x, x_variance)
@@ -188,6 +234,7 @@ def request(
         )
     if optimizer is not None and not (hasattr(optimizer, "init") and hasattr(optimizer, "update")):
         raise InputError("optimizer must be an Optax optimizer, such as optax.adam(0.01).")
+    max_persistence = plain(max_persistence)
     if not isinstance(max_persistence, Real) or not max_persistence > 0:
         raise InputError(f"max_persistence must be a positive number, not {max_persistence!r}.")
     if not isinstance(allow_prices, bool | np.bool_):
@@ -208,6 +255,11 @@ def request(
         method,
         bool(allow_prices),
     )
+    if penalty is not None:
+        if found.in_two_steps:
+            raise InputError("A penalty is on the whole likelihood; leave out method='two-step'.")
+        forks.safely(partial(_check_penalty, process, penalty))
+        found = replace(found, estimator="penalized", penalized=penalized(process, penalty))
     if found.free and found._held != held.keys():
         derived = ", ".join(held.keys() - found._held)
         raise InputError(f"In {model}, {derived} follows from the others and cannot be fixed.")

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from jaxgarch.common.seeds import Seed
 from jaxgarch.distributions import Distribution
+from jaxgarch.models.process import Penalty
 
 if TYPE_CHECKING:
     from optax import GradientTransformation
@@ -35,6 +36,7 @@ class FitOptions(TypedDict, total=False):
     x_variance: Regressors
     allow_prices: bool
     realized: SeriesLike | Panel | None
+    penalty: Penalty | None
 
 
 class PathOptions(TypedDict, total=False):

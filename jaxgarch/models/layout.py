@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from jaxgarch.common.errors import InputError
 from jaxgarch.common.parts import Parameter, Params
-from jaxgarch.numerics.trees import Tensor, shaped
+from jaxgarch.numerics.trees import Tensor, library, shaped
 
 
 class Layout:
@@ -62,9 +62,12 @@ class Layout:
         return low, high
 
     def inward(self, theta: Tensor) -> np.ndarray:
-        """To the optimizer's coordinates."""
+        """To the optimizer's coordinates, in NumPy or JAX."""
+        xp = library(theta)
         with np.errstate(all="ignore"):
-            return np.where(self.reciprocal, 1 / theta, np.where(self.root, np.sqrt(theta), theta))
+            inverse = 1 / xp.where(self.reciprocal, theta, 1.0)
+            root = xp.sqrt(xp.where(self.root, theta, 1.0))
+        return xp.where(self.reciprocal, inverse, xp.where(self.root, root, theta))
 
     def outward(self, x: Tensor) -> Array:
         """From the optimizer's coordinates."""
@@ -72,17 +75,15 @@ class Layout:
         return jnp.where(self.reciprocal, inverse, jnp.where(self.root, x * x, x))
 
     def unpack(self, theta: Tensor) -> Params:
-        where = self.slices
-        return Params(
-            {
-                p.name: theta[where[p.name].start if p.size is None else where[p.name]]
-                for p in self.parameters
-            }
-        )
+        def value(p: Parameter) -> Tensor:
+            where = self.slices[p.name]
+            return theta[where.start] if p.size is None else theta[where].reshape(p.shape)
+
+        return Params({p.name: value(p) for p in self.parameters})
 
     def unpack_numbers(self, theta: list[Array]) -> Params:
         """The same from a list, whose entries JAX can differentiate apart."""
-        shapes = [() if p.size is None else (p.size,) for p in self.parameters]
+        shapes = [p.shape for p in self.parameters]
         return Params(zip(self.slices, shaped(theta, shapes), strict=True))
 
     def pack(self, params: Params) -> Array:
@@ -91,8 +92,9 @@ class Layout:
     def vector(self, values: Mapping[str, ArrayLike]) -> np.ndarray:
         """The named values in their places, and NaN elsewhere."""
         found = np.full(len(self), np.nan)
-        for name in values.keys() & self.slices.keys():
-            found[self.slices[name]] = values[name]
+        for p in self.parameters:
+            if p.name in values:
+                found[self.slices[p.name]].reshape(p.shape or 1)[...] = values[p.name]
         return found
 
     def mask(self, *names: str) -> np.ndarray:

@@ -17,7 +17,7 @@ from jaxgarch.common.errors import InputError
 from jaxgarch.distributions import Distribution, Normal
 from jaxgarch.models import names
 from jaxgarch.models.mean import Mean
-from jaxgarch.models.process import Process, Sample
+from jaxgarch.models.process import Penalty, Process, Sample
 from jaxgarch.models.regimes.switching import Switching
 from jaxgarch.models.single import Single
 from jaxgarch.models.specification import Specification, is_built_in
@@ -170,6 +170,13 @@ def process_of(
         rule = "given" if rule == "number" else rule
         zero_startup &= bool(model.x_variance)
     return (_build_once if is_built_in(model) else _build)(model, rule, bare_startup, zero_startup)
+
+
+def penalized(process: Process, penalty: Penalty) -> Process:
+    """The same, with a penalty in all that is maximized."""
+    found = _build(process.model, process.rule, process.bare_startup, process.zero_startup)
+    found.penalty = penalty
+    return found
 
 
 def lawless(process: Process) -> Process:

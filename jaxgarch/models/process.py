@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import jax
@@ -17,10 +18,12 @@ from jaxgarch.common.parts import Params
 from jaxgarch.models.layout import Layout
 from jaxgarch.models.specification import Specification, is_built_in
 from jaxgarch.models.starts import FurtherStarts, Starts
-from jaxgarch.models.volatility.base import Measured, State
+from jaxgarch.models.volatility.abilities import Measured, Targeted
 from jaxgarch.models.volatility.constant import IID
+from jaxgarch.models.volatility.recursion import State
 from jaxgarch.numerics.trees import Field, Tree
 
+Penalty = Callable[[Params], Array | float]
 Filter = TypeVar("Filter")  # all that a process carries from one day to the next
 
 
@@ -71,6 +74,7 @@ class Process(ABC, Generic[Filter]):
     bare_startup = False
     # Whether the mean's past and the regressors are 0 before the sample, as up to saved format 3.
     zero_startup = False
+    penalty: Penalty | None = None
 
     @property
     def backcasts(self) -> bool:
@@ -117,8 +121,8 @@ class Process(ABC, Generic[Filter]):
 
     def names_a_regime(self, fixed: np.ndarray) -> bool:
         """Whether these values, NaN where free, tell one regime from another."""
-        if self.regimes == 1:
-            return False
+        if self.regimes == 1 or self.penalty is not None:  # which may name one too
+            return self.regimes > 1
         moved = self.relabelling(np.roll(np.arange(self.regimes), 1))
         return not np.array_equal(fixed, fixed[moved], equal_nan=True)
 
@@ -146,6 +150,18 @@ class Process(ABC, Generic[Filter]):
         self.mean, self.volatility, self.law = model.mean, model.volatility, model.distribution
         self.measured = model.volatility if isinstance(model.volatility, Measured) else None
         self.uncounted = int(rule == "msgarch")  # it uses the first day only to start up
+
+    @property
+    def targetable(self) -> Targeted:
+        """The volatility model, where ``+target`` is asked for."""
+        assert isinstance(self.volatility, Targeted)
+        return self.volatility
+
+    def cost(self, params: Params) -> Array:
+        """The user's penalty, which is taken from the log-likelihood."""
+        if self.penalty is None:
+            return jnp.zeros(())
+        return jnp.asarray(self.penalty(self.layout.unpack(params.theta)), float).reshape(())
 
     @abstractmethod
     def rescale(self, theta: Array, factor: Array) -> Array:
@@ -294,7 +310,8 @@ class Process(ABC, Generic[Filter]):
         text += f"|{self.bare_startup}|{self.zero_startup}"
         if self.editable:  # these steer the tracing of programs other than the probe
             flags = self.volatility.expectation, self.volatility.can_diverge, self.law.kinked
-            text += repr((self.layout.parameters, flags, self.law.symmetric))
+            declared = [replace(p, start=0.0) for p in self.layout.parameters]
+            text += repr((declared, flags, self.law.symmetric))
         return text
 
     @cached_property
@@ -310,8 +327,8 @@ class Process(ABC, Generic[Filter]):
 
     @cached_property
     def editable(self) -> bool:
-        """Whether a part is the user's own."""
-        return not is_built_in(self.model)
+        """Whether a part, or a penalty, is the user's own."""
+        return not is_built_in(self.model) or self.penalty is not None
 
     def probe(self) -> object:
         """Touch every traced method that a user's part can define, so that an edit shows."""
@@ -337,6 +354,6 @@ class Process(ABC, Generic[Filter]):
             state = self.expect(params, self.begin(params, sample), regressors[0])
             state = self.advance(params, state, regressors[0], one)
             rest = state, self.each(figures, params), self.constraints(params, one)
-            return self.evaluate(params, sample).terms.sum(), rest
+            return self.evaluate(params, sample).terms.sum() - self.cost(params), rest
 
         return jax.value_and_grad(value, has_aux=True)(jnp.ones(len(self.layout)))

@@ -19,7 +19,8 @@ from jaxgarch.models.process import Evaluation, Mixture, Process, Sample
 from jaxgarch.models.specification import IN_MEAN, Specification
 from jaxgarch.models.starts import FurtherStarts, further_starts, part_starts, usual_starts
 from jaxgarch.models.targeting import swings, swung, targeted_omega
-from jaxgarch.models.volatility.base import State, Volatility
+from jaxgarch.models.volatility.abilities import as_targeted
+from jaxgarch.models.volatility.recursion import State
 from jaxgarch.numerics.elementary import log
 from jaxgarch.numerics.trees import Tree
 
@@ -79,10 +80,14 @@ class Single(Process[Past]):
         if self.model.in_mean:
             params["kappa"] = old.kappa * factor ** (1 - IN_MEAN[self.model.in_mean])
         if self.model.x_variance:  # these have the unit of a change in the level
-            low, high = (self.volatility.level(old, v) for v in (jnp.ones(()), jnp.ones(()) * 2))
-            new = [self.volatility.level(params, v * factor**2) for v in (1, 2)]
-            ratio = jax.tree.map(lambda a, b, c, d: (a - b) / (c - d), *new, low, high)
-            params["x_variance"] = old.x_variance * jax.tree.leaves(ratio)[0]
+
+            def rise(params: Params, unit: Array) -> Array:
+                low, high = (self.volatility.level(params, v * unit) for v in (1, 2))
+                return self.volatility.main_part(params, jax.tree.map(jnp.subtract, high, low))
+
+            params["x_variance"] = (
+                old.x_variance * rise(params, factor**2) / rise(old, jnp.ones(()))
+            )
         return self.layout.pack(params)
 
     def prepare(self, theta: Array) -> Params:
@@ -92,12 +97,13 @@ class Single(Process[Past]):
     def targeted(self, params: Params, sample: Sample[Array], error: Array | float = 0.0) -> Params:
         if not self.model.targeting:
             return params
-        params = self.volatility.prepare_target(params, self.law)
+        volatility = self.targetable
+        params = volatility.prepare_target(params, self.law)
 
         def aimed_at(shocks: Array) -> Params:
             variance = sample.average(shocks**2) * (1 + error)
             shifts = self._shift(params, sample.regressors)
-            omega = targeted_omega(self.volatility, params, self.law, variance, shifts, sample)
+            omega = targeted_omega(volatility, params, self.law, variance, shifts, sample)
             return params.replace(omega=omega)
 
         found = aimed_at(self._shocks(params, sample))
@@ -106,8 +112,9 @@ class Single(Process[Past]):
         return found.replace(theta=self.layout.pack(found))
 
     def long_run(self, params: Params, sample: Sample[Array]) -> Array:
-        volatility, law, shifts = self.volatility, self.law, self._shift(params, sample.regressors)
-        if volatility.expectation == "linear" or type(volatility).target is Volatility.target:
+        law, shifts = self.law, self._shift(params, sample.regressors)
+        volatility = as_targeted(self.volatility)
+        if volatility is None or volatility.expectation == "linear":
             return self._mean_variance(params, shifts, sample)
         # The target of which this is the omega. That is linear in the level, so two points do.
         params = volatility.prepare_target(params, law)
@@ -145,7 +152,7 @@ class Single(Process[Past]):
         found, volatility = self.mean.constraints(params), self.volatility
         if self.model.targeting:
             limit = jnp.minimum(limit, 1.0)
-            found |= volatility.target_constraints(params, self.law)
+            found |= self.targetable.target_constraints(params, self.law)
         return found | volatility.constraints(params, self.law, limit)
 
     def each(self, function: Callable[..., Tree], params: Params, *per_regime: Any) -> Tree:

@@ -13,6 +13,7 @@ from jaxgarch.models.lags import check_order
 from jaxgarch.models.mean import Mean
 from jaxgarch.models.regimes.kinds import Regimes
 from jaxgarch.models.volatility import VOLATILITIES
+from jaxgarch.models.volatility.abilities import as_targeted
 from jaxgarch.models.volatility.base import Volatility
 from jaxgarch.models.volatility.garch import GARCH
 
@@ -52,7 +53,7 @@ class Specification:
             raise InputError(
                 f"{self.volatility} takes its level from the measure; leave out +target."
             )
-        if self.targeting and type(self.volatility).target is Volatility.target:
+        if self.targeting and as_targeted(self.volatility) is None:
             raise InputError(
                 f"{self.volatility} has no long-run variance to set; leave out +target."
             )

@@ -6,8 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 from jax import Array
+from jax.core import Tracer
 
 from jaxgarch.common.errors import InputError
+from jaxgarch.common.scalars import plain
 from jaxgarch.models.mean import Mean
 from jaxgarch.numerics.trees import library
 
@@ -19,6 +21,9 @@ Vector = np.ndarray | Array
 
 def startup_rule(initial_variance: object) -> str:
     """The rule that a process runs: "given" for a backcast, which is known before the fit."""
+    initial_variance = plain(initial_variance)
+    if isinstance(initial_variance, Tracer):
+        return "number"
     if isinstance(initial_variance, str):
         if initial_variance in RULES:
             return "given" if initial_variance == "backcast" else initial_variance

@@ -12,7 +12,8 @@ from jaxgarch.common.parts import Params
 from jaxgarch.distributions import Distribution
 from jaxgarch.models.process import Evaluation, Process, Sample
 from jaxgarch.models.volatility import Volatility
-from jaxgarch.models.volatility.base import State
+from jaxgarch.models.volatility.abilities import Targeted
+from jaxgarch.models.volatility.recursion import State
 from jaxgarch.models.volatility.responses import Responses
 from jaxgarch.numerics.recurrence import affine_scan, linear_recurrence
 
@@ -47,7 +48,7 @@ def swung(
 
 
 def targeted_omega(
-    volatility: Volatility,
+    volatility: Targeted,
     params: Params,
     law: Distribution,
     variance: Array,

@@ -92,7 +92,7 @@ def backtest_portfolio(
             book, first = (new, schedule.first(end)) if solution.converged else (book, first)
         except InputError as error:
             nothing = np.full(size, np.nan), np.full((size, size), np.nan), np.nan
-            solution = Solution(*nothing, False, f"Not fitted: {error}", status=Status.NOT_FINITE)
+            solution = Solution(*nothing, False, f"Not fitted: {error}", status=Status.NOT_FITTED)
         solutions.append(solution)
         if book is None:
             continue

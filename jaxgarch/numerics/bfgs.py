@@ -94,12 +94,12 @@ def minimize(
     constraints: int,
     budget: Tensor | int,
     gain: Tensor | float,
-) -> BFGSState:
+) -> tuple[BFGSState, Tensor]:
     """Minimize within ``box``, and where ``constraints`` further values are 0 or more.
 
     The answer is ``iterate.x``. It is ``done`` if, within ``budget`` evaluations, the model came
     to promise less than ``gain``, or steps kept failing, as at a kink. A zero row and column of
-    ``inverse_hessian`` holds that entry fixed.
+    ``inverse_hessian`` holds that entry fixed. The second result counts the evaluations.
     """
     xp = library(x)
 
@@ -113,4 +113,4 @@ def minimize(
     )
     count = xp.zeros((), int)
     start = x, BFGSState(iterate, zero + 1, count, count > 0), count
-    return repeat(lambda carry: ~carry[1].done & (carry[2] < budget), step, start)[1]
+    return repeat(lambda carry: ~carry[1].done & (carry[2] < budget), step, start)[1:]

@@ -28,6 +28,7 @@ from jaxgarch.report.study import (
     LEVELS,
     RISK_PATHS,
     BacktestSection,
+    OutlookSection,
     SampleSection,
     Study,
     attempt,

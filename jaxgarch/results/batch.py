@@ -12,6 +12,7 @@ import numpy as np
 
 from jaxgarch.common.errors import DataWarning, InputError
 from jaxgarch.common.lazy import cached_property
+from jaxgarch.common.scalars import plain
 from jaxgarch.common.seeds import Seed, as_seed
 from jaxgarch.common.text import quoted
 from jaxgarch.forecasting.doubts import one_warning
@@ -164,7 +165,7 @@ class Batch:
         x_variance: Regressors = None,
     ) -> np.ndarray:
         """[series, 2, tails]: value at risk and expected shortfall."""
-        check_request(wanted)
+        check_request(wanted := [(plain(p), position) for p, position in wanted])
         how = Method.of(method, tail, tails)
         horizon, seed = whole("horizon", horizon, 1, MAX_HORIZON), as_seed(seed)
         found = np.full((len(self.records), 2, len(wanted)), np.nan)

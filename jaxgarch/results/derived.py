@@ -65,7 +65,7 @@ class Question(NamedTuple):
     ) -> Question:
         check_request([(p, "long")])
         horizon = whole("horizon", horizon, 1, MAX_HORIZON)
-        return cls(p, horizon, critical_value(alpha), as_seed(seed), x, x_variance)
+        return cls(float(p), horizon, critical_value(alpha), as_seed(seed), x, x_variance)
 
 
 def _regimes_in_the_long_run(record: Record, seed: int) -> tuple[float, Gradient, float]:

@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from jaxgarch.common.seeds import Seed
+from jaxgarch.estimation.status import Status
 from jaxgarch.forecasting.law import Law
 from jaxgarch.inputs.types import Regressors
 from jaxgarch.models.model import Model
@@ -45,6 +46,22 @@ class Estimates:
     def message(self) -> str:
         """How the search ended, and whatever limits the use of its result."""
         return self._record.solution.message
+
+    @property
+    def status(self) -> Status:
+        """How the search ended, as a code."""
+        trained = self.converged and self.model.volatility.trained and self._record.request.free
+        return Status.TRAINED if trained else self._record.solution.status
+
+    @property
+    def starts(self) -> int | None:
+        """How many starting points were tried. None for a file that did not keep it."""
+        return self._record.solution.starts
+
+    @property
+    def evaluations(self) -> int | None:
+        """How often the search evaluated the likelihood, with or without its derivatives."""
+        return self._record.solution.evaluations
 
     def _labelled(self, values: ArrayLike, name: str) -> pd.Series:
         return pd.Series(values, self._record.request.labels, name=name, copy=False)

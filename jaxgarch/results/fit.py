@@ -14,6 +14,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from jaxgarch.common.errors import ConvergenceWarning, InputError
+from jaxgarch.common.scalars import plain
 from jaxgarch.common.seeds import Seed, as_seed
 from jaxgarch.core.figures import news_impact
 from jaxgarch.engine.jobs import job
@@ -111,6 +112,7 @@ class Fit(Estimates):
             raise InputError(
                 "The returns have no dates to count a year by; give periods, such as 252."
             )
+        periods = plain(periods)
         if not isinstance(periods, Real) or not 0 < periods < math.inf:
             raise InputError(f"periods is a positive number, such as 252, not {periods!r}.")
         return (self.conditional_volatility if volatility is None else volatility) * periods**0.5

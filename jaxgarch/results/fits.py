@@ -110,6 +110,21 @@ class Fits(Mapping[Hashable, Member]):
         return self._column("message")
 
     @property
+    def status(self) -> pd.Series:
+        """By series: how its search ended, as a ``Status``."""
+        return pd.Series([fit.status for fit in self.values()], self._names, object, "status")
+
+    @property
+    def starts(self) -> pd.Series:
+        """By series: how many starting points were tried."""
+        return self._column("starts")
+
+    @property
+    def evaluations(self) -> pd.Series:
+        """By series: how often the search evaluated its likelihood."""
+        return self._column("evaluations")
+
+    @property
     def as_of(self) -> pd.Series:
         """By series: the date of its last return, from which its forecasts and risk start."""
         return pd.Series(self._batch.as_of, self._names, name="as_of")

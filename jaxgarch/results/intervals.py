@@ -50,6 +50,7 @@ def by_profile(record: Record, quantile: float, labels: Sequence[str]) -> pd.Dat
     """For those of the parameters that ``labels`` names."""
     check_converged(record, "profile")
     asked, layout, data = record.request, record.process.layout, record.origin.observations
+    asked.check_plain("profile")
     if asked.in_two_steps:
         raise InputError(
             "A two-step fit does not maximize the likelihood, so it has no profile; use "

@@ -11,6 +11,7 @@ import numpy as np
 
 from jaxgarch.common.errors import DataWarning, InputError
 from jaxgarch.common.lazy import cached_property
+from jaxgarch.common.scalars import plain
 from jaxgarch.common.seeds import Seed, as_seed
 from jaxgarch.core import moments
 from jaxgarch.core.figures import by_regime, geometric_half_life, half_life
@@ -262,7 +263,7 @@ class Record:
         """By a filter. It keeps its estimates, and nothing else that could pass for a result."""
         message = f"{_UNFILTERED}{error}{_KEPT}{self.estimates.message}"
         solution = self.solution._replace(
-            loglikelihood=np.nan, converged=False, status=Status.NOT_FINITE, message=message
+            loglikelihood=np.nan, converged=False, status=Status.NOT_FITTED, message=message
         )
         nothing = replace(as_data([], name=self.data.name), regressors=self.origin.regressors[:0])
         return replace(self, data=nothing, solution=solution)
@@ -279,7 +280,7 @@ class Record:
             message = "Taken as converged" if sound else "Not converged"
             message += ", by its covariance: the saved file lacks the fit's own message."
         converged = not message.startswith("Not ")
-        status = Status.CONVERGED if converged else Status.STALLED
+        status = Status.CONVERGED if converged else Status.UNKNOWN
         # The likelihood only marks it as usable, and the filter replaces it.
         return solution._replace(
             loglikelihood=0.0, converged=converged, status=status, message=message
@@ -330,7 +331,7 @@ class Record:
         x: Regressors = None,
         x_variance: Regressors = None,
     ) -> np.ndarray:
-        check_request(wanted)
+        check_request(wanted := [(plain(p), position) for p, position in wanted])
         how = Method.of(method, tail, tails)
         horizon, seed = whole("horizon", horizon, 1, MAX_HORIZON), as_seed(seed)
         if method == "historical":

@@ -214,6 +214,7 @@ def _in_two_parts(
 def bootstrap(record: Record, draws: int, method: str, seed: Seed) -> list[Record]:
     """A refit that failed keeps its message, and no estimates."""
     check_converged(record, "bootstrap")
+    record.request.check_solvable()
     record, process = record.estimated, record.process
     columns = 1 + record.model.width * bool(process.measured)
     size = len(record.origin.values) * columns + _RESULT

@@ -55,7 +55,7 @@ def ratio_pvalue(record: Record, gaps: Gaps, gradients: np.ndarray, freedom: int
     # With regimes, a refit could meet a restriction by exchanging them.
     if asked.in_two_steps or record.process.regimes > 1 or (named & layout.derived).any():
         return np.nan
-    if (theta := _nearest(record, gaps, gradients)) is None:
+    if asked.estimator != "likelihood" or (theta := _nearest(record, gaps, gradients)) is None:
         return np.nan
     held = dict(compress(zip(layout.labels, theta.tolist(), strict=True), named))
     fixed = held | asked.settings.fixed

@@ -15,9 +15,16 @@ def write_solution(solution: Solution, labels: tuple[str, ...]) -> JsonObject:
         "released_covariance": solution.released,
         "loglikelihood": solution.loglikelihood,
         "converged": solution.converged,
+        "status": solution.status.name,
+        "starts": solution.starts,
+        "evaluations": solution.evaluations,
         "message": solution.message,
         "at_bounds": [labels[i] for i in solution.at_bounds],
     }
+
+
+def _count(saved: int | None) -> int | None:
+    return None if saved is None else int(saved)
 
 
 def read_solution(saved: JsonObject, labels: tuple[str, ...]) -> Solution:
@@ -34,6 +41,8 @@ def read_solution(saved: JsonObject, labels: tuple[str, ...]) -> Solution:
         converged,
         str(saved["message"]),
         tuple(map(labels.index, saved["at_bounds"])),
-        Status.CONVERGED if converged else Status.STALLED,
+        Status.CONVERGED if converged else Status[saved.get("status", "UNKNOWN")] or Status.UNKNOWN,
         released=None if released is None else np.array(released, float).reshape(square),
+        starts=_count(saved.get("starts")),
+        evaluations=_count(saved.get("evaluations")),
     )

@@ -16,7 +16,7 @@ from jaxgarch.common.errors import InputError
 from jaxgarch.common.output import to_json, write_atomically
 from jaxgarch.common.text import quoted
 from jaxgarch.common.version import VERSION
-from jaxgarch.inputs.options import Request, request
+from jaxgarch.inputs.options import ESTIMATORS, Request, one_of, request
 from jaxgarch.inputs.series import Data
 from jaxgarch.models.model import Model, process_of
 from jaxgarch.models.specification import has_a_name
@@ -30,7 +30,7 @@ from jaxgarch.results.saved_labels import (
 )
 from jaxgarch.results.saved_solution import read_solution, write_solution
 
-FORMAT = 4
+FORMAT = 5
 
 Saved = TypeVar("Saved")
 
@@ -91,6 +91,7 @@ def _write_request(asked: Request) -> JsonObject:
             "bare_startup": asked.process.bare_startup,
             "zero_startup": asked.process.zero_startup,
         },
+        "estimator": asked.estimator,
         "options": {
             "initial_variance": settings.initial_variance,
             "covariance": settings.covariance,
@@ -135,7 +136,9 @@ def _read_request(entry: JsonObject, own: Sequence[Model], required: bool) -> Re
     model = replace(model, x=tuple(saved["x"]), x_variance=tuple(saved["x_variance"]))
     asked = request(model, **entry["options"])
     earlier = bool(saved["bare_startup"]), bool(saved["zero_startup"])
-    return replace(asked, process=process_of(model, asked.process.rule, *earlier))
+    one_of("estimator", estimator := entry.get("estimator", "likelihood"), ESTIMATORS)
+    process = process_of(model, asked.process.rule, *earlier)
+    return replace(asked, process=process, estimator=estimator)
 
 
 def _read(document: JsonObject, own: Sequence[Model]) -> list[Record]:

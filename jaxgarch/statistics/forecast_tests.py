@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from jaxgarch.common.errors import InputError
+from jaxgarch.common.scalars import plain
 from jaxgarch.common.seeds import Seed, as_generator
 from jaxgarch.statistics.hypothesis import (
     Floats,
@@ -112,6 +113,7 @@ def model_confidence_set(
     samples are short or losses persist. By default no gap between two models counts for more than
     `diebold_mariano` finds it to.
     """
+    level = plain(level)
     if not isinstance(level, Real) or not 0 < level < 1:
         raise InputError(f"level must lie between 0 and 1, such as 0.9, not {level!r}.")
     rng = as_generator(seed)

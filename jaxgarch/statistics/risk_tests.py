@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
 from jaxgarch.common.errors import InputError
+from jaxgarch.common.scalars import plain
 from jaxgarch.statistics import exception_counts
 from jaxgarch.statistics.exception_counts import Hits, Pattern
 from jaxgarch.statistics.hypothesis import Floats, TestResult, complete, table, undefined
@@ -50,7 +51,7 @@ def risk_tests(
     """
     if position not in ("long", "short"):
         raise InputError(f'position must be "long" or "short", not {position!r}.')
-    if not isinstance(p, Real) or not 0 < p < 0.5:
+    if not isinstance(plain(p), Real) or not 0 < p < 0.5:
         raise InputError(
             f"p is the tail probability, between 0 and 0.5, not {p!r}. For 99% VaR pass 0.01."
         )

@@ -109,6 +109,8 @@ def likelihood_ratio_test(restricted: Fit, general: Fit, *, classical: bool = Fa
     from scipy.special import chdtrc
 
     _check_comparable(restricted, general, nested=True)
+    for fit in (restricted, general):
+        record_of(fit).request.check_plain("likelihood ratio test")
     restricted, general = sorted((restricted, general), key=_dimension)
     _check_nested(restricted, general)
     small, large = restricted.model, general.model

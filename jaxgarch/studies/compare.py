@@ -15,6 +15,7 @@ import pandas as pd
 
 from jaxgarch.common.errors import DataWarning, InputError
 from jaxgarch.common.progress import shown
+from jaxgarch.common.scalars import plain
 from jaxgarch.common.seeds import Seed, as_seed
 from jaxgarch.engine.workers import threads
 from jaxgarch.estimation.batch import solve_once
@@ -111,10 +112,10 @@ def _from_date(index: pd.Index, first: object) -> np.ndarray:
 def _split(data: Data, holdout: object) -> int:
     """The position of the first day held out."""
     days = np.flatnonzero(data.present)
-    if isinstance(holdout, Integral):
-        count = int(holdout)
-    elif isinstance(holdout, Real):
-        count = round(float(holdout) * len(days)) if 0 < float(holdout) < 1 else 0
+    if isinstance(number := plain(holdout), Integral):
+        count = int(number)
+    elif isinstance(number, Real):
+        count = round(float(number) * len(days)) if 0 < float(number) < 1 else 0
     else:
         try:
             count = int(_from_date(data.index[days], holdout).sum())

@@ -18,6 +18,7 @@ from jaxgarch.inputs.options import Request, request
 from jaxgarch.inputs.series import Data, as_data
 from jaxgarch.inputs.types import FitOptions, Regressors, SeriesLike
 from jaxgarch.models.model import Model, law_alone
+from jaxgarch.models.process import Penalty
 from jaxgarch.results.distribution_fit import DistributionFit
 from jaxgarch.results.fit import Fit
 from jaxgarch.results.record import Record
@@ -57,6 +58,7 @@ def fit(
     x_variance: Regressors = None,
     allow_prices: bool = False,
     realized: SeriesLike | None = None,
+    penalty: Penalty | None = None,
 ) -> Fit:
     """Fit a model to one series by maximum likelihood, and answer in the series' unit.
 
@@ -76,6 +78,7 @@ def fit(
         x_variance: regressors in the variance, aligned by date.
         allow_prices: fit the series even if it looks like prices.
         realized: each day's realized variance, for ``realgarch``, aligned by date.
+        penalty: a JAX function of the parameters by name, to take from the log-likelihood.
 
     A fit that fails its checks has ``converged`` false and raises a ``ConvergenceWarning``.
     """
@@ -92,6 +95,7 @@ def fit(
         x=x,
         x_variance=x_variance,
         allow_prices=allow_prices,
+        penalty=penalty,
     )
     given: FitOptions = {"x": x, "x_variance": x_variance, "realized": realized}
     result = fit_data(asked, series_of(returns, asked.model, zeros, given))

@@ -14,6 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxgarch.common.errors import ConvergenceWarning, InputError
+from jaxgarch.common.scalars import plain
 from jaxgarch.common.seeds import Seed, as_generator
 from jaxgarch.engine import forks
 from jaxgarch.estimation.posterior import LogPrior, Sampling, sample
@@ -78,8 +79,11 @@ def sample_posterior(
     asked = request(model, **options)
     if asked.method == "two-step":
         raise InputError("A posterior is of the whole likelihood; leave out method='two-step'.")
+    if asked.estimator == "penalized":
+        raise InputError("A posterior takes priors, and no penalty.")
     if not asked.free:
         raise InputError("Every parameter is fixed, so there is nothing to sample.")
+    acceptance = plain(acceptance)
     if not isinstance(acceptance, Real) or not 0 < acceptance < 1:
         raise InputError(f"acceptance is between 0 and 1, such as 0.95, not {acceptance!r}.")
     lengths = whole("warmup", warmup, 20, _MOST), whole("draws", draws, 8, _MOST)

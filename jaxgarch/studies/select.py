@@ -15,7 +15,7 @@ from jaxgarch.inputs.options import Request, one_of, request
 from jaxgarch.inputs.types import FitOptions, SeriesLike
 from jaxgarch.models.mean import Mean
 from jaxgarch.models.model import Model
-from jaxgarch.models.volatility.base import Ordered
+from jaxgarch.models.volatility.ordered import Ordered
 from jaxgarch.results.estimates import record_of
 from jaxgarch.results.fit import Fit
 from jaxgarch.statistics.hypothesis import holm

@@ -115,7 +115,7 @@ def test_bfgs_meets_bounds_inside_a_program_and_outside(xp):
 
     box = np.array([-2.0, -2.0]), np.array([0.5, 2.0])
     with jax.enable_x64(), np.errstate(all="ignore"):
-        state = minimize(rosenbrock, xp.array([-1.2, 1.0]), xp.eye(2) / 100, box, 0, 80, 1e-12)
+        state, _ = minimize(rosenbrock, xp.array([-1.2, 1.0]), xp.eye(2) / 100, box, 0, 80, 1e-12)
     assert state.done and isinstance(state.iterate.x, type(xp.zeros(1)))
     assert_allclose(state.iterate.x, [0.5, 0.25], atol=1e-6)
 

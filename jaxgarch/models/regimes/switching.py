@@ -20,7 +20,7 @@ from jaxgarch.models.regimes import chain
 from jaxgarch.models.regimes.starts import SCENARIOS, between
 from jaxgarch.models.specification import Specification
 from jaxgarch.models.starts import Starts, part_starts
-from jaxgarch.models.volatility.base import State
+from jaxgarch.models.volatility.recursion import State
 from jaxgarch.numerics.elementary import log
 from jaxgarch.numerics.trees import Tree
 

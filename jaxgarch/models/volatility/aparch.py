@@ -13,8 +13,10 @@ from jax import Array, lax
 from jaxgarch.common.parts import Parameter, Params, Restriction, Values
 from jaxgarch.distributions import Distribution
 from jaxgarch.models.lags import weigh
-from jaxgarch.models.volatility.base import Average, Ordered, Volatility
+from jaxgarch.models.volatility.abilities import Cusped, Targeted
 from jaxgarch.models.volatility.garch import CORNERS, OMEGA, USUAL, as_starts
+from jaxgarch.models.volatility.ordered import Ordered
+from jaxgarch.models.volatility.recursion import Average
 from jaxgarch.numerics.elementary import exprel, power
 from jaxgarch.numerics.gamma import log_gamma
 
@@ -24,7 +26,7 @@ GAMMA_LIMIT = 0.9999  # at 1 the derivative in delta is infinite
 _NUDGE = 0.28
 
 
-class Power(Volatility):
+class Power(Cusped):
     """A model whose level is sigma^delta."""
 
     kinked = rugged = True
@@ -52,7 +54,7 @@ class Power(Volatility):
 
 
 @dataclass(frozen=True)
-class APARCH(Power, Ordered):
+class APARCH(Power, Ordered, Targeted):
     """sigma[t]^delta = omega + alpha (|e[t-1]| - gamma e[t-1])^delta + beta sigma[t-1]^delta.
 
     Ding, Granger and Engle (1993).

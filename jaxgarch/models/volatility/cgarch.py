@@ -9,14 +9,16 @@ from jax import Array
 from jaxgarch.common.parts import Parameter, Params, Restriction, Values
 from jaxgarch.distributions import Distribution
 from jaxgarch.models.lags import weigh
-from jaxgarch.models.volatility.base import Average, Ordered
+from jaxgarch.models.volatility.abilities import Targeted
 from jaxgarch.models.volatility.garch import CORNERS, OMEGA, USUAL
+from jaxgarch.models.volatility.ordered import Ordered
+from jaxgarch.models.volatility.recursion import Average
 
 Level = tuple[Array, Array]  # the variance h and its trend q
 
 
 @dataclass(frozen=True)
-class CGARCH(Ordered):
+class CGARCH(Ordered, Targeted):
     """A slow trend q, and a quicker deviation from it  (Lee and Engle, 1999).
 
     q[t] = omega + rho q[t-1] + phi (e[t-1]^2 - h[t-1])

@@ -9,7 +9,8 @@ from jax import Array
 
 from jaxgarch.common.parts import Parameter, Params
 from jaxgarch.distributions import Distribution
-from jaxgarch.models.volatility.base import State, Volatility
+from jaxgarch.models.volatility.base import Volatility
+from jaxgarch.models.volatility.recursion import State
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,8 @@ from jax import Array
 from jaxgarch.common.parts import Parameter, Params, Values
 from jaxgarch.distributions import Distribution
 from jaxgarch.models.lags import weigh
-from jaxgarch.models.volatility.base import Ordered
+from jaxgarch.models.volatility.abilities import Targeted
+from jaxgarch.models.volatility.ordered import Ordered
 from jaxgarch.models.volatility.responses import REACH, Responses
 from jaxgarch.numerics.elementary import exp, power
 
@@ -27,7 +28,7 @@ _TAYLOR = 1 / np.cumprod(np.arange(1.0, 31))
 
 
 @dataclass(frozen=True)
-class EGARCH(Ordered):
+class EGARCH(Ordered, Targeted):
     """log h[t] = omega + alpha (|z[t-1]| - sqrt(2/pi)) + gamma z[t-1] + beta log h[t-1].
 
     Nelson (1991), centred as for the normal whatever the law: another centre only moves omega.

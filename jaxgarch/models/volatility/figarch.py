@@ -15,8 +15,9 @@ from jaxgarch.common.parts import Parameter, Params, Restriction, Values
 from jaxgarch.distributions import Distribution
 from jaxgarch.models.lags import weigh
 from jaxgarch.models.volatility.aparch import DELTA, GAMMA_LIMIT, Power
-from jaxgarch.models.volatility.base import Ordered, State, Volatility
 from jaxgarch.models.volatility.garch import CORNERS, OMEGA, USUAL
+from jaxgarch.models.volatility.ordered import Ordered
+from jaxgarch.models.volatility.recursion import State
 from jaxgarch.numerics.convolution import convolve
 from jaxgarch.numerics.elementary import power
 
@@ -125,8 +126,6 @@ class FIGARCH(Ordered):
 
     def long_run(self, params: Params, law: Distribution) -> Array:
         return jnp.asarray(jnp.inf)
-
-    target = Volatility.target
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,8 @@ from jax import Array
 from jaxgarch.common.parts import Parameter, Params, Values
 from jaxgarch.distributions import Distribution
 from jaxgarch.models.lags import weigh
-from jaxgarch.models.volatility.base import Ordered
+from jaxgarch.models.volatility.abilities import Targeted
+from jaxgarch.models.volatility.ordered import Ordered
 
 OMEGA = Parameter("omega", 0.02, lower=1e-9, unit=2)
 # Pairs of alpha and beta.
@@ -25,7 +26,7 @@ def as_starts(pairs: Sequence[tuple[float, float]]) -> list[Values]:
 
 
 @dataclass(frozen=True)
-class GARCH(Ordered):
+class GARCH(Ordered, Targeted):
     """h[t] = omega + alpha e[t-1]^2 + beta h[t-1]  (Bollerslev, 1986)."""
 
     name = "garch"

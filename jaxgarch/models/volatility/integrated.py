@@ -48,8 +48,6 @@ class IGARCH(GARCH):
     def persistence(self, params: Params, law: Distribution) -> Array:
         return jnp.ones(())
 
-    target = Volatility.target
-
 
 @dataclass(frozen=True)
 class EWMA(Volatility):

@@ -10,7 +10,9 @@ from jax import Array
 
 from jaxgarch.common.parts import Parameter, Params, Values
 from jaxgarch.distributions import Distribution
-from jaxgarch.models.volatility.base import Measured, State, Volatility
+from jaxgarch.models.volatility.abilities import Measured
+from jaxgarch.models.volatility.ordered import Ordered
+from jaxgarch.models.volatility.recursion import State
 from jaxgarch.models.volatility.responses import REACH
 from jaxgarch.numerics.elementary import exp, power
 from jaxgarch.numerics.trees import Tensor, library
@@ -21,7 +23,7 @@ _LARGEST_SHOCK = 6.0
 
 
 @dataclass(frozen=True)
-class RealGARCH(Measured):
+class RealGARCH(Ordered, Measured):
     """log h[t] = omega + beta log h[t-1] + gamma log x[t-1], for a realized measure x with
 
     log x[t] = xi + phi log h[t] + tau[1] z[t] + tau[2] (z[t]^2 - 1) + sigma_u u[t]
@@ -124,5 +126,3 @@ class RealGARCH(Measured):
         return self.long_run(params, law) * jnp.exp(
             excess.sum() + excess[-1] * square / (1 - square)
         )
-
-    target = Volatility.target

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxgarch.common.parts import Params
 from jaxgarch.distributions import Distribution
-from jaxgarch.models.volatility.base import State, Volatility
+from jaxgarch.models.volatility.base import Volatility
+from jaxgarch.models.volatility.recursion import State
 from jaxgarch.numerics.trees import Tree
 
 # Days over which a response is followed. Past them it is taken to decay geometrically.
@@ -47,7 +50,8 @@ class Responses:
 
         def one(z: Array) -> Array:
             record = self.volatility.record(self.params, z * self.deviation, self.level)
-            return jax.tree.leaves(self.after_record(record, days, idle))[0]
+            levels = self.after_record(record, days, idle)
+            return jax.vmap(partial(self.volatility.main_part, self.params))(levels)
 
         return jax.vmap(one)(z)
 
