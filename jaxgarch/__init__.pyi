@@ -46,6 +46,8 @@ from jaxgarch.studies.fit import fit_distribution as fit_distribution
 from jaxgarch.studies.fit_many import fit_many as fit_many
 from jaxgarch.studies.har import fit_har as fit_har
 from jaxgarch.studies.posterior import sample_posterior as sample_posterior
+from jaxgarch.studies.pure import Pure as Pure
+from jaxgarch.studies.pure import pure as pure
 from jaxgarch.studies.rolling import Backtest as Backtest
 from jaxgarch.studies.select import select as select
 from jaxgarch.studies.simulate import simulate as simulate

@@ -13,9 +13,11 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxgarch.core import moments
-from jaxgarch.numerics.trees import Tensor, library
+from jaxgarch.numerics.algebra import gram_inverse
+from jaxgarch.numerics.trees import Tensor, branch, library, sweep
 
 _FEWEST = 100  # paths, below which the regression would fit their noise
+_RIDGE = 1e-15  # of the squares, since on the first day all paths have one variance
 _ERRORS = (0.25, 0.1, 0.05, 0.02)  # that a note names: few, so that a panel's notes repeat
 
 
@@ -69,27 +71,32 @@ class Steadied(NamedTuple):
 
 def steadied(drawn: Paths, squares: Squares | None) -> Steadied:
     """Without ``squares``, or where the regression cannot be trusted, the variances as drawn."""
-    paths, days = drawn.variances.shape
-    plain = Steadied(drawn.variances, np.zeros((days, 3)))
-    if (
-        squares is None
-        or paths < _FEWEST
-        or not 0 < drawn.variances.min() <= drawn.variances.max() < 1e140
-    ):
+    (paths, days), xp = drawn.variances.shape, library(drawn.variances)
+    plain = Steadied(drawn.variances, xp.zeros((days, 3)))
+    if squares is None or paths < _FEWEST or days == 1:
         return plain
-    returns, means, variances = (np.ascontiguousarray(each.T) for each in drawn[:3])
-    found, slopes = variances.copy(), plain.slopes.copy()
-    moved, products = np.zeros(paths), np.zeros((4, 4))
-    for day in range(days - 1):
-        news = squares.news(returns[day], means[day], variances[day])
-        terms = np.array([variances[day], *news, variances[day + 1]])
+
+    def day(carry: tuple, row: tuple) -> tuple[tuple, tuple]:
+        (moved, products), (value, mean, variance, following) = carry, row
+        news = squares.news(value, mean, variance)
+        terms = xp.array([variance, *news, following])
         terms -= terms.mean(1, keepdims=True)
         # Pooled over the days so far: one day's slopes would follow its wildest path, with a bias.
-        products += terms @ terms.T
-        slopes[day] = np.linalg.lstsq(products[:3, :3], products[:3, 3])[0]
-        moved = slopes[day, 0] * moved + slopes[day, 1] * news[0] + slopes[day, 2] * news[1]
-        found[day + 1] -= moved
-    return Steadied(found.T, slopes) if (found.mean(1) > 0).all() else plain
+        products = products + terms @ terms.T
+        gram = products[:3, :3] + _RIDGE * products.trace() * np.eye(3)
+        slopes = gram_inverse(gram[None])[0] @ products[:3, 3]
+        moved = slopes[0] * moved + slopes[1] * news[0] + slopes[2] * news[1]
+        return (moved, products), (following - moved, slopes)
+
+    def regressed() -> Steadied:
+        returns, means, variances = (each.T.copy() for each in drawn[:3])
+        rows = returns[:-1], means[:-1], variances[:-1], variances[1:]
+        later, slopes = sweep(day, (xp.zeros(paths), xp.zeros((4, 4))), rows)[1]
+        found = Steadied(xp.vstack([variances[:1], later]).T, xp.vstack([slopes, xp.zeros(3)]))
+        return branch((later.mean(1) > 0).all(), lambda: found, lambda: plain)
+
+    usable = (drawn.variances.min() > 0) & (drawn.variances.max() < 1e140)
+    return branch(usable, regressed, lambda: plain)
 
 
 class Averages(NamedTuple):
@@ -106,31 +113,41 @@ def averages(
     drawn: Paths,
     squares: Squares | None,
     known: np.ndarray | None,
-    finite: bool,
+    finite: np.bool_,
     idle: float,
     tangled: bool,
+    weights: np.ndarray | None = None,
 ) -> Averages:
     """``known`` are the shocks' variances, if exact; unless ``finite``, those are geometric means.
 
     Only a ``tangled`` mean needs the paths, so the figures of any other are left at 0.
+    ``weights`` are all 1, and carry the derivative of each path's odds.
     """
-    paths, days = drawn.variances.shape
-    variances = np.where(drawn.variances > 0, drawn.variances, np.nan)
-    if known is not None:
-        residual, terms = known + 0 * variances.min(0), np.zeros((1, days))
-    elif finite:
+    (paths, days), xp = drawn.variances.shape, library(drawn.variances)
+    variances = xp.where(drawn.variances > 0, drawn.variances, np.nan)
+
+    def average(values: np.ndarray) -> np.ndarray:
+        return values.mean(0) if weights is None else (weights * values).sum(0) / weights.sum(0)
+
+    def arithmetic() -> tuple[np.ndarray, np.ndarray]:
         terms = steadied(drawn._replace(variances=variances), squares).variances
-        residual = terms.mean(0)
+        return average(terms), terms
+
+    def geometric() -> tuple[np.ndarray, np.ndarray]:
+        residual = xp.exp(average(logs := xp.log(variances)))
+        return residual, residual * logs
+
+    if known is None:
+        residual, terms = branch(finite, arithmetic, geometric)
     else:
-        residual = np.exp((logs := np.log(variances)).mean(0))
-        terms = residual * logs
-    mean, wander, total = np.zeros((3, days))
+        residual, terms = known + 0 * variances.min(0), xp.zeros((1, days))
+    mean, wander, total = xp.zeros((3, days))
     if tangled:
-        mean = drawn.means.mean(0)
+        mean = average(drawn.means)
         gaps = (drawn.means - mean) ** 2
-        wander, terms = gaps.mean(0), terms + gaps
+        wander, terms = average(gaps), terms + gaps
         total = moments.of_simulated_sum(drawn.returns, drawn.means, residual, idle)
-    noise = (terms / (residual + wander)).var(0) / paths if paths > 1 else 1.0 * np.arange(days)
+    noise = (terms / (residual + wander)).var(0) / paths if paths > 1 else 1.0 * xp.arange(days)
     return Averages(mean, wander, residual, total, noise)
 
 

@@ -9,7 +9,7 @@ from typing import Generic, NamedTuple
 
 import numpy as np
 
-from jaxgarch.numerics.trees import Field
+from jaxgarch.numerics.trees import Field, library, sweep
 
 
 class Dynamics(NamedTuple, Generic[Field]):
@@ -30,30 +30,25 @@ def of_returns(
     means: np.ndarray, variances: np.ndarray, idle: np.ndarray, arma: Dynamics
 ) -> tuple[np.ndarray, np.ndarray]:
     """The variance of each day's return and of their sum so far, from its moments given trade."""
-    origins, size = arma.weights.shape
-    traded = 1 - idle[:, None]
-    daily = of_one_day(means, variances, idle[:, None])
+    (origins, size), xp = arma.weights.shape, library(means)
+    daily, rest = of_one_day(means, variances, idle[:, None]), idle[:, None, None]
     if not size:
         return daily, daily.cumsum(1)
     # The state is the mean's past, and then the sum so far.
-    step = np.zeros((origins, size + 1, size + 1))
-    step[:, :size, :size], step[:, size, :size], step[:, size, size] = (
-        arma.transition,
-        arma.weights,
-        1.0,
-    )
-    loading = np.column_stack([arma.loading, np.ones(origins)])[:, :, None]
-    moves = np.dstack([arma.past @ arma.transition.mT - arma.past, means])
-    rest, covariance = idle[:, None, None], np.zeros_like(step)
-    totals = np.empty_like(daily)
-    for day in range(means.shape[1]):
+    step = xp.concatenate([arma.transition, arma.weights[:, None]], 1)
+    step = xp.pad(step, [(0, 0), (0, 0), (0, 1)]) + np.diag(np.eye(size + 1)[-1])
+    loading = xp.column_stack([arma.loading, xp.ones(origins)])[:, :, None]
+    moves = xp.dstack([arma.past @ arma.transition.mT - arma.past, means])
+
+    def day(covariance: np.ndarray, row: tuple) -> tuple[np.ndarray, tuple]:
         inherited = arma.weights[:, None] @ covariance[:, :size, :size] @ arma.weights[..., None]
-        daily[:, day] += (traded * inherited[:, 0])[:, 0]
-        move = moves[:, day, :, None]
-        news = variances[:, day, None, None] * loading * loading.mT + rest * move * move.mT
+        move, variance = row[0][..., None], row[1][:, None, None]
+        news = variance * loading * loading.mT + rest * move * move.mT
         covariance = rest * covariance + (1 - rest) * (step @ covariance @ step.mT + news)
-        totals[:, day] = covariance[:, size, size]
-    return daily, totals
+        return covariance, (inherited[:, 0, 0], covariance[:, size, size])
+
+    inherited, totals = sweep(day, xp.zeros_like(step), (moves.swapaxes(0, 1), variances.T))[1]
+    return daily + (1 - idle[:, None]) * inherited.T, totals.T
 
 
 def of_simulated_sum(
@@ -66,15 +61,15 @@ def of_simulated_sum(
     """
     known = of_one_day(means, variances, idle).mean(0).cumsum()
     spread = (returns - (1 - idle) * means).cumsum(1).var(0)
-    return known * np.divide(
-        returns.cumsum(1).var(0), spread, np.ones(len(known)), where=spread > 0
-    )
+    where = library(spread).where
+    return known * where(spread > 0, returns.cumsum(1).var(0) / where(spread > 0, spread, 1), 1)
 
 
 def by_calendar_day(traded: np.ndarray, idle: np.ndarray) -> np.ndarray:
     """From expectations by traded day: the number of days traded so far is binomial."""
-    rest, result = idle[:, None], np.empty_like(traded)
-    for step in range(result.shape[1]):
-        result[:, step] = traded[:, 0]
-        traded = rest * traded[:, :-1] + (1 - rest) * traded[:, 1:]
-    return result
+    rest, xp = idle[:, None], library(traded)
+
+    def day(ahead: np.ndarray, _: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return rest * ahead + (1 - rest) * xp.roll(ahead, -1, 1), ahead[:, 0].copy()
+
+    return sweep(day, traded, traded[0])[1].T

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Generic, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from jaxgarch.common.parts import Params
@@ -50,6 +52,39 @@ class Randoms(NamedTuple, Generic[Field]):
     uniforms: Field | None  # for the regime
     trades: Field | None  # uniform numbers, below the idle share on a day without trade
     noise: Field | None  # of a realized measure
+
+
+Shocks = Callable[[np.random.Generator, tuple[int, ...]], np.ndarray]
+
+
+def seeded_randoms(
+    process: Process, thin: bool, size: tuple[int, ...], seed: int, shocks: Shocks | None = None
+) -> Randoms[np.ndarray]:
+    """From NumPy's generator. The draws are uniform numbers, unless ``shocks`` gives them."""
+    for_shocks, for_regimes, for_trade, for_noise = np.random.default_rng(seed).spawn(4)
+    if shocks is None:
+        draws = [rng.random(size) for rng in for_shocks.spawn(process.regimes)]
+    else:
+        draws = [shocks(for_shocks, size)]
+    return Randoms(
+        np.stack(draws, -1) if len(draws) > 1 else draws[0][..., None],
+        for_regimes.random(size) if process.regimes > 1 else None,
+        for_trade.random(size) if thin else None,
+        for_noise.standard_normal(size) if process.volatility.measured else None,
+    )
+
+
+def keyed_randoms(
+    process: Process, thin: bool, size: tuple[int, ...], key: Array
+) -> Randoms[Array]:
+    """The same from JAX's."""
+    for_shocks, for_regimes, for_trade, for_noise = jax.random.split(key, 4)
+    return Randoms(
+        jax.random.uniform(for_shocks, (*size, process.regimes)),
+        jax.random.uniform(for_regimes, size) if process.regimes > 1 else None,
+        jax.random.uniform(for_trade, size) if thin else None,
+        jax.random.normal(for_noise, size) if process.volatility.measured else None,
+    )
 
 
 class Plan(NamedTuple):

@@ -20,7 +20,7 @@ from jaxgarch.numerics.tails import QUANTILE_LEVELS, Tails, interpolate_quantile
 class Distribution(Part):
     """A law of mean 0 and variance 1. A subclass needs only ``parameters`` and ``logpdf``.
 
-    Shapes are scalars, and z has any shape. All but ``has_cusp`` and ``unbounded`` can be traced.
+    Shapes are scalars, and z has any shape. Every method can be traced.
     """
 
     required = "logpdf"
@@ -98,11 +98,11 @@ class Distribution(Part):
         return {p.name: jnp.asarray(params[p.name]) for p in self.parameters}
 
     def has_cusp(self, params: Params) -> bool:
-        """Whether the peak is too sharp to trust a Hessian in the location. Takes plain floats."""
+        """Whether the peak is too sharp to trust a Hessian in the location."""
         return False
 
     def unbounded(self, params: Params) -> bool:
-        """Whether repeated values can raise the likelihood without limit. Takes plain floats."""
+        """Whether repeated values can raise the likelihood without limit."""
         return False
 
     def _tails(self, params: Params, power: int) -> Tails:

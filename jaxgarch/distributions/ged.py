@@ -77,10 +77,10 @@ class GED(Distribution):
         return rate, rate
 
     def has_cusp(self, params: Params) -> bool:
-        return bool(params["nu"] <= 1.05)
+        return params["nu"] <= 1.05
 
     def unbounded(self, params: Params) -> bool:
-        return bool(params["nu"] < 0.21)
+        return params["nu"] < 0.21
 
     def _log_power(self, params: Params, z: Array) -> Array:
         return params.nu * (jnp.log(jnp.abs(z)) - params.log_width)

@@ -77,10 +77,10 @@ class GH(NormalMixture):
         }
 
     def has_cusp(self, params: Params) -> bool:
-        return bool(params["shape"] < 0.05 and -1 < params["lambda"] <= 1.05)
+        return (params["shape"] < 0.05) & (params["lambda"] > -1) & (params["lambda"] <= 1.05)
 
     def unbounded(self, params: Params) -> bool:
-        return bool(params["shape"] < 0.0105 and -1 < params["lambda"] <= 0.5)
+        return (params["shape"] < 0.0105) & (params["lambda"] > -1) & (params["lambda"] <= 0.5)
 
     def _rate(self, params: Params) -> Array:
         """a^2 - b^2."""

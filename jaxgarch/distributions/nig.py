@@ -49,4 +49,4 @@ class NIG(NormalMixture):
         return {"a": params.steepness, "b": params.drift, "delta": params.width, "m": params.origin}
 
     def unbounded(self, params: Params) -> bool:
-        return bool(params["shape"] < 0.0105)
+        return params["shape"] < 0.0105

@@ -55,4 +55,4 @@ class PearsonIV(Distribution):
         return {"m": m, "nu": params.twist, "a": params.width, "location": params.origin}
 
     def unbounded(self, params: Params) -> bool:
-        return bool(params["m"] < 1.53)
+        return params["m"] < 1.53

@@ -69,7 +69,7 @@ class SkewT(Distribution):
         return {"nu": eta, "xi": xi, "location": self.centre(params), "scale": scale}
 
     def unbounded(self, params: Params) -> bool:
-        return bool(params["eta"] < 2.06)
+        return params["eta"] < 2.06
 
     def _third(self, params: Params) -> Array:
         """E[u^3]."""

@@ -56,4 +56,4 @@ class StudentT(Distribution):
         return {"nu": jnp.asarray(params.nu), "scale": jnp.sqrt(1 - 2 / params.nu)}
 
     def unbounded(self, params: Params) -> bool:
-        return bool(params["nu"] < 2.06)
+        return params["nu"] < 2.06

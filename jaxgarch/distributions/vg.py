@@ -57,7 +57,7 @@ class VG(NormalMixture):
         return {"lambda": shape, "a": params.steepness, "b": params.drift, "m": params.origin}
 
     def has_cusp(self, params: Params) -> bool:
-        return bool(params["shape"] <= 1.05)
+        return params["shape"] <= 1.05
 
     def unbounded(self, params: Params) -> bool:
-        return bool(params["shape"] <= 0.5)
+        return params["shape"] <= 0.5

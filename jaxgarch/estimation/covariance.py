@@ -8,6 +8,8 @@ import numpy as np
 
 from jaxgarch.estimation.curvature import Curvature
 from jaxgarch.estimation.optimality import FLAT, Optimality, diagonal, inverse, restrict
+from jaxgarch.numerics.algebra import following
+from jaxgarch.numerics.trees import branch, library
 
 COVARIANCES = ("robust", "hessian", "opg", "hac")
 _CURVED = 1e-6  # the least curvature across a constraint that is worth inverting
@@ -15,11 +17,12 @@ _CURVED = 1e-6  # the least curvature across a constraint that is worth invertin
 
 def held_inverse(optimality: Optimality, kind: str) -> tuple[np.ndarray, np.ndarray]:
     """The inverse information with the active constraints held, and its flat directions."""
+    xp = library(optimality.scale)
     values, vectors, free = optimality.curvatures, optimality.axes, optimality.free
     if kind == "opg":
         values, vectors = restrict(optimality.outer, free)
     flat = values < FLAT
-    return free @ inverse(np.where(flat, np.inf, values), vectors) @ free, vectors * flat[:, None]
+    return free @ inverse(xp.where(flat, np.inf, values), vectors) @ free, vectors * flat[:, None]
 
 
 def released_inverse(optimality: Optimality, kind: str) -> tuple[np.ndarray, np.ndarray]:
@@ -27,17 +30,19 @@ def released_inverse(optimality: Optimality, kind: str) -> tuple[np.ndarray, np.
 
     That an estimate fell on a bound is chance, so errors that take it as given are too small.
     """
+    xp = library(optimality.scale)
     bread, flat = held_inverse(optimality, kind)
-    rows = np.flatnonzero(optimality.active.any(1))
-    if len(rows):
-        estimated = np.eye(bread.shape[1]) * (optimality.scale[rows, None] > 0)
-        information = optimality.outer if kind == "opg" else optimality.hessian
-        values, vectors = restrict(information[rows], estimated)
+    information = optimality.outer if kind == "opg" else optimality.hessian
+
+    def released() -> np.ndarray:
+        estimated = xp.eye(bread.shape[1]) * (optimality.scale[:, None] > 0)
+        values, vectors = restrict(information, estimated)
         # Across a bound the likelihood need not curve downward.
-        curved = np.abs(values).min(1) > _CURVED
-        released = estimated @ inverse(np.maximum(np.abs(values), _CURVED), vectors) @ estimated
-        bread[rows[curved]] = released[curved]
-    return bread, flat
+        curved = (xp.abs(values).min(1) > _CURVED) & optimality.active.any(1)
+        found = estimated @ inverse(xp.maximum(xp.abs(values), _CURVED), vectors) @ estimated
+        return xp.where(curved[:, None, None], found, bread)
+
+    return following(branch(optimality.active.any(), released, lambda: bread), information), flat
 
 
 class Errors(NamedTuple):
@@ -57,16 +62,17 @@ class Errors(NamedTuple):
 
 
 def _without(matrices: np.ndarray, lost: np.ndarray) -> np.ndarray:
-    return np.where(lost[:, :, None] | lost[:, None], np.nan, matrices)
+    return library(matrices).where(lost[:, :, None] | lost[:, None], np.nan, matrices)
 
 
 def covariance(optimality: Optimality, at: Curvature[np.ndarray], kind: str) -> Errors:
     """``"hac"`` gets the sandwich here, since it needs each day's scores."""
+    xp = library(optimality.scale)
     bread, flat = released_inverse(optimality, kind)
     scale, jacobian, robust = optimality.scale, at.theta_jacobian, kind in ("robust", "hac")
-    chain = np.where(np.isfinite(jacobian), jacobian, 0.0) * scale[:, None]
+    chain = xp.where(xp.isfinite(jacobian), jacobian, 0.0) * scale[:, None]
     response, reach = chain @ bread, (chain * chain).sum(2)
-    classical, total = response @ chain.mT, np.zeros((*scale.shape, 1))
+    classical, total = response @ chain.mT, xp.zeros((*scale.shape, 1))
     result = response @ optimality.outer @ response.mT if robust else classical.copy()
     unidentified = ((chain @ flat) ** 2).sum(2) > 1e-6 * reach
     pinned = diagonal(chain @ optimality.free @ chain.mT) <= 1e-12 * reach

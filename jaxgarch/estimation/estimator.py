@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from jaxgarch.engine.jobs import job
-from jaxgarch.estimation import kinks, pruning, signs
+from jaxgarch.estimation import kinks, pruning, rules, signs
 from jaxgarch.estimation.curvature import Curvature, smoothed
 from jaxgarch.estimation.landscape import ROUGH, Attempts, Counted, Margins
 from jaxgarch.estimation.outcome import solutions
@@ -18,7 +18,6 @@ from jaxgarch.estimation.soundness import unsound
 from jaxgarch.estimation.status import Solution, Status
 from jaxgarch.numerics.trees import put, take
 
-_WITHIN_REACH = 2.0  # the log-likelihood that freeing a nested model's maximum may make up
 # Beside a held value a start may be too persistent to have a likelihood; it shrinks to these.
 _RETREATS = (0.9, 0.6, 0.1)
 
@@ -33,10 +32,9 @@ def solve(margins: Margins, settings: Settings) -> list[Solution]:
         stable = take(problem, rows)._replace(stabilized=np.ones(len(rows), bool))
         again = MarginSearch(replace(margins, problem=stable), settings.of(rows.tolist())).run()
         search.evaluations[rows] += again.evaluations
-        lost = status[rows] != Status.CONVERGED
-        better = lost | (again.best.at.value < best.at.value[rows] - SAME)
-        # Stale prices, say, are then the cause to report, and not the instability that they bring.
-        kept = np.where(again.status == Status.DEGENERATE, lost, better & (again.status == 0))
+        kept = rules.prefers_stable(
+            status[rows], best.at.value[rows], again.status, again.best.at.value
+        )
         parts = take((stable, again.best, again.status, again.counts), kept)
         problem, best, status, counts = put((problem, best, status, counts), rows[kept], parts)
         margins = replace(margins, problem=problem)
@@ -58,9 +56,7 @@ class MarginSearch(Search):
         self.evaluations = margins.evaluations
         self.margins, self.settings, self.process = margins, settings, margins.process
         process = self.process
-        self.kinked = (process.law.kinked or process.volatility.kinked) and process.location.any()
-        # The shortcuts below were measured on the built-in models with tame likelihoods.
-        self.unfamiliar = process.rugged or process.editable
+        self.kinked = rules.is_kinked(process)
         self.tries = TRIES if process.regimes == 1 else len(process.starts.complete)
 
     def run(self) -> MarginSearch:
@@ -81,10 +77,7 @@ class MarginSearch(Search):
         return starting_points(self.process, self.margins.problem, rows)
 
     def from_the_first_start(self) -> None:
-        """If its end is doubtful, then from the two extremes of memory too.
-
-        A short sample, a wild outlier or a failure gets every usual start.
-        """
+        """Then from the usual ones that its end calls for, and after a failure from all."""
         margins, settings, starts = self.margins, self.settings, self.process.starts
         first = self._points(starts.complete[:1])[:, 0]
         if settings.steered:
@@ -96,13 +89,7 @@ class MarginSearch(Search):
         base = np.where(failed[:, None], first, best.x)
         wanted = failed[:, None].repeat(len(starts.always), 1)
         if settings.thorough:
-            spread = signs.errors(best)
-            doubtful = signs.vague(margins, best, spread) | signs.misfit(best)
-            if doubtful.any() and not self.unfamiliar:
-                doubtful &= ~signs.strong(margins, best, spread)
-            doubtful |= signs.cornered(best)  # where t ratios, with the bounds held, say little
-            wanted |= starts.always | (signs.short(margins) | signs.wild(margins, best))[:, None]
-            wanted |= doubtful[:, None] & (self.process.extremes | self.unfamiliar)
+            wanted |= rules.usual_starts(margins, best)
         wanted[:, 0] &= settings.steered
         if settings.each is not None:  # held values may leave no room, from any start
             wanted[self.status == Status.INFEASIBLE] = False
@@ -166,15 +153,7 @@ class MarginSearch(Search):
         """
         margins, best, status, process = self.margins, self.best, self.status, self.process
         further, wild = process.further_starts, signs.wild(margins, best)
-        failed = (status == Status.STALLED) | (status > Status.UNSTABLE)
-        misfit = signs.misfit(best)
-        everything = failed | signs.short(margins) | (wild & (misfit | self.unfamiliar))
-        swayed = wild | misfit  # by a few returns
-        corners = swayed & signs.rivalled(best, self.values, np.inf)
-        corners |= signs.faint(margins, best) & (swayed | signs.rivalled(best, self.values))
-        plain = self.unfamiliar | ~(further.held.any(1) | further.for_outliers)
-        wanted = everything[:, None] | (corners[:, None] & plain)
-        wanted &= (self.counts.tried > 1)[:, None] & (wild[:, None] | ~further.for_outliers)
+        wanted = rules.further_starts(margins, best, status, self.values)
         if not wanted.any():
             return
         usual, nested = process.starts.complete, further.held.any(1)
@@ -183,7 +162,7 @@ class MarginSearch(Search):
         numbers = len(usual) + np.arange(len(patches))
         points, ends = self.screen(points, wanted, numbers, further.held)
         repeated = np.triu(np.abs(ends[:, :, None] - ends[:, None]) < SAME, 1).any(1)
-        near = (ends < best.at.value[:, None] + _WITHIN_REACH) | wild[:, None]
+        near = (ends < best.at.value[:, None] + rules.WITHIN_REACH) | wild[:, None]
         freed = wanted & nested & ~repeated & near & np.isfinite(ends)
         points, released = self.screen(points, freed)
         ends = np.where(freed, released, ends)

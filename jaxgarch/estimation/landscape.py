@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -45,6 +45,17 @@ class Landscape(ABC):
     @abstractmethod
     def descend(self, attempts: Attempts, gain: float) -> Descent[np.ndarray]:
         """Until less than ``gain`` is expected. Nothing checks where they end."""
+
+
+class Setting(Protocol):
+    """What the rules of a search know of some series, with a row for each in every array."""
+
+    @property
+    def process(self) -> Process: ...
+    @property
+    def problem(self) -> Problem[np.ndarray]: ...
+    @property
+    def held(self) -> np.ndarray: ...
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,17 +19,18 @@ from jaxgarch.engine.jobs import job
 from jaxgarch.estimation.curvature import on_cusp
 from jaxgarch.estimation.landscape import Margins
 from jaxgarch.estimation.optimality import diagonal
+from jaxgarch.estimation.problem import Problem
 from jaxgarch.estimation.sparing import sparing
 from jaxgarch.estimation.status import Floors
 from jaxgarch.models.process import Process, Sample
-from jaxgarch.numerics.trees import Field
+from jaxgarch.numerics.algebra import gram_inverse
+from jaxgarch.numerics.trees import Field, branch, library, put, take
 
 # Days behind a slope. The floor holds in full up to the first, and not at all from the second.
 _SPARSE, _DENSE = 50.0, 200.0
 _SKEWED = 40.0  # days, below which the estimate of a slope in the variance is far from normal
 _LONE = 3.5  # days, so few that the mean may fit them all
 _SINGLE = 1.1  # days, since the other terms take a little of one day's leverage
-_RIDGE = 1e-13  # keeps regressors that repeat one another from stopping the others' errors
 
 
 class Leverage(NamedTuple):
@@ -94,12 +95,11 @@ def effects(process: Process, theta: Array, blunt: Array, sample: Sample[Array])
 
 def _design(process: Process, sample: Sample[np.ndarray]) -> np.ndarray:
     """Series by the two equations, days and terms: what each term is multiplied by."""
-    layout, terms = process.layout, _terms(process)
+    layout, terms, xp = process.layout, _terms(process), library(sample.returns)
     slopes, in_mean = layout.mask("x", "x_variance")[terms], process.location[terms]
-    columns = np.ones((*sample.returns.shape, terms.sum()))
-    columns[..., slopes] = sample.regressors[..., : slopes.sum()]
+    columns = sample.regressors[..., : slopes.sum()] @ np.eye(len(slopes))[slopes] + ~slopes
     columns *= (np.arange(columns.shape[1]) < sample.count[:, None])[..., None]
-    return np.stack([columns * in_mean, columns * ~in_mean], 1)
+    return xp.stack([columns * in_mean, columns * ~in_mean], 1)
 
 
 def _regression(
@@ -110,70 +110,94 @@ def _regression(
     For each term: its variance, the mean leverage of the days behind it (1/k for a dummy of k
     days), and how the others move with it.
     """
-    gram = (columns.mT @ columns).sum(1)
-    sizes = np.sqrt(diagonal(gram) + (diagonal(gram) == 0))
-    sizes = sizes[:, None] * sizes[:, :, None]
-    inverse = np.linalg.inv(gram / sizes + _RIDGE * np.eye(gram.shape[1])) / sizes
+    inverse = gram_inverse((columns.mT @ columns).sum(1))
     shares = ((columns @ inverse[:, None]) ** 2 * ratios).sum(1)
     variances = shares.sum(1)
-    leverage = np.nan_to_num((shares**2).sum(1) / variances**2)
-    return variances, leverage, inverse / diagonal(inverse)[..., None]
+    leverage = (shares**2).sum(1) / (variances + (variances == 0)) ** 2
+    return variances, library(columns).nan_to_num(leverage), inverse / diagonal(inverse)[..., None]
 
 
 def _weights(leverage: np.ndarray) -> np.ndarray:
-    return np.log(np.clip(leverage * _DENSE, 1, _DENSE / _SPARSE)) / np.log(_DENSE / _SPARSE)
+    xp = library(leverage)
+    return xp.log(xp.clip(leverage * _DENSE, 1, _DENSE / _SPARSE)) / xp.log(_DENSE / _SPARSE)
 
 
-def leverage(margins: Margins, thetas: np.ndarray, blunts: np.ndarray) -> Leverage | None:
-    """None if every slope rests on many days, which the regressors alone can show."""
-    process, problem, layout = margins.process, margins.problem, margins.layout
-    if not (process.model.x or process.model.x_variance):
-        return None
-    terms, free = _terms(process), np.isnan(problem.fixed)
-    in_mean, in_variance = layout.mask("x")[terms], layout.mask("x_variance")[terms]
-    free = free[:, None, None, terms] & np.isfinite(thetas).all(1)[:, None, None, None]
+def _raw(
+    process: Process, problem: Problem, thetas: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Which terms are estimated, what they multiply, and the slopes' leverage by that alone."""
+    terms, xp = _terms(process), library(thetas)
+    free = (xp.isnan(problem.fixed)[:, terms] & xp.isfinite(thetas).all(1)[:, None])[:, None, None]
     design = _design(process, problem.sample) * free
-    raw = _regression(design)[1] * (in_mean | in_variance)
-    if not len(rows := np.flatnonzero(_weights(raw).any(1))):
-        return None
+    return free, design, _regression(design)[1] * process.layout.mask("x", "x_variance")[terms]
+
+
+def leverage_of(
+    process: Process,
+    problem: Problem,
+    thetas: np.ndarray,
+    effects_at: Callable[[np.ndarray], Effects],
+) -> Leverage:
+    """In NumPy or JAX."""
+    layout, terms, xp = process.layout, _terms(process), library(thetas)
+    in_mean, in_variance = layout.mask("x")[terms], layout.mask("x_variance")[terms]
+    (free, design, raw), places = _raw(process, problem, thetas), np.eye(len(layout))[terms]
 
     def measured(thetas: np.ndarray) -> Effects[np.ndarray]:
-        work = sparing(job(process, effects, margins.days), process, len(rows))
-        found = margins.runner.map(work, thetas, blunts[rows], shared=problem.sample, rows=rows)
-        return jax.tree.map(lambda a: np.where(np.isfinite(a), a, 0.0), found)
+        return jax.tree.map(lambda a: xp.where(xp.isfinite(a), a, 0.0), effects_at(thetas))
 
     def expected(slopes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        bend = np.where(fitted.bend > 0, fitted.bend, 1.0)[..., None, None]
-        return _regression(slopes * free[rows] * bend**0.5, fitted.spread[..., None, None] / bend)
+        bend = xp.where(fitted.bend > 0, fitted.bend, 1.0)[..., None, None]
+        return _regression(slopes * free * bend**0.5, fitted.spread[..., None, None] / bend)
 
-    fitted = measured(thetas[rows])
+    fitted = measured(thetas)
     # A regressor whose large values come on volatile days is less sparse than it looks.
-    share = np.minimum(raw[rows], _regression(design[rows] * fitted.at_once[..., None])[1])
+    share = xp.minimum(raw, _regression(design * fitted.at_once[..., None])[1])
     weights, (variances, own, directions) = _weights(share), expected(fitted.slopes)
     # A heavy-tailed law gains nothing over the plain mean on one day, and its full gain on many.
-    gain = np.fmax(fitted.bend[:, :1] ** 2 / fitted.spread[:, :1] - 1, 0.0)
+    gain = xp.fmax(fitted.bend[:, :1] ** 2 / fitted.spread[:, :1] - 1, 0.0)
     variances *= 1 + in_mean * gain * own**0.5
-    floors = variances
-    if (weights * in_variance).any():
+
+    def halfway() -> np.ndarray:
         # Days that were calm by chance seem to fix their variance closely. Halfway back to no
         # effect, the t ratio is close to the root of the likelihood ratio.
-        back = np.zeros_like(thetas[rows])
-        back[:, terms] = thetas[rows][:, terms] * weights * in_variance / 2
+        back = (thetas[:, terms] * weights * in_variance / 2) @ places
         if problem.centres is not None:
-            effect = (back[:, layout.slices["x_variance"]] * problem.centres[rows]).sum(1)
+            effect = (back[:, layout.slices["x_variance"]] * problem.centres).sum(1)
             back -= effect[:, None] * layout.centred
-        halfway = expected(measured(thetas[rows] - back).slopes)[0]
-        floors = np.where(in_variance, np.fmax(variances, halfway), variances)
+        found = expected(measured(thetas - back).slopes)[0]
+        return xp.where(in_variance, xp.fmax(variances, found), variances)
+
+    floors = variances
+    if in_variance.any():
+        floors = branch((weights * in_variance).any(), halfway, lambda: variances)
 
     def placed(values: np.ndarray) -> np.ndarray:
-        found = np.zeros((len(thetas), *[len(layout)] * (values.ndim - 1)), values.dtype)
-        found[np.ix_(rows, *[terms] * (values.ndim - 1))] = np.nan_to_num(values)
-        return found
+        found = xp.nan_to_num(1.0 * values) @ places
+        return (places.T @ found if values.ndim > 2 else found).astype(values.dtype)
 
-    single = in_mean & (raw[rows] > 1 / _SINGLE)
+    single = in_mean & (raw > 1 / _SINGLE)
     return Leverage(
         Floors(*map(placed, (floors, weights, own * variances, directions, single))),
         placed(weights * own / variances),
         placed(in_variance & (share > 1 / _SKEWED)),
-        placed(in_variance & (raw[rows] > 1 / _LONE)),
+        placed(in_variance & (raw > 1 / _LONE)),
     )
+
+
+def leverage(margins: Margins, thetas: np.ndarray, blunts: np.ndarray) -> Leverage | None:
+    """None if every slope rests on many days, which the regressors alone can show."""
+    process, problem = margins.process, margins.problem
+    if not (process.model.x or process.model.x_variance):
+        return None
+    if not len(rows := np.flatnonzero(_weights(_raw(process, problem, thetas)[2]).any(1))):
+        return None
+    work = sparing(job(process, effects, margins.days), process, len(rows))
+    found = leverage_of(
+        process,
+        take(problem, rows),
+        thetas[rows],
+        lambda at: margins.runner.map(work, at, blunts[rows], shared=problem.sample, rows=rows),
+    )
+    nothing = jax.tree.map(lambda a: np.zeros((len(thetas), *a.shape[1:]), a.dtype), found)
+    return put(nothing, rows, found)

@@ -8,8 +8,15 @@ from itertools import compress
 
 import numpy as np
 
-from jaxgarch.estimation.covariance import Errors, covariance
-from jaxgarch.estimation.curvature import is_rough, smoothed
+from jaxgarch.estimation.curvature import smoothed
+from jaxgarch.estimation.errors import (
+    BLUNT,
+    SLOW,
+    errors_at,
+    on_moving_cusp,
+    on_variance_cusp,
+    reversions,
+)
 from jaxgarch.estimation.landscape import Margins
 from jaxgarch.estimation.leverage import Leverage, leverage
 from jaxgarch.estimation.optimality import check_optimality, diagonal
@@ -17,33 +24,21 @@ from jaxgarch.estimation.problem import Problem, Settings
 from jaxgarch.estimation.search import Candidates, StartCounts
 from jaxgarch.estimation.status import Influence, Solution, Status, explain, stale_advice
 from jaxgarch.models.process import Process
-from jaxgarch.models.volatility.abilities import Cusped
 from jaxgarch.numerics.trees import put, take
 
 _SUSPICIOUS = 0.1  # the share of equal returns from which even a sound fit says so
 # Where 95% intervals were measured to cover under 92.5%: below this many returns, this t ratio of
 # the shocks' effect, or above this ratio of the scores' variance to the curvature.
 _AMPLE, _CLEAR, _HEAVY = 1500, 4.0, 1.5
-# An AR root near 1 is estimated too low by this over the days (Kendall, 1954). In a reversion, that
-# matters little past the second figure, and leaves mu's interval too narrow below the third.
-_HASTE, _QUICK, _SLOW = 4.0, 100.0, 25.0
 _NO_INTERCEPT = (
     "the variance has no intercept where x_variance's dummies are at their means and its other "
     "columns at 0 (centring those moves this limit)"
 )
 _SHORT = 0.25  # the shortfall in a variance at which a 5% test rejects 8%
-_BLUNT = 0.1  # of a typical shock: wide enough to hide a cusp, and a twelfth of the days
 _COLLAPSE = (
     "A slope on few days can take their variance to 0, where the likelihood has no maximum; "
     "mark more days, or put the event in the mean alone"
 )
-
-
-def _on_moving_cusp(process: Process, thetas: np.ndarray) -> np.ndarray:
-    """A skewed law's cusp moves with every parameter, so no part of the Hessian can be trusted."""
-    if process.law.symmetric or not process.law.kinked:
-        return np.zeros(len(thetas), bool)
-    return np.array([any(map(process.law.has_cusp, process.shapes(theta))) for theta in thetas])
 
 
 def _ending(
@@ -68,16 +63,6 @@ def _caveats(process: Process, named: dict[str, np.ndarray]) -> Iterator[str]:
             yield f"{sentence}: {', '.join(compress(process.layout.labels, which))}."
 
 
-def _on_variance_cusp(process: Process, best: Candidates) -> np.ndarray:
-    """Where a residual near 0 has bent the likelihood in the mean out of all proportion."""
-    volatility, location, at = process.volatility, process.location, best.at
-    if not isinstance(volatility, Cusped) or not location.any():
-        return np.zeros(len(best.x), bool)
-    values = (dict(zip(process.layout.labels, theta, strict=True)) for theta in at.theta)
-    steep = np.array([volatility.has_cusp(each) for each in values])
-    return (steep | is_rough(at, location)) & best.optimality.scale[:, location].any(1)
-
-
 def _optimism(
     process: Process, problem: Problem[np.ndarray], best: Candidates, covariances: np.ndarray
 ) -> list[str]:
@@ -100,55 +85,16 @@ def _optimism(
     return list(map(reason, dynamic, problem.sample.count, weak, heavy))
 
 
-def _reversions(margins: Margins, thetas: np.ndarray) -> np.ndarray:
-    """Infinite unless mu is estimated beside AR terms."""
-    process, found = margins.process, np.full(len(thetas), np.inf)
-    if process.mean.p:
-        free, counts = ~margins.held, margins.problem.sample.count
-        both = free[:, process.intercepts].any(1) & free[:, process.layout.mask("ar")].any(1)
-        for i in np.flatnonzero(both):
-            values = dict(zip(process.layout.labels, thetas[i].tolist(), strict=True))
-            found[i] = process.mean.reversion(values, counts[i])
-    return found
-
-
-def _for_slow_means(process: Process, reversions: np.ndarray) -> np.ndarray:
-    """Factors for the errors: mu's is inverse to the reversion, which is overestimated."""
-    bias = _HASTE * np.clip(2 - reversions / _QUICK, 0, 1)
-    return 1 + process.intercepts * (bias / np.maximum(reversions - bias, _HASTE))[:, None]
-
-
-def _errors(
-    margins: Margins,
-    kind: str,
-    best: Candidates,
-    steep: np.ndarray,
-    cusp: np.ndarray,
-    sparse: Leverage | None,
-) -> Errors:
-    """``steep`` and ``cusp`` say who has a cusp in the variance, and who in the density."""
-    process, problem, at, optimality = margins.process, margins.problem, best.at, best.optimality
-    rough = best.rough.copy()
-    if steep.any():
-        rows, blunted = np.flatnonzero(steep), problem._replace(blunt=_BLUNT * problem.typical)
-        again = replace(margins, problem=blunted).curvature(rows, best.x[rows])
-        again, rough[rows] = smoothed(process, again)
-        checked = check_optimality(best.x[rows], again, process.layout.box, margins.held[rows])
-        at, optimality = put((at, optimality), rows, (again, checked))
-    if sparse is not None:
-        chain = np.where(np.isfinite(at.theta_jacobian), at.theta_jacobian, 0.0)
-        unseen = chain.mT @ (sparse.unseen[..., None] * chain)
-        outer = at.outer + (cusp | (kind == "opg"))[:, None, None] * unseen
-        at = at._replace(outer=outer, hessian=at.hessian + rough[:, None, None] * unseen)
-        optimality = check_optimality(best.x, at, process.layout.box, margins.held)
-    errors = covariance(optimality, at, kind)
-    if cusp.any():
-        scores = take(at._replace(hessian=at.outer), cusp)
-        smooth = check_optimality(
-            best.x[cusp], scores, process.layout.box, optimality.scale[cusp] == 0
-        )
-        errors = put(errors, cusp, covariance(smooth, scores, "opg"))
-    return errors
+def _blunted(margins: Margins, best: Candidates, blunts: np.ndarray) -> Candidates:
+    """With the curvature that is left when shocks so small pass no derivative."""
+    rows, process = np.flatnonzero(blunts), margins.process
+    again = replace(margins, problem=margins.problem._replace(blunt=blunts))
+    at, rough = smoothed(process, again.curvature(rows, best.x[rows]))
+    checked = check_optimality(best.x[rows], at, process.layout.box, margins.held[rows])
+    at, checked, rough = put(
+        (best.at, best.optimality, best.rough), rows, (at, checked, np.asarray(rough))
+    )
+    return best._replace(at=at, optimality=checked, rough=rough)
 
 
 def _too_few_days(sparse: Leverage, covariances: np.ndarray) -> np.ndarray:
@@ -165,21 +111,15 @@ def solutions(
     counts: StartCounts,
     evaluations: np.ndarray,
 ) -> list[Solution]:
-    process, problem = margins.process, margins.problem
+    process, problem, layout = margins.process, margins.problem, margins.layout
     optimality, at, size = best.optimality, best.at, len(process.layout)
-    steep, cusp = _on_variance_cusp(process, best), _on_moving_cusp(process, at.theta)
-    blunts = _BLUNT * problem.typical * steep
+    steep, cusp = on_variance_cusp(margins, at), on_moving_cusp(process, at.theta)
+    blunts, swings = BLUNT * problem.typical * steep, reversions(margins, at.theta)
     sparse = leverage(margins, at.theta, blunts) if settings.leverage else None
-    errors = _errors(margins, settings.covariance, best, steep, cusp, sparse)
-    reversions, textbook = _reversions(margins, at.theta), settings.covariance == "hessian"
-    if corrected := process.backcasts and not textbook:
-        errors = errors.widened(_for_slow_means(process, reversions))
-    slow = (reversions < (_SLOW if corrected else 2 * _SLOW)).tolist()
-    if sparse is not None:
-        sparse.floors.absorbed[cusp | (settings.covariance in ("hessian", "opg"))] = 0.0
-        if not textbook:
-            released = sparse.floors.under(errors.released)
-            errors = errors._replace(covariance=released + 0 * errors.covariance, released=released)
+    smooth = _blunted(margins, best, blunts) if steep.any() else best
+    errors, sparse = errors_at(margins, settings.covariance, smooth, swings, sparse)
+    corrected = process.backcasts and settings.covariance != "hessian"
+    slow = (swings < (SLOW if corrected else 2 * SLOW)).tolist()
     covariances, flat = errors.covariance, errors.unidentified
     optimism = _optimism(process, problem, best, covariances)
     on_bound = optimality.active[:, :size] | optimality.active[:, size : 2 * size]
@@ -225,8 +165,8 @@ def solutions(
                 binding.append(_NO_INTERCEPT)
             if binding:
                 yield f"On a constraint: {' and '.join(dict.fromkeys(binding))}."
-        values = dict(zip(process.layout.labels, at.theta[i].tolist(), strict=True))
-        if estimated[i] and process.mean.roots_cancel(values, problem.sample.count[i]):
+        arma = process.mean.p and process.mean.q and estimated[i]
+        if arma and process.mean.roots_cancel(layout.unpack(at.theta[i]), problem.sample.count[i]):
             yield (
                 "An AR and an MA root nearly cancel, so those terms are not identified and have "
                 "no p-values or intervals; drop a lag of each."

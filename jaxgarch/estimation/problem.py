@@ -18,9 +18,11 @@ from jaxgarch.numerics.trees import Field, library, take
 if TYPE_CHECKING:
     from optax import GradientTransformation
 
+FEWEST = 30  # returns; below this even a variance is a guess
+_PER_PARAMETER = 4  # returns
 THIN = 0.02  # the share of equal returns from which they can spoil a fit
 PERSISTENT = 0.3  # the AR coefficient from which a series is far from white noise
-_STATIONARY = 0.995  # the largest AR root to start from
+STATIONARY = 0.995  # the largest AR root to start from
 
 
 class Given(NamedTuple):
@@ -83,6 +85,10 @@ class Problem(NamedTuple, Generic[Field]):
     blunt: Field  # shocks this small pass no derivative to a variance that has a cusp at 0
     offset: Field  # of a realized measure's mean log from the log variance: its unit
     centres: Field | None = None  # the values of ``x_variance`` at which omega's bound holds
+
+
+def returns_needed(free: int) -> int:
+    return max(FEWEST, _PER_PARAMETER * free) if free else 2
 
 
 def _uncentred(process: Process, theta: Array, centres: Array | None, sign: int = 1) -> Array:
@@ -205,13 +211,13 @@ def _guesses(process: Process, sample: Sample, regressions: Sequence[Regression]
     for row, (ar, *_) in zip(found, regressions if process.mean.p else (), strict=False):
         # Near white noise, the ARMA model's own starts are better.
         if not process.mean.q or np.abs(ar).max() > PERSISTENT:
-            shrink = _STATIONARY / max(np.abs(np.roots(np.append(1, -ar))).max(), _STATIONARY)
+            shrink = STATIONARY / max(np.abs(np.roots(np.append(1, -ar))).max(), STATIONARY)
             row[layout.slices["ar"]] = ar * shrink ** np.arange(1, ar.size + 1)
     found[:, process.intercepts] = (totals / sample.count)[:, None] / scales
     return found
 
 
-def _is_level(x: np.ndarray) -> np.ndarray:
+def is_level(x: np.ndarray) -> np.ndarray:
     """By column: whether it is no dummy, so that its 0 is no matter of coding."""
     return ((x > x.min(0)) & (x < x.max(0))).any(0)
 
@@ -231,7 +237,7 @@ def _units(
     means, spreads = np.array([(x.mean(0), x.var(0)) for x in columns]).swapaxes(0, 1)
     squares = spreads + means**2
     if layout.centred.any():  # beside a fixed omega the slopes carry the level too
-        levels = np.array([*map(_is_level, columns)]) & (layout.lower[layout.centred] >= 0)
+        levels = np.array([*map(is_level, columns)]) & (layout.lower[layout.centred] >= 0)
         free = np.isnan(fixed[:, layout.centred]) & (np.arange(slopes.sum()) >= split) & ~levels
         squares = np.where(free & (spreads > 1e-24 * squares), spreads, squares)
         means = np.where(levels, 0.0, means)
@@ -307,7 +313,7 @@ def starting_points(process: Process, problem: Problem, rows: np.ndarray) -> np.
     usual = (rows[:, ar] == process.starts.complete[0, ar]).all(1)[:, None]
     guess = problem.guess[:, None]
     points = layout.inward(rows) + guess * ~ar
-    return np.where(ar & usual & (guess != 0), guess, points)
+    return library(guess).where(ar & usual & (guess != 0), guess, points)
 
 
 def with_start(

@@ -30,6 +30,10 @@ _BUDGET = 12
 _PRECONDITIONED_DAYS = 20_000
 
 
+def budget_of(size: int) -> int:
+    return _BUDGET * max(size, 5)
+
+
 @dataclass(frozen=True, eq=False)
 class QuasiNewton(Margins):
     optimizer: GradientTransformation | None = None  # the user's, in place of BFGS
@@ -85,7 +89,7 @@ class QuasiNewton(Margins):
         return self.runner.map(work, *tasks, shared=self.problem, rows=rows)
 
     def _run(self, rows: np.ndarray, x: np.ndarray, inverse: np.ndarray, gain: float) -> Descent:
-        limits = np.full(len(rows), _BUDGET * max(x.shape[1], 5)), np.full(len(rows), gain)
+        limits = np.full(len(rows), budget_of(x.shape[1])), np.full(len(rows), gain)
         return self.bfgs(rows, x, inverse, *limits)
 
     def descend(self, attempts: Attempts, gain: float) -> Descent[np.ndarray]:

@@ -14,7 +14,7 @@ from jaxgarch.estimation.landscape import EXACT, ROUGH, Attempts, Landscape
 from jaxgarch.estimation.optimality import Optimality, check_optimality
 from jaxgarch.estimation.programs import Descent
 from jaxgarch.estimation.status import Status
-from jaxgarch.numerics.trees import put, take
+from jaxgarch.numerics.trees import library, put, take
 
 SAME = 1e-3  # log-likelihoods this close count as one maximum
 _ROUNDS = 8  # of checking and descending again, before a point counts as stalled
@@ -37,6 +37,24 @@ class StartCounts(NamedTuple):
     tried: np.ndarray
     agreed: np.ndarray
     passed_over: np.ndarray  # whether one ended higher than the point that was kept
+
+
+def classified(candidates: Candidates) -> np.ndarray:
+    """The status of each, by the optimality conditions alone."""
+    where, optimality = library(candidates.x).where, candidates.optimality
+    status = where(candidates.converged, Status.CONVERGED.value, Status.STALLED.value)
+    status = where(optimality.finite, status, Status.NOT_FINITE.value)
+    return where(optimality.violation > 0, Status.INFEASIBLE.value, status)
+
+
+def is_better(
+    value: np.ndarray, status: np.ndarray, old_value: np.ndarray, old_status: np.ndarray
+) -> np.ndarray:
+    """A sound maximum beats any unsound one, and any point beats none."""
+    sound, finite = status == Status.CONVERGED, status < Status.NOT_FINITE
+    alike = sound == (old_status == Status.CONVERGED)
+    better = library(value).where(alike, (value < old_value) & finite, sound)
+    return better | ((old_status >= Status.NOT_FINITE) & finite)
 
 
 class Search:
@@ -65,10 +83,7 @@ class Search:
         return np.zeros(len(rows), bool), self.finish(rows, failed.x)
 
     def classify(self, rows: np.ndarray, candidates: Candidates) -> np.ndarray:
-        status = np.where(candidates.converged, Status.CONVERGED.value, Status.STALLED.value)
-        status[~candidates.optimality.finite] = Status.NOT_FINITE
-        status[candidates.optimality.violation > 0] = Status.INFEASIBLE
-        return status
+        return classified(candidates)
 
     # From a point to a checked maximum
 
@@ -131,7 +146,7 @@ class Search:
         return points, values
 
     def improve(self, points: np.ndarray, values: np.ndarray) -> None:
-        """Check these ends of rough descents, best first. A sound maximum beats any unsound one."""
+        """Check these ends of rough descents, best first."""
         values = values.copy()
         for _ in range(self.tries):
             best, status, pick, top = self.best, self.status, values.argmin(1), values.min(1)
@@ -141,10 +156,7 @@ class Search:
                 break
             new, ended = self.converge(rows, self.finish(rows, points[rows, pick[rows]]))
             values[values <= top[:, None] + SAME] = np.inf
-            sound, was_sound = ended == Status.CONVERGED, status[rows] == Status.CONVERGED
-            higher = (new.at.value < best.at.value[rows]) & (ended < Status.NOT_FINITE)
-            better = np.where(sound == was_sound, higher, sound)
-            better |= (status[rows] >= Status.NOT_FINITE) & (ended < Status.NOT_FINITE)
+            better = is_better(new.at.value, ended, best.at.value[rows], status[rows])
             self.best = put(best, rows[better], take(new, better))
             status[rows[better]] = ended[better]
 

@@ -5,9 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from jaxgarch.estimation.covariance import held_inverse
-from jaxgarch.estimation.landscape import Margins
+from jaxgarch.estimation.landscape import Setting
 from jaxgarch.estimation.optimality import diagonal
 from jaxgarch.estimation.search import SAME, Candidates
+from jaxgarch.numerics.trees import library
 
 SHORT = 750  # returns, below which every usual start is tried
 _WILD = 0.15  # one shock's share of the variance, from which it makes maxima of its own
@@ -21,11 +22,11 @@ _SHARP_SHARE, _SHARP_ERROR, _VAGUE_ERROR = (0.33, 0.6), 0.012, 0.045
 _RIDGE = 1e-4  # a scaled curvature so small that a second maximum may lie along it
 
 
-def short(margins: Margins) -> np.ndarray:
+def short(margins: Setting) -> np.ndarray:
     return margins.problem.sample.count < SHORT
 
 
-def wild(margins: Margins, best: Candidates) -> np.ndarray:
+def wild(margins: Setting, best: Candidates) -> np.ndarray:
     """One return dwarfs the others."""
     sample = margins.problem.sample
     return best.at.degeneracy.largest**2 > _WILD * sample.count * sample.variance
@@ -39,28 +40,29 @@ def misfit(best: Candidates) -> np.ndarray:
     return bent < _MISFIT * varied
 
 
-def faint(margins: Margins, best: Candidates) -> np.ndarray:
+def faint(margins: Setting, best: Candidates) -> np.ndarray:
     """Shocks move the variance so little that the likelihood is all but flat."""
     news = margins.process.news
-    return ~(np.abs(best.x[:, news]) / best.optimality.scale[:, news] > _CLEAR).any(1) & news.any()
+    return ~(abs(best.x[:, news]) / best.optimality.scale[:, news] > _CLEAR).any(1) & news.any()
 
 
 def errors(best: Candidates) -> np.ndarray:
     """The sandwich's, by series and parameter."""
     bread = held_inverse(best.optimality, "robust")[0]
-    return np.sqrt(diagonal(bread @ best.optimality.outer @ bread)) * best.optimality.scale
+    return diagonal(bread @ best.optimality.outer @ bread) ** 0.5 * best.optimality.scale
 
 
-def strong(margins: Margins, best: Candidates, spread: np.ndarray) -> np.ndarray:
+def strong(margins: Setting, best: Candidates, spread: np.ndarray) -> np.ndarray:
     """Shocks move the variance beyond doubt."""
-    return ((np.abs(best.x) > _STRONG * spread) & (spread > 1e-8))[:, margins.process.news].any(1)
+    return ((abs(best.x) > _STRONG * spread) & (spread > 1e-8))[:, margins.process.news].any(1)
 
 
-def vague(margins: Margins, best: Candidates, spread: np.ndarray) -> np.ndarray:
+def vague(margins: Setting, best: Candidates, spread: np.ndarray) -> np.ndarray:
     """The data hardly say how long volatility lasts."""
+    xp = library(spread)
     optimality, brief = best.optimality, margins.problem.sample.count[:, None] < 2 * SHORT
-    allowed = np.where(brief, *_SHARP_SHARE) * np.abs(1 - best.x)
-    sharp = spread <= np.minimum(np.maximum(allowed, _SHARP_ERROR * ~brief), _VAGUE_ERROR)
+    allowed = xp.where(brief, *_SHARP_SHARE) * abs(1 - best.x)
+    sharp = spread <= xp.minimum(xp.maximum(allowed, _SHARP_ERROR * ~brief), _VAGUE_ERROR)
     return (optimality.pinned | (~sharp & ~margins.held))[:, margins.process.memory].any(1)
 
 
@@ -71,5 +73,5 @@ def cornered(best: Candidates) -> np.ndarray:
 
 def rivalled(best: Candidates, values: np.ndarray, within: float = _RIVAL) -> np.ndarray:
     """Another start ended at another maximum, and not far below."""
-    gaps = np.abs(values - best.at.value[:, None])
+    gaps = abs(values - best.at.value[:, None])
     return ((gaps > 10 * SAME) & (gaps < within)).any(1)

@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from jaxgarch.engine.jobs import job
 from jaxgarch.estimation.landscape import Margins
-from jaxgarch.estimation.problem import THIN
+from jaxgarch.estimation.problem import THIN, Problem
 from jaxgarch.estimation.search import Candidates
 from jaxgarch.estimation.stability import is_stable
 from jaxgarch.estimation.status import Status
 from jaxgarch.models.model import lawless
+from jaxgarch.models.process import Process
+from jaxgarch.numerics.trees import branch, library
 
 # Daily log densities, for returns whose typical size is that of a standard normal's. A normal's
 # peak is -0.9; a calm spell and a peaked law add about 1 each.
@@ -19,30 +23,37 @@ _SPIKE = 8.0
 _FEWEST_DAYS = 3.0  # in a regime: fewer cannot fix its mean and variance
 
 
-def _runs_away(margins: Margins, rows: np.ndarray, candidates: Candidates) -> np.ndarray:
+def _runs_away(process: Process, problem: Problem, candidates: Candidates) -> np.ndarray:
     """Whether the likelihood is being earned by a spike of density on a few repeated values."""
-    process, problem = margins.process, margins.problem
-    degeneracy, log_unit = candidates.at.degeneracy, np.log(problem.typical[rows])
-    thin = problem.stale_share[rows] >= THIN
+    degeneracy, thin = candidates.at.degeneracy, problem.stale_share >= THIN
+    log_unit = library(candidates.x).log(problem.typical)
     found = degeneracy.highest + log_unit > _SPIKE
     found |= thin & (degeneracy.at_stale + log_unit > _SPIKE_AT_STALE)
-    for i in np.flatnonzero(thin & ~found):
-        found[i] = any(map(process.law.unbounded, process.shapes(candidates.at.theta[i])))
-    return found
+    unbounded = partial(process.in_any_law, process.law.unbounded, candidates.at.theta)
+    return found | branch(thin.any(), lambda: thin & unbounded(), lambda: thin)
+
+
+def unsoundness(
+    process: Process, problem: Problem, candidates: Candidates, stable: np.ndarray | np.bool_
+) -> np.ndarray:
+    """The status of each point that is unsound, and 0 for the others. In NumPy or JAX."""
+    where, estimated = library(candidates.x).where, candidates.optimality.scale.any(1)
+    status = where(estimated & ~stable, Status.UNSTABLE.value, 0)
+    if process.regimes > 1:
+        days = candidates.at.degeneracy.days
+        assert days is not None
+        status = where(days.min(1) >= _FEWEST_DAYS, status, Status.EMPTY_REGIME.value)
+    spiked = estimated & _runs_away(process, problem, candidates)
+    return where(spiked, Status.DEGENERATE.value, status)
 
 
 def unsound(margins: Margins, rows: np.ndarray, candidates: Candidates) -> np.ndarray:
-    """The status of each point that is; 0 for the others."""
-    status, at = np.zeros(len(rows), int), candidates.at
-    estimated = candidates.optimality.scale.any(1)
+    """The same, for these rows of some margins."""
+    problem, stable = margins.problem, np.ones(len(rows), bool)
     if margins.process.volatility.can_diverge:
         process = lawless(margins.process)
         work = margins.check(job(process, is_stable, margins.days))
-        thetas = at.theta[:, : len(process.layout)]
-        stable = margins.runner.map(work, thetas, shared=margins.problem.sample, rows=rows)
-        status[estimated & ~stable] = Status.UNSTABLE
-    if margins.process.regimes > 1:
-        assert at.degeneracy.days is not None
-        status[~(at.degeneracy.days.min(1) >= _FEWEST_DAYS)] = Status.EMPTY_REGIME
-    status[estimated & _runs_away(margins, rows, candidates)] = Status.DEGENERATE
-    return status
+        thetas = candidates.at.theta[:, : len(process.layout)]
+        stable = np.asarray(margins.runner.map(work, thetas, shared=problem.sample, rows=rows))
+    own = problem._replace(typical=problem.typical[rows], stale_share=problem.stale_share[rows])
+    return unsoundness(margins.process, own, candidates, stable)

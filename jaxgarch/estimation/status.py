@@ -9,6 +9,7 @@ import numpy as np
 
 from jaxgarch.estimation.problem import THIN, Problem
 from jaxgarch.models.process import Process
+from jaxgarch.numerics.trees import library
 
 
 class Status(IntEnum):
@@ -41,13 +42,16 @@ class Floors(NamedTuple):
         Storms after a single day can flatten the likelihood in its slope, and so blow up the
         sandwich. That is first cut back to the floor.
         """
+        xp, stated = library(covariance), covariance.diagonal(0, -2, -1)
         with np.errstate(all="ignore"):
-            shares = self.variances / covariance.diagonal(0, -2, -1)
-            cuts = np.where(self.single & (shares > 0) & (shares < 1), shares**0.5, 1.0)
+            shares = self.variances / xp.where(stated > 0, stated, 1.0)
+            cut = self.single & (stated > 0) & (shares > 0) & (shares < 1)
+        cuts = xp.sqrt(xp.where(cut, shares, 1.0))
         covariance = covariance * cuts[..., None] * cuts[..., None, :]
-        for i in np.flatnonzero(np.atleast_2d(self.weights).any(0)):
+        weights = xp.atleast_2d(self.weights)
+        for i in np.flatnonzero(weights.any(0)) if xp is np else range(weights.shape[1]):
             below = self.variances[..., i] - covariance[..., i, i]
-            lack = self.weights[..., i] * np.fmax(below, self.absorbed[..., i])
+            lack = self.weights[..., i] * xp.fmax(below, self.absorbed[..., i])
             move = self.directions[..., i, :, None]
             covariance = covariance + lack[..., None, None] * (move * move.mT)
         return covariance

@@ -4,23 +4,26 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple, TypeVar
 
 import jax
 import numpy as np
 
 from jaxgarch.common.errors import InputError
-from jaxgarch.core import averages, forecast, moments, simulation
+from jaxgarch.core import averages, forecast, simulation
 from jaxgarch.core.averages import Averages, Paths, Squares
+from jaxgarch.core.expectation import Horizon, expectations
 from jaxgarch.core.simulation import Plan, Randoms
+from jaxgarch.core.simulation import Shocks as Shocks
 from jaxgarch.distributions import Distribution
 from jaxgarch.engine.jobs import job
 from jaxgarch.engine.runner import Runner
 from jaxgarch.forecasting.filters import BRIEF, Filters, compiled_steps, pad
 from jaxgarch.forecasting.filters import Fitted as Fitted
-from jaxgarch.forecasting.law import Law
+from jaxgarch.forecasting.law import Law, drawn_from
 from jaxgarch.models.process import Process
-from jaxgarch.models.specification import IN_MEAN
+from jaxgarch.numerics.trees import stack
 
 METHODS = ("auto", "analytic", "simulation", "bootstrap", "klaassen")
 NO_VARIANCE = (
@@ -42,7 +45,6 @@ _DRAWS_PER_CALL = 2**22  # a call holds the results of all its tasks, even of th
 DRAWS_AT_A_TIME = 2 * 10**7  # where only their averages or sums are wanted: under a gigabyte
 
 Result = TypeVar("Result")
-Shocks = Callable[[np.random.Generator, tuple[int, ...]], np.ndarray]
 
 
 class Moments(NamedTuple):
@@ -66,18 +68,11 @@ def _draw(
     source: Shocks | Sequence[Law],
 ) -> Randoms[np.ndarray]:
     """Drawn as days by tasks by paths, so that a longer horizon extends a shorter one."""
-    for_shocks, for_regimes, for_trade, for_noise = np.random.default_rng(seed).spawn(4)
-    if callable(source):
-        draws = [source(for_shocks, size)]
-    else:
-        streams = zip(source, for_shocks.spawn(len(source)), strict=True)
-        draws = [rng.random(size) if plan.tabled else law.sample(size, rng) for law, rng in streams]
-    found = Randoms(
-        np.stack(draws, -1) if len(draws) > 1 else draws[0][..., None],
-        for_regimes.random(size) if process.regimes > 1 else None,
-        for_trade.random(size) if plan.thin else None,
-        for_noise.standard_normal(size) if process.volatility.measured else None,
-    )
+    drawn = source if callable(source) else None
+    found = simulation.seeded_randoms(process, plan.thin, size, seed, drawn)
+    if not (callable(source) or plan.tabled):
+        each = [drawn_from(law, found.draws[..., k]) for k, law in enumerate(source)]
+        found = found._replace(draws=np.stack(each, -1))
     return jax.tree.map(lambda days: pad(days, plan.shape[0], 0).swapaxes(0, 1), found)
 
 
@@ -241,8 +236,8 @@ class Forecaster(Filters):
         """The method that serves a request, and what must be said of it."""
         if method not in METHODS:
             raise InputError(f"method is one of {', '.join(METHODS)}, not {method!r}.")
-        model = self.process.model
-        regimes, expectation = model.regimes, model.volatility.expectation
+        model, ahead = self.process.model, self._ahead(horizon)
+        regimes = model.regimes
         if method == "klaassen" and not (regimes and regimes.recursive_forecast):
             raise InputError(f"method='klaassen' is for mrs models, not {model}.")
         if method in ("simulation", "bootstrap"):
@@ -250,42 +245,21 @@ class Forecaster(Filters):
         named = "analytic" if method == "auto" else method
         if horizon == 1:
             return named, ""
-        if expectation == "none" or model.in_mean or (regimes and not regimes.recursive_forecast):
+        if ahead.has_no_formula:
             if method != "auto":
                 raise InputError(f"{model} has no closed form past one step: simulate.")
             return "simulation", ""
-        if regimes and (model.mean.constant or (regimes.shape and not self.process.law.symmetric)):
+        if ahead.is_only_klaassen_s:
             return ("simulation", "") if method == "auto" else (method, KLAASSEN)
-        return "simulation" if self._untimed else named, ""
+        return "simulation" if ahead.is_untimed else named, ""
 
-    @property
-    def _untimed(self) -> bool:
-        """When regressors act depends on the days traded, and log h is not linear in that."""
-        model = self.process.model
-        return bool(model.volatility.expectation == "log" and model.x_variance and self.idle.any())
-
-    @property
-    def _linear(self) -> bool:
-        return self.process.regimes == 1 and self.process.volatility.expectation == "linear"
-
-    def _has_recursion(self, horizon: int) -> bool:
-        """Whether the shocks' expected variances need no paths. An in-mean term leaves them be."""
-        if self.process.model.in_mean and horizon > 1:
-            return self.process.volatility.expectation != "none" and not self._untimed
-        return self.method_for("auto", horizon)[0] == "analytic"
+    def _ahead(self, horizon: int) -> Horizon:
+        return Horizon(self.process, horizon, bool(self.idle.any()))
 
     def is_exact(self, horizon: int) -> bool:
         """Whether ``outlook`` alone gives the shocks' expected variances."""
-        return self._has_recursion(horizon) and (self._linear or not self.idle.any())
-
-    def _by_calendar_day(self, future: np.ndarray, mean: np.ndarray) -> np.ndarray:
-        """The shocks' expected variances, for a model whose state cannot be averaged."""
-        days, _, exists = self.outlook(future, np.zeros_like(self.idle))
-        traded_mean, variance = days.moments()
-        if self.process.regimes > 1:
-            return moments.by_calendar_day(variance + traded_mean**2, self.idle) - mean**2
-        geometric = np.exp(moments.by_calendar_day(np.log(variance), self.idle))
-        return np.where(exists[:, None], moments.by_calendar_day(variance, self.idle), geometric)
+        ahead = self._ahead(horizon)
+        return ahead.has_recursion and (ahead.is_linear or not ahead.thin)
 
     def _averages(
         self,
@@ -293,7 +267,7 @@ class Forecaster(Filters):
         future: np.ndarray,
         resampled: bool,
         known: np.ndarray | None,
-        finite: bool,
+        finite: np.bool_,
         paths: int,
         seed: int,
     ) -> Averages:
@@ -306,40 +280,28 @@ class Forecaster(Filters):
         drawn = (
             self.simulate(i, future, *each, shocks) for each in _batches(paths, len(future), seed)
         )
-        terms = squares, known, finite, self.idle[i], self._tangled
+        terms = squares, known, finite, self.idle[i], self._ahead(len(future)).is_tangled
         return averages.pooled([averages.averages(batch, *terms) for batch in drawn])
 
-    @property
-    def _tangled(self) -> bool:
-        """Whether the mean moves with the shocks in no linear way, so that paths must show how."""
-        return bool(self.process.model.in_mean or self.process.regimes > 1)
-
     def moments(self, future: np.ndarray, method: str, paths: int, seed: int) -> Moments:
-        horizon, in_mean, auto = future.shape[1], self.process.model.in_mean, method == "auto"
-        method, note = self.method_for(method, horizon)
+        ahead, auto = self._ahead(future.shape[1]), method == "auto"
+        method, note = self.method_for(method, ahead.days)
         simulated, resampled = method in ("simulation", "bootstrap"), method == "bootstrap"
-        exact = not simulated or (auto and self._has_recursion(horizon))
-        days, arma, exists = self.outlook(future)
-        mean, residual = days.moments()
-        if exact and self.idle.any() and not self._linear:
-            residual = self._by_calendar_day(future, mean)
-        if resampled:  # residuals are bounded, so every moment exists
-            exists = np.ones_like(exists)
-        wander, sums, errors = np.zeros((3, *mean.shape))
-        for i in range(len(self.rows) if simulated else 0):
-            known = residual[i] if exact else None
-            found = self._averages(i, future[i], resampled, known, exists[i], paths, seed)
-            residual[i], wander[i], sums[i] = found.residual, found.wander, found.total
-            errors[i] = found.noise**0.5
-            # A mean that is linear in the variance is as exact as that is.
-            if in_mean and not (exact and self._linear and IN_MEAN[in_mean] == 2):
-                mean[i] = found.mean
-        if tangled := simulated and self._tangled:
-            arma = arma._replace(weights=arma.weights[:, :0])
-        variance, total = moments.of_returns(mean, residual + wander, self.idle, arma)
-        traded, total = 1 - self.idle[:, None], sums if tangled else total
+
+        def simulate(known: np.ndarray | None, exists: np.ndarray) -> Averages:
+            own = [None] * len(future) if known is None else known
+            each = enumerate(zip(future, own, exists | resampled, strict=True))
+            return stack(
+                [self._averages(i, x, resampled, h, ok, paths, seed) for i, (x, h, ok) in each]
+            )
+
+        exact, outlook = (
+            not simulated or (auto and ahead.has_recursion),
+            partial(self.outlook, future),
+        )
+        found = expectations(ahead, outlook, self.idle, exact, simulate if simulated else None)
+        exists = found.exists | resampled  # residuals are bounded, so every moment exists
         notes = [note if finite else NO_VARIANCE for finite in exists]
         for i in np.flatnonzero(exists & simulated).tolist():
-            notes[i] = averages.note_of(errors[i].max())
-        figures = traded * mean, variance, traded * residual, total
-        return Moments(*figures, method, exists, notes, errors)
+            notes[i] = averages.note_of(found.errors[i].max())
+        return Moments(*found[:4], method, exists, notes, found.errors)

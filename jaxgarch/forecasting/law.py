@@ -116,3 +116,8 @@ class Law:
 
 def regime_laws(process: Process, theta: np.ndarray) -> list[Law]:
     return [Law(process.law, shapes) for shapes in process.shapes(theta)]
+
+
+def drawn_from(law: Law, uniforms: np.ndarray) -> np.ndarray:
+    """The draws that these uniform numbers stand for."""
+    return law._map("draw", uniforms)

@@ -10,9 +10,10 @@ import numpy as np
 
 from jaxgarch.common.errors import DataWarning, InputError
 from jaxgarch.common.text import quoted
+from jaxgarch.estimation.problem import FEWEST, returns_needed
 from jaxgarch.inputs.options import Request
 from jaxgarch.inputs.prices import check_not_prices
-from jaxgarch.inputs.series import FEWEST, Data, check_estimable, returns_needed
+from jaxgarch.inputs.series import Data, check_estimable
 from jaxgarch.models.volatility.constant import IID
 
 _STALE = 3  # returns of 0 in a row, which a holiday or two do not make

@@ -13,11 +13,12 @@ import numpy as np
 
 from jaxgarch.common.errors import InputError
 from jaxgarch.common.text import quoted
+from jaxgarch.estimation.problem import FEWEST
 from jaxgarch.inputs.alignment import matching_rows
 from jaxgarch.inputs.checks import check_prices, stale_end
 from jaxgarch.inputs.frequency import DAY, last_steps, times_of
 from jaxgarch.inputs.options import Request
-from jaxgarch.inputs.series import FEWEST, Data
+from jaxgarch.inputs.series import Data
 
 _OTHER_UNIT = 30.0  # between a crisis against a calm spell, and percent against decimals
 _BEYOND = 5.0  # the factor by which such a size also lies outside those of all the fit's spells

@@ -12,16 +12,13 @@ import pandas as pd
 from jaxgarch.common.errors import DataWarning, InputError
 from jaxgarch.common.lazy import cached_property
 from jaxgarch.common.text import quoted
-from jaxgarch.estimation.problem import Observations
+from jaxgarch.estimation.problem import Observations, returns_needed
 from jaxgarch.inputs.alignment import Ahead, following_rows, matching_rows
 from jaxgarch.inputs.dates import check_order, label
 from jaxgarch.inputs.floats import numbers
 from jaxgarch.inputs.regressors import columns_of, model_columns
 from jaxgarch.models.model import Model
 from jaxgarch.numerics.trees import Tensor
-
-FEWEST = 30  # returns; below this even a variance is a guess
-_PER_PARAMETER = 4  # returns
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,10 +105,6 @@ def as_data(returns: object, zeros: str = "keep", name: Hashable = None) -> Data
         )
     labelled = isinstance(returns, pd.Series)
     return Data(values, index, np.zeros((len(values), 0)), name, zeros == "skip", dropped, labelled)
-
-
-def returns_needed(free: int) -> int:
-    return max(FEWEST, _PER_PARAMETER * free) if free else 2
 
 
 def check_estimable(y: np.ndarray, free: int) -> None:

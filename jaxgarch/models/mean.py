@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import jax.numpy as jnp
@@ -12,10 +11,17 @@ from jax import Array, lax
 
 from jaxgarch.common.parts import Parameter, Params, Part, Restriction, Values, zero_from
 from jaxgarch.models.lags import push, weigh
+from jaxgarch.numerics.algebra import roots
 from jaxgarch.numerics.recurrence import affine_scan
+from jaxgarch.numerics.trees import Tensor, library
 
-_ROOT_LIMIT = 0.9999  # short of 1, where mu is not identified
+ROOT_LIMIT = 0.9999  # short of 1, where mu is not identified
 _DISTINCT = 16.0  # the best pair of roots in white noise gains less in about 97% of samples
+
+
+def _roots(terms: Tensor) -> Tensor:
+    """NaN for a fit that has no estimates."""
+    return roots(library(terms).nan_to_num(terms, posinf=0, neginf=0)) + 0 * terms.sum()
 
 
 @dataclass(frozen=True)
@@ -41,7 +47,7 @@ class Mean(Part):
         found = [Parameter("mu", 0.0, unit=1)] if self.constant else []
         for name, order in (("ar", self.p), ("ma", self.q)):
             if order:
-                limit = math.comb(order, order // 2) * _ROOT_LIMIT
+                limit = math.comb(order, order // 2) * ROOT_LIMIT
                 found.append(Parameter(name, 0.0, -limit, limit, size=order))
         return tuple(found)
 
@@ -70,30 +76,23 @@ class Mean(Part):
                 terms = sign * params[name]
                 alternating = terms * (-1.0) ** np.arange(1, order + 1)
                 edges = jnp.stack([terms.sum(), alternating.sum(), -terms[-1]])
-                found[f"the {name.upper()} part has a unit root"] = _ROOT_LIMIT + edges
+                found[f"the {name.upper()} part has a unit root"] = ROOT_LIMIT + edges
         return found
 
-    def roots_cancel(self, values: Mapping[str, float], days: int) -> bool:
-        """Whether, at these values by label, so many days cannot tell an AR from an MA root."""
+    def roots_cancel(self, params: Params, days: Tensor | int) -> Tensor | bool:
+        """Whether so many days cannot tell an AR from an MA root. In NumPy or JAX."""
         if not (self.p and self.q):
             return False
-        ar, ma = ([values[label] for label in p.labels] for p in self.parameters[-2:])
-        if not np.isfinite(ar + ma).all():
-            return False
-        # A lag that is held at 0 has no root.
-        a = np.roots(np.trim_zeros(np.append(1, np.negative(ar))))[:, None]
-        b = np.roots(np.trim_zeros(np.append(1, ma)))
+        xp, (a, b) = library(params.ar), (_roots(-params.ar)[:, None], _roots(params.ma))
         # About the likelihood ratio for dropping the pair: the variance that it explains.
-        gains = days * np.abs(a - b) ** 2 / np.maximum(1 - np.abs(a) ** 2, 1 / days)
-        return bool((gains < _DISTINCT).any())
+        gains = days * xp.abs(a - b) ** 2 / xp.maximum(1 - xp.abs(a) ** 2, 1 / days)
+        return ((gains < _DISTINCT) & (a != 0) & (b != 0)).any()  # a lag held at 0 has no root
 
-    def reversion(self, values: Mapping[str, float], days: int) -> float:
+    def reversion(self, params: Params, days: Tensor | int) -> Tensor:
         """How many of the mean's slowest swings so many days hold: days (1 - largest AR root)."""
-        ar = [values[f"ar[{lag + 1}]"] for lag in range(self.p)]
-        if not ar or not np.isfinite(ar).all() or self.roots_cancel(values, days):
-            return math.inf
-        roots = ar if self.p == 1 else np.roots([1, *np.negative(ar)])
-        return days * float(np.abs(np.subtract(1, roots)).min())
+        xp = library(params.ar)
+        swings = days * xp.abs(1 - _roots(-params.ar)).min()
+        return xp.where(xp.isnan(swings) | self.roots_cancel(params, days), math.inf, swings)
 
     def initial(self) -> Params:
         return Params(deviation=jnp.zeros(self.p), shock=jnp.zeros(self.q))

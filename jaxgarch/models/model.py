@@ -16,12 +16,13 @@ from numpy.typing import ArrayLike
 from jaxgarch.common.errors import InputError
 from jaxgarch.distributions import Distribution, Normal
 from jaxgarch.models import names
+from jaxgarch.models.gathering import days_used, gathered
 from jaxgarch.models.mean import Mean
-from jaxgarch.models.process import Penalty, Process, Sample
+from jaxgarch.models.process import Penalty, Process
 from jaxgarch.models.regimes.switching import Switching
 from jaxgarch.models.single import Single
 from jaxgarch.models.specification import Specification, is_built_in
-from jaxgarch.models.startup import Regression, startup_rule
+from jaxgarch.models.startup import startup_rule
 from jaxgarch.models.volatility import IID
 from jaxgarch.numerics import settings
 
@@ -80,7 +81,7 @@ class Model(Specification):
             raise InputError(f"realized is for realgarch, which needs it; this is {self}.")
         realized = _plain(_aligned(realized, returns, []))
         returns, regressors = _plain(returns), _plain(_aligned(regressors, returns, names))
-        leaves = jax.tree.leaves((params, returns, regressors, realized))
+        leaves = jax.tree.leaves((params, returns, regressors, realized, initial_variance))
         traced = any(isinstance(leaf, jax.core.Tracer) for leaf in leaves)
         with settings.usual_promotion() if traced else settings.tracing():
             theta, y = jnp.asarray(params, float), jnp.asarray(returns, float)
@@ -99,22 +100,9 @@ class Model(Specification):
                 if jnp.shape(measure := jnp.asarray(realized, float)) != y.shape:
                     raise InputError("realized needs one value for each return.")
                 columns = jnp.column_stack([columns, jnp.log(measure)])
-            sample = self._sample(y, columns, zeros, initial_variance)
+            sample = gathered(self, y, columns, days_used(y, zeros), initial_variance, len(y))
             params = process.targeted(process.prepare(theta), sample)
             return process.evaluate(params, sample).terms.sum()
-
-    def _sample(self, y: Array, columns: Array, zeros: str, start: str | float) -> Sample:
-        """The days in use moved to the front, which keeps the shapes that tracing needs."""
-        used = ~jnp.isnan(y) & ((y != 0) | (zeros == "keep"))
-        count, order = used.sum(), jnp.argsort(~used, stable=True)
-        means = jnp.where(used[:, None], columns, 0.0).sum(0) / jnp.maximum(count, 1)
-        y, columns = jnp.where(used, y, 0.0)[order], jnp.where(used[:, None], columns, means)[order]
-        value = jnp.asarray(jnp.nan if isinstance(start, str) else start)
-        if start == "backcast":
-            value = jnp.asarray(
-                Regression.of(self.mean, y, columns[:, : len(self.x)], count).backcast
-            )
-        return Sample(y, columns, count, value, jnp.asarray(jnp.nan))
 
 
 def _aligned(regressors: Any, returns: Any, names: list[str]) -> Any:

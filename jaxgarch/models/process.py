@@ -21,7 +21,7 @@ from jaxgarch.models.starts import FurtherStarts, Starts
 from jaxgarch.models.volatility.abilities import Measured, Targeted
 from jaxgarch.models.volatility.constant import IID
 from jaxgarch.models.volatility.recursion import State
-from jaxgarch.numerics.trees import Field, Tree
+from jaxgarch.numerics.trees import Field, Tensor, Tree, library
 
 Penalty = Callable[[Params], Array | float]
 Filter = TypeVar("Filter")  # all that a process carries from one day to the next
@@ -265,7 +265,7 @@ class Process(ABC, Generic[Filter]):
     def persistences(self, params: Params) -> Array:
         return self.each(lambda own: self.volatility.persistence(own, self.law), params)
 
-    def shapes(self, theta: np.ndarray) -> list[Params]:
+    def shapes(self, theta: Tensor) -> list[Params]:
         """Each regime's parameters of the law, as plain numbers by label."""
         values = dict(zip(self.layout.labels, theta, strict=True))
         labels = [label for p in self.law.parameters for label in p.labels]
@@ -273,6 +273,12 @@ class Process(ABC, Generic[Filter]):
             Params({label: values.get(f"{label}_{k + 1}", values.get(label)) for label in labels})
             for k in range(self.regimes)
         ]
+
+    def in_any_law(self, test: Callable[[Params], bool], thetas: Tensor) -> Tensor:
+        """For each row of parameters: whether the test holds of some regime's shapes."""
+        if library(thetas) is np:
+            return np.array([any(map(test, self.shapes(theta))) for theta in thetas], bool)
+        return jax.vmap(lambda theta: jnp.array([*map(test, self.shapes(theta))]).any())(thetas)
 
     def relabelling(self, order: np.ndarray) -> np.ndarray:
         """The index into the vector that renumbers the regimes ``order`` as 1, 2, ..."""

@@ -11,6 +11,7 @@ from jax.core import Tracer
 from jaxgarch.common.errors import InputError
 from jaxgarch.common.scalars import plain
 from jaxgarch.models.mean import Mean
+from jaxgarch.numerics.algebra import least_squares
 from jaxgarch.numerics.trees import library
 
 RULES = ("sample", "backcast", "rugarch", "msgarch", "mean-shock")
@@ -55,8 +56,9 @@ class Regression(NamedTuple):
             design = (design - design.sum(0) / used.sum()) * used[:, None]
         design, target = design[:, :-1], design[:, -1]
         # Columns of one size, so that none is dropped for its unit.
-        sizes = xp.abs(design).max(0) + 1e-300
-        slopes = xp.linalg.lstsq(design / sizes, target)[0] / sizes if sizes.size else sizes
+        sizes = xp.abs(design).max(0)
+        sizes = sizes + (sizes == 0)
+        slopes = least_squares(design / sizes, target) / sizes if sizes.size else sizes
         ar = xp.pad(slopes[:lags], (0, mean.p - lags))
         return cls(ar, slopes[lags:], target - design @ slopes, used)
 

@@ -33,6 +33,11 @@ class _Sweep(NamedTuple):
     sweeps: Array
 
 
+def filled(days: int) -> int:
+    """The least length from so many days up that fills every lane."""
+    return -(-days // _LANES) * _LANES
+
+
 def dealt(days: Field) -> Field:
     """From [day, ...] to [day of the stretch, lane, ...]."""
     lanes = math.gcd(len(days), _LANES)

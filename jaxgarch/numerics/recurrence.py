@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -11,15 +10,13 @@ from jax.flatten_util import ravel_pytree
 
 from jaxgarch.numerics.forms import either, unrolled
 from jaxgarch.numerics.qp import times
-from jaxgarch.numerics.trees import Tensor, Tree
+from jaxgarch.numerics.trees import Output, Row, Tensor, Tree
 
 # XLA passes a loop's state through memory, which costs several times as much as a linear step.
 _UNROLL = 8
 _LARGEST_STATE = 12  # numbers: beyond it, a matrix for each day takes too much memory
 
 Step = Callable[[Tree, Array, Array], Array]
-Row = TypeVar("Row")
-Output = TypeVar("Output")
 Affine = tuple[Tensor, Tensor]  # s -> slope s + push, with a row for each day
 
 

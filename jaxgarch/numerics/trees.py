@@ -11,10 +11,12 @@ import numpy as np
 from jax import Array, lax
 
 Tree = TypeVar("Tree")
+Row = TypeVar("Row")
+Output = TypeVar("Output")
 Tensor = np.ndarray | Array
 # A tuple's fields are JAX arrays inside a program, and NumPy arrays, a row per task, outside it.
 Field = TypeVar("Field", bound=Tensor)
-Rows = int | slice | np.ndarray | tuple[int | slice | np.ndarray | EllipsisType, ...]
+Rows = int | slice | np.ndarray | tuple[int | slice | np.ndarray | EllipsisType, ...] | None
 
 
 def library(array: Tensor) -> ModuleType:
@@ -31,6 +33,20 @@ def repeat(going: Callable[[Tree], Tensor], step: Callable[[Tree], Tree], carry:
         carry = step(carry)
         more = going(carry)
     return carry
+
+
+def sweep(
+    step: Callable[[Tree, Row], tuple[Tree, Output]], carry: Tree, rows: Row
+) -> tuple[Tree, Output]:
+    """``lax.scan``, or Python's own loop if the rows are NumPy's."""
+    leaves, structure = jax.tree.flatten(rows)
+    if isinstance(leaves[0], Array):
+        return lax.scan(step, carry, rows)
+    outputs = []
+    for row in zip(*leaves, strict=True):
+        carry, output = step(carry, jax.tree.unflatten(structure, row))
+        outputs.append(output)
+    return carry, stack(outputs)
 
 
 def branch(
@@ -63,6 +79,14 @@ def shaped(numbers: list[Array], shapes: Sequence[tuple[int, ...]]) -> list[Arra
 def take(tree: Tree, rows: Rows) -> Tree:
     """Those rows of every array."""
     return jax.tree.map(lambda array: array[rows], tree)
+
+
+def chosen(rows: Tensor, these: Tree, others: Tree) -> Tree:
+    """Of each array, the marked ``rows`` from the first tree and the rest from the second."""
+    where = library(rows).where
+    return jax.tree.map(
+        lambda a, b: where(rows.reshape(-1, *[1] * (a.ndim - 1)), a, b), these, others
+    )
 
 
 def stack(trees: list[Tree]) -> Tree:

@@ -105,9 +105,9 @@ class Record:
     def cancelling(self) -> np.ndarray:
         """Which are ARMA terms whose roots cancel. Those pass for significant by chance."""
         days = len(self.origin.observations.returns)
-        return self.process.layout.mask("ar", "ma") & self.model.mean.roots_cancel(
-            self.values, days
-        )
+        layout = self.process.layout
+        cancel = self.model.mean.roots_cancel(layout.unpack(self.solution.theta), days)
+        return layout.mask("ar", "ma") & bool(cancel)
 
     @property
     def usable_errors(self) -> np.ndarray:

@@ -12,9 +12,10 @@ import scipy
 
 from jaxgarch.common.errors import DataWarning, InputError
 from jaxgarch.estimation.influence import newey_west
+from jaxgarch.estimation.problem import FEWEST
 from jaxgarch.inputs.dates import forward_readings, label
 from jaxgarch.inputs.options import MAX_HORIZON, whole
-from jaxgarch.inputs.series import FEWEST, as_data
+from jaxgarch.inputs.series import as_data
 from jaxgarch.inputs.types import SeriesLike
 from jaxgarch.results.dated import stamp
 

@@ -24,7 +24,7 @@ from jaxgarch.models.volatility.recursion import State
 from jaxgarch.numerics.elementary import log
 from jaxgarch.numerics.trees import Tree
 
-_LEAST = 1e-6  # of any transition probability, so that no regime is ever ruled out
+LEAST = 1e-6  # of any transition probability, so that no regime is ever ruled out
 
 
 Day = tuple[
@@ -54,7 +54,7 @@ class Switching(Process[Belief]):
             [
                 *(replace(p, name=f"{p.name}_{k}") for k in numbers for p in own),
                 *shared,
-                Parameter("p", 0.05, _LEAST, 1 - _LEAST, size=len(moves)),
+                Parameter("p", 0.05, LEAST, 1 - LEAST, size=len(moves)),
             ],
             [
                 *(f"{label}_{k}" for k in numbers for label in self.own.labels),
@@ -138,7 +138,7 @@ class Switching(Process[Belief]):
         found = self.each(lambda own: self.volatility.constraints(own, self.law, limit), params)
         found = {f"a regime's {name}": slack for name, slack in found.items()}
         if self.regimes > 2:
-            found["a regime never lasts two days"] = jnp.diagonal(params.transition) - _LEAST
+            found["a regime never lasts two days"] = jnp.diagonal(params.transition) - LEAST
         return found
 
     def begin(

@@ -13,6 +13,7 @@ from jaxgarch.models.volatility.abilities import Targeted
 from jaxgarch.models.volatility.garch import CORNERS, OMEGA, USUAL
 from jaxgarch.models.volatility.ordered import Ordered
 from jaxgarch.models.volatility.recursion import Average
+from jaxgarch.models.volatility.traits import Bound
 
 Level = tuple[Array, Array]  # the variance h and its trend q
 
@@ -28,6 +29,7 @@ class CGARCH(Ordered, Targeted):
     name = "cgarch"
     expectation = "linear"
     affine = True
+    bounded = ("rho", "beta", "alpha", "phi")
     news_labels = ("alpha", "phi")
     nests = edges = ("garch", "arch", "igarch", "ewma")
 
@@ -100,6 +102,10 @@ class CGARCH(Ordered, Targeted):
             "alpha + beta equals rho": params.rho - params.alpha.sum() - params.beta.sum(),
             "phi equals beta": params.beta.sum() - params.phi,
         }
+
+    def room(self, name: str, i: int, params: Params, law: Distribution) -> tuple[Bound, Bound]:
+        short = params.rho - params.alpha.sum() - params.beta.sum()
+        return 0.0, {"rho": 1.0, "phi": params.beta.sum()}.get(name, short)
 
     def long_run(self, params: Params, law: Distribution) -> Array:
         return params.omega / (1 - params.rho)

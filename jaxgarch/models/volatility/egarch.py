@@ -36,6 +36,7 @@ class EGARCH(Ordered, Targeted):
 
     name = "egarch"
     expectation = "log"
+    bounded = ("beta",)
     kinked = can_diverge = True
     switches: ClassVar[tuple[str, ...]] = ("haas",)
 

@@ -42,7 +42,7 @@ class FIGARCH(Ordered):
     sequential = False
     long_memory = True
     reverts = False
-    news_labels = ()
+    news_labels = bounded = ()
 
     def __post_init__(self) -> None:
         if not all(isinstance(n, Integral) and n in (0, 1) for n in (self.p, self.q)):

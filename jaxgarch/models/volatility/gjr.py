@@ -12,6 +12,7 @@ from jaxgarch.common.parts import Parameter, Params, Restriction, Values
 from jaxgarch.distributions import Distribution
 from jaxgarch.models.lags import weigh
 from jaxgarch.models.volatility.garch import GARCH
+from jaxgarch.models.volatility.traits import Bound
 
 
 def _leaning(start: Values, lean: float) -> Values:
@@ -29,6 +30,7 @@ class GJR(GARCH):
 
     name = "gjr"
     nests = ("garch", *GARCH.nests)
+    bounded = ("alpha", "gamma", "beta")
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
@@ -64,3 +66,14 @@ class GJR(GARCH):
     def constraints(self, params: Params, law: Distribution, limit: Array) -> dict[str, Array]:
         positive = {"alpha + gamma is 0": params.alpha + params.gamma}
         return super().constraints(params, law, limit) | positive
+
+    def room(self, name: str, i: int, params: Params, law: Distribution) -> tuple[Bound, Bound]:
+        """A rise weighs alpha and a fall alpha + gamma, and each takes its share in turn."""
+        if name == "beta":
+            return super().room(name, i, params, law)
+        share, taken = law.negative_share(params), np.arange(self.p) < i * (name == "gamma")
+        falls = ((params.alpha + params.gamma) * taken).sum()
+        left = 1 - (1 - share) * params.alpha.sum() - share * falls
+        if name == "alpha":
+            return 0.0, left / (1 - share)
+        return -params.alpha[i], left / share - params.alpha[i]

@@ -12,6 +12,7 @@ from jaxgarch.distributions import Distribution
 from jaxgarch.models.lags import check_order
 from jaxgarch.models.volatility.base import Volatility
 from jaxgarch.models.volatility.garch import GARCH, OMEGA
+from jaxgarch.models.volatility.traits import Bound
 
 _DECAYS = (0.94, 0.98, 0.85, 0.998)  # starts: RiskMetrics' first
 
@@ -44,6 +45,9 @@ class IGARCH(GARCH):
 
     def constraints(self, params: Params, law: Distribution, limit: Array) -> dict[str, Array]:
         return {"the last beta is 0": params.beta[-1]}
+
+    def room(self, name: str, i: int, params: Params, law: Distribution) -> tuple[Bound, Bound]:
+        return 0.0, 1 - params.alpha.sum() - params.beta.sum()
 
     def persistence(self, params: Params, law: Distribution) -> Array:
         return jnp.ones(())

@@ -12,6 +12,7 @@ from jaxgarch.common.parts import Params, Restriction, Values, zero_from
 from jaxgarch.distributions import Distribution
 from jaxgarch.models.lags import check_order
 from jaxgarch.models.volatility.base import Volatility
+from jaxgarch.models.volatility.traits import Bound
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,7 @@ class Ordered(Volatility):
     """A mean-reverting model with p lags of the shock and q of the level."""
 
     news_labels: ClassVar[tuple[str, ...]] = ("alpha", "gamma[")
+    bounded: ClassVar[tuple[str, ...]] = ("alpha", "beta")
 
     p: int = 1
     q: int = 1
@@ -75,3 +77,9 @@ class Ordered(Volatility):
 
     def constraints(self, params: Params, law: Distribution, limit: Array) -> dict[str, Array]:
         return {"persistence is at its limit": limit - self.persistence(params, law)}
+
+    def room(self, name: str, i: int, params: Params, law: Distribution) -> tuple[Bound, Bound]:
+        """Up to a persistence of 1, which is linear in each."""
+        raised = params.replace(**{name: params[name].at[i].set(1.0)})
+        low, high = (self.persistence(self.prepare(each), law) for each in (params, raised))
+        return 0.0, (1 - low) / (high - low)

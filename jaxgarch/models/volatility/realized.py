@@ -34,6 +34,7 @@ class RealGARCH(Ordered, Measured):
     name = "realgarch"
     expectation = "log"
     affine = True
+    bounded = ("beta", "gamma")
     news_labels = ("gamma[",)
     p: int = field(default=1, init=False, repr=False)
     q: int = field(default=1, init=False, repr=False)

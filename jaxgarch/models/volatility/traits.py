@@ -9,6 +9,9 @@ from typing import ClassVar
 from jax import Array
 
 from jaxgarch.common.parts import Params, Part, Values
+from jaxgarch.distributions import Distribution
+
+Bound = Array | float
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,12 @@ class Traits(Part):
     edges: ClassVar[tuple[str, ...]] = ("igarch", "ewma")
     # Whether its weights are trained over a panel, and are no maximum of one series' likelihood.
     trained: ClassVar[bool] = False
+    # The parameters whose ``room`` meets every constraint, in the order in which they take it.
+    bounded: ClassVar[tuple[str, ...]] = ()
+
+    def room(self, name: str, i: int, params: Params, law: Distribution) -> tuple[Bound, Bound]:
+        """The values open to one entry of those, while it and all after it stand at 0."""
+        raise NotImplementedError
 
     def corners(self) -> list[Values]:
         """Starts at the edges of the parameters, where an outlier or a weak effect puts maxima."""
