@@ -44,6 +44,7 @@ from jaxgarch.studies.compare import compare as compare
 from jaxgarch.studies.fit import fit as fit
 from jaxgarch.studies.fit import fit_distribution as fit_distribution
 from jaxgarch.studies.fit_many import fit_many as fit_many
+from jaxgarch.studies.fit_pooled import fit_pooled as fit_pooled
 from jaxgarch.studies.har import fit_har as fit_har
 from jaxgarch.studies.posterior import sample_posterior as sample_posterior
 from jaxgarch.studies.pure import Pure as Pure

@@ -18,7 +18,7 @@ from jaxgarch.numerics.tails import interpolate_quantiles
 from jaxgarch.numerics.trees import Field, Tensor
 
 
-def _draw_day(
+def draw_day(
     process: Process[Filter],
     params: Params,
     pooled: bool,
@@ -120,7 +120,7 @@ def scenarios(
     ) -> tuple[tuple[Filter, Array], tuple[Array, ...]]:
         regressors, (z, uniform, trade, noise) = row
         uniform = jnp.zeros(()) if uniform is None else uniform
-        after, today, (value, *rest) = _draw_day(
+        after, today, (value, *rest) = draw_day(
             process, params, plan.pooled, carry, regressors, z, uniform, noise
         )
         if trade is not None:
@@ -150,7 +150,7 @@ def regime_variances(
     def day(
         carry: tuple[Filter, Array], row: tuple[Array, Array]
     ) -> tuple[tuple[Filter, Array], Array]:
-        after, today, (value, _) = _draw_day(process, params, False, carry, jnp.zeros(0), *row)
+        after, today, (value, _) = draw_day(process, params, False, carry, jnp.zeros(0), *row)
         news = Squares(1.0, None).news(value, *today.moments())
         return after, jnp.stack([today.weights * each for each in (today.variances, 1.0, *news)])
 

@@ -66,7 +66,7 @@ class BetaSkewT(Distribution):
         return {**shapes, "location": -params.raw_mean * scale, "scale": scale}
 
     def unbounded(self, params: Params) -> bool:
-        return bool(max(params["left"], params["right"]) < 2.06)
+        return (params["left"] < 2.06) & (params["right"] < 2.06)
 
     def _tail_exponents(self, params: Params) -> Array:
         return jnp.array([params.left, params.right])

@@ -57,7 +57,7 @@ def _may_use_stages(runner: Runner, settings: Settings, days: int) -> bool:
     return in_turn and settings.optimizer is None and days <= _LONGEST
 
 
-def _margins(
+def margins_of(
     process: Process, runner: Runner, series: Sequence[Observations], settings: Settings, days: int
 ) -> Margins:
     parts = process, runner, stack_problems(process, series, settings, days)
@@ -80,7 +80,7 @@ def margin_of(process: Process, data: Observations, settings: Settings, once: bo
         problem = stack_problems(process, [data], settings, days)
         return Stepped(process, runner, problem, optimized=worth_optimizing(process, days, effort))
     days = padded_length(count, effort)
-    found = _margins(process, runner, [data], settings, days)
+    found = margins_of(process, runner, [data], settings, days)
     if once and settings.optimizer is None and not worth_optimizing(process, days * effort):
         return QuasiNewton(process, runner, found.problem, optimized=False)
     return found
@@ -99,7 +99,7 @@ def _solve_group(
 ) -> list[Solution]:
     (days, series, each), runner = group, placement.runner()
     settings = replace(settings, each=each)
-    return _solve(_margins(process, runner, series, settings, days), settings, series)
+    return _solve(margins_of(process, runner, series, settings, days), settings, series)
 
 
 def _solve_one(process: Process, settings: Settings, data: Observations, once: bool) -> Solution:

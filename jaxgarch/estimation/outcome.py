@@ -30,6 +30,7 @@ _SUSPICIOUS = 0.1  # the share of equal returns from which even a sound fit says
 # Where 95% intervals were measured to cover under 92.5%: below this many returns, this t ratio of
 # the shocks' effect, or above this ratio of the scores' variance to the curvature.
 _AMPLE, _CLEAR, _HEAVY = 1500, 4.0, 1.5
+ALL_GIVEN = "Every parameter was given, so nothing was estimated."
 _NO_INTERCEPT = (
     "the variance has no intercept where x_variance's dummies are at their means and its other "
     "columns at 0 (centring those moves this limit)"
@@ -51,7 +52,7 @@ def _ending(
     if status:
         return explain(process, status, best.at.theta[i], problem, i)
     if not best.optimality.scale[i].any():
-        return "Every parameter was given, so nothing was estimated."
+        return ALL_GIVEN
     if best.optimality.optimal[i]:
         return "Converged: the optimality conditions hold."
     return "Converged: the optimality conditions hold, with the mean on a kink of the likelihood."

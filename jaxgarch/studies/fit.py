@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 
 def fit_data(asked: Request, data: Data, solve: Solve = solve_each, short: bool = False) -> Fit:
     """One fit of checked options to aligned data, with no warning if it fails."""
+    asked.check_solvable()
     check(asked, data, short)
     [(_, solution)] = asked.solve([data.observations], solve)
     if solution.status == Status.INFEASIBLE and asked.settings.fixed:

@@ -12,6 +12,7 @@ from jaxgarch.common.progress import shown
 from jaxgarch.engine.runner import Devices
 from jaxgarch.engine.workers import Placement
 from jaxgarch.estimation.batch import failure
+from jaxgarch.estimation.status import Solution
 from jaxgarch.inputs.checks import check
 from jaxgarch.inputs.measures import check_wanted, measure_of, with_measure
 from jaxgarch.inputs.options import Request, request
@@ -25,16 +26,10 @@ from jaxgarch.results.record import Record
 from jaxgarch.results.regime_fit import make_fit
 
 
-def fit_each(
-    panel: Panel,
-    asked: Request,
-    given: FitOptions,
-    progress: bool,
-    placement: Placement,
-) -> Iterator[tuple[Hashable, Fit]]:
-    """Each series' name and fit, as they finish."""
-    ready: list[Data] = []
-    runner = placement.afterwards()
+def checked_members(
+    panel: Panel, asked: Request, given: FitOptions
+) -> Iterator[tuple[Hashable, Data, Solution | None]]:
+    """Each series by name, with its failure if it cannot be fitted."""
     for name, member in members(panel, asked.zeros).items():
         data = None
         try:
@@ -43,14 +38,28 @@ def fit_each(
             data = attach(member, asked.model, given.get("x"), given.get("x_variance"))
             data = with_measure(data, asked.model, measure_of(given.get("realized"), name))
             check(asked, data)
-            ready.append(data)
+            yield name, data, None
         except InputError as error:
-            data = (
-                data
-                if data and data.regressors.shape[1] == asked.model.width
-                else as_data([], name=name)
-            )
-            failed = failure(asked.process, f"Not fitted: {error}")
+            if not data or data.regressors.shape[1] != asked.model.width:
+                data = as_data([], name=name)
+            yield name, data, failure(asked.process, f"Not fitted: {error}")
+
+
+def fit_each(
+    panel: Panel,
+    asked: Request,
+    given: FitOptions,
+    progress: bool,
+    placement: Placement,
+) -> Iterator[tuple[Hashable, Fit]]:
+    """Each series' name and fit, as they finish."""
+    asked.check_solvable()
+    ready: list[Data] = []
+    runner = placement.afterwards()
+    for name, data, failed in checked_members(panel, asked, given):
+        if failed is None:
+            ready.append(data)
+        else:
             yield name, make_fit(Record(asked, data, failed, data, runner))
     with closing(asked.solve_all([data.observations for data in ready], placement)) as solutions:
         for i, solution in shown(solutions, len(ready), "series", progress):

@@ -10,6 +10,7 @@ from jaxgarch.models.volatility.figarch import FIAPARCH, FIGARCH
 from jaxgarch.models.volatility.garch import ARCH, GARCH
 from jaxgarch.models.volatility.gjr import GJR
 from jaxgarch.models.volatility.integrated import EWMA, IGARCH
+from jaxgarch.models.volatility.neural import Neural
 from jaxgarch.models.volatility.ngarch import NGARCH
 from jaxgarch.models.volatility.realized import RealGARCH
 
@@ -28,5 +29,6 @@ _ALL = (
     IID,
     NGARCH,
     RealGARCH,
+    Neural,
 )
 VOLATILITIES: dict[str, type[Volatility]] = {kind.name: kind for kind in _ALL}

@@ -1,0 +1,1 @@
+"""Series that share some parameters."""

@@ -1,0 +1,58 @@
+"""Errors of a pooled fit. Series move together, so the scores of one date are summed first."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from jaxgarch.engine.jobs import job
+from jaxgarch.estimation.covariance import released_inverse
+from jaxgarch.estimation.influence import daily, newey_west
+from jaxgarch.estimation.landscape import Margins
+from jaxgarch.estimation.optimality import Optimality
+from jaxgarch.estimation.pooled.profile import Members
+from jaxgarch.numerics.trees import take
+
+_DAYS_AT_A_TIME = 2**17  # of the series whose derivatives are held together
+
+
+def _scores(margins: Margins, members: Members) -> list[np.ndarray]:
+    """For each series: days by the optimizer's coordinates, with a last column for a target."""
+    process, at, found = margins.process, members.point.at, []
+    work, size = job(process, daily, margins.days), max(_DAYS_AT_A_TIME // margins.days, 1)
+    for first in range(0, len(at.theta), size):
+        part, sample = take((at, margins.problem.sample), slice(first, first + size))
+        days = margins.runner.map(work, part.theta, 0 * part.value, sample, sample)
+        scores = np.asarray(days.scores) @ np.nan_to_num(part.theta_jacobian)
+        if part.target is not None:  # the target is an estimate too, and moves the gradient
+            scores -= np.asarray(days.target)[:, :, None] * part.target.gradient[:, None]
+        for own, target, count in zip(scores, days.target, sample.count, strict=True):
+            found.append(np.column_stack([own[:count] - own[:count].mean(0), target[:count]]))
+    return found
+
+
+def _response(optimality: Optimality) -> np.ndarray:
+    bread, scale = released_inverse(optimality, "robust")[0], optimality.scale
+    return scale[:, :, None] * bread * scale[:, None]
+
+
+def covariances(
+    margins: Margins, members: Members, whole: Optimality, dates: Sequence[np.ndarray], kind: str
+) -> np.ndarray:
+    """By series, in the data's unit. ``dates`` has each one's places in a common calendar."""
+    at, scores = members.point.at, _scores(margins, members)
+    summed = np.zeros((max(own.max() for own in dates) + 1, members.moves.shape[2]))
+    for places, own, moves in zip(dates, scores, members.moves, strict=True):
+        summed[places] += own[:, :-1] @ moves
+    common, responses = summed @ _response(whole)[0], _response(members.point.optimality)
+
+    def one(i: int) -> np.ndarray:
+        errors = common @ members.moves[i].T
+        errors[dates[i]] += scores[i][:, :-1] @ responses[i]
+        errors = errors @ np.nan_to_num(at.theta_jacobian[i]).T
+        if at.target is not None:
+            errors[dates[i]] += scores[i][:, -1:] * at.target.theta[i]
+        return newey_west(errors) if kind == "hac" else errors.T @ errors
+
+    return np.array([*map(one, range(len(dates)))])

@@ -1,0 +1,208 @@
+"""A pooled fit from start to end: the maximum, its correction, and each series' solution."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import compress
+
+import numpy as np
+
+from jaxgarch.engine.lengths import padded_length
+from jaxgarch.engine.runner import Runner
+from jaxgarch.estimation.batch import failure, margins_of
+from jaxgarch.estimation.estimator import coordinates, solve
+from jaxgarch.estimation.landscape import Margins
+from jaxgarch.estimation.outcome import ALL_GIVEN
+from jaxgarch.estimation.pooled.bias import mean_gradient
+from jaxgarch.estimation.pooled.errors import covariances
+from jaxgarch.estimation.pooled.profile import Members, PooledSearch, Profile
+from jaxgarch.estimation.problem import Given, Observations, Settings, starting_points
+from jaxgarch.estimation.soundness import unsound
+from jaxgarch.estimation.status import Solution, Status, explain
+from jaxgarch.models.process import Process
+
+_AMPLE = 50_000  # returns in all, from which one start has been enough
+_LONG = 1500  # returns in a series, from which the bias is too small to change with the estimates
+_ROUNDS = 3  # of measuring the bias at the corrected estimates, in shorter series
+_FEW = 5000  # returns in all, below which intervals were measured to cover too little
+
+
+@dataclass(frozen=True)
+class Pool:
+    """Series, the parameters that they share, and where their days lie in one calendar."""
+
+    process: Process
+    series: Sequence[Observations]
+    dates: Sequence[np.ndarray]
+    shared: np.ndarray
+    settings: Settings
+    runner: Runner
+
+    def of(self, kept: np.ndarray) -> Pool:
+        return replace(
+            self, series=[*compress(self.series, kept)], dates=[*compress(self.dates, kept)]
+        )
+
+    @property
+    def margins(self) -> Margins:
+        days = padded_length(max(len(data.returns) for data in self.series), 5 * len(self.series))
+        return margins_of(self.process, self.runner, self.series, self.settings, days)
+
+
+def _on_one_scale(
+    margins: Margins, shared: np.ndarray, x: np.ndarray
+) -> tuple[Margins, np.ndarray]:
+    """A shared parameter that has a unit must mean the same in every series' coordinates."""
+    problem, rows = margins.problem, np.arange(len(x))
+    alike = np.where(shared, x.mean(0), x)
+    at = margins.curvature(rows, alike)
+    meanings = np.dstack([at.theta, at.theta_jacobian])[:, shared]
+    if np.allclose(meanings, meanings[0], rtol=1e-12, atol=0):
+        return margins, alike
+
+    def common(values: np.ndarray) -> np.ndarray:
+        return np.median(values, 0) + 0 * values
+
+    centres = problem.centres
+    if centres is not None and (shared & margins.layout.centred).any():
+        centres = 0 * centres
+    sample = problem.sample._replace(variance=common(problem.sample.variance))
+    problem = problem._replace(
+        sample=sample, units=common(problem.units), offset=common(problem.offset), centres=centres
+    )
+    margins = replace(margins, problem=problem)
+    x = coordinates(margins, x, at.theta)
+    return margins, np.where(shared, np.median(x, 0), x)
+
+
+def maximum(pool: Pool, stabilized: bool = False) -> PooledSearch:
+    """Of the composite likelihood."""
+    margins, starts, shared = pool.margins, pool.process.starts, pool.shared
+    problem = margins.problem._replace(stabilized=np.full(len(pool.series), stabilized))
+    margins, x = (
+        replace(margins, problem=problem),
+        starting_points(pool.process, problem, starts.complete),
+    )
+    first = x[:, 0]
+    if pool.settings.start:
+        given = pool.settings.given(margins.layout.labels, len(x)).start
+        first = coordinates(margins, first, given)
+    margins, first = _on_one_scale(margins, shared, first)
+    search = PooledSearch(Profile(margins, shared, first))
+    search.begin(first[:1, shared])
+    search.note(search.best.at.value)
+    points = np.where(margins.layout.has_unit, first[0], np.median(x, 0))[:, shared]
+    distinct = np.unique(points, axis=0, return_index=True)[1]
+    doubtful = problem.sample.count.sum() < _AMPLE or search.status[0] != Status.CONVERGED
+    wanted = np.isin(np.arange(len(points)), distinct[distinct > 0]) & (starts.always | doubtful)
+    search.offer(points[None], wanted[None])
+    return search
+
+
+def sound_maximum(pool: Pool) -> tuple[PooledSearch | None, np.ndarray, dict[int, Solution]]:
+    """The maximum over the series that can share in it, their numbers, and the others' failures."""
+    process, rows, failures, stabilized = pool.process, np.arange(len(pool.series)), {}, False
+    while len(rows):
+        search = maximum(pool.of(np.isin(np.arange(len(pool.series)), rows)), stabilized)
+        profile = search.landscape
+        point, margins = profile.members(search.best.x[0]).point, profile.margins
+        status = unsound(margins, np.arange(len(rows)), point)
+        status[~point.optimality.finite] = Status.NOT_FINITE
+        if not stabilized and (stabilized := bool((status == Status.UNSTABLE).any())):
+            continue
+        if not (lost := status >= Status.DEGENERATE).any():
+            return search, rows, failures
+        for i in np.flatnonzero(lost).tolist():
+            why = explain(process, Status(status[i]), point.at.theta[i], margins.problem, i)
+            left_out = failure(process, f"{why} It was left out of the pool.")
+            failures[int(rows[i])] = left_out._replace(status=Status(status[i]))
+        rows = rows[~lost]
+    return None, rows, failures
+
+
+def _corrected(search: PooledSearch, rule: str | float, seed: int) -> Members:
+    """Move the search to where the profile's gradient is as large as it is expected to be."""
+    profile = search.landscape
+    margins, shared = profile.margins, profile.shared
+    brief = np.median(margins.problem.sample.count) < _LONG
+    for _ in range(_ROUNDS if brief else 1):
+        if search.status[0] != Status.CONVERGED:
+            break
+        profile.tilt = mean_gradient(margins, shared, profile.members(search.best.x[0]), rule, seed)
+        search.begin(search.best.x, near=True)
+    return profile.members(search.best.x[0])
+
+
+def _alone(pool: Pool, search: PooledSearch, thetas: np.ndarray) -> list[Solution]:
+    """Each series checked as any fit is, with the shared values fixed."""
+    given = pool.settings.given(pool.process.layout.labels, len(thetas))
+    each = Given(np.where(pool.shared, thetas[0], given.fixed), thetas)
+    settings = replace(pool.settings, each=each, thorough=False, covariance="robust")
+    return solve(replace(pool, settings=settings).margins, settings)
+
+
+def _shared_notes(pool: Pool, search: PooledSearch, pinned: np.ndarray) -> str:
+    labels = np.array(pool.process.layout.labels)
+    notes = [
+        f"{len(pool.series):,} series share {', '.join(labels[pool.shared])}, which are corrected "
+        "for the bias that each one's own parameters bring."
+    ]
+    if pinned.any():
+        notes.append(f"On a bound, so without standard error: {', '.join(labels[pinned])}.")
+    if search.best.optimality.active[0, 2 * pool.shared.sum() :].any():
+        notes.append("The shared values lie on a constraint, such as a persistence of 1.")
+    if sum(len(data.returns) for data in pool.series) < _FEW:
+        notes.append("With so few returns in all, their intervals may cover less than stated.")
+    return " ".join(notes)
+
+
+def _solutions(pool: Pool, search: PooledSearch, seed: int) -> list[Solution]:
+    profile, starts = search.landscape, int(search.counts.tried[0])
+    members = _corrected(search, pool.settings.initial_variance, seed)
+    whole, status = search.best.optimality, Status(search.status[0])
+    spread = covariances(profile.margins, members, whole, pool.dates, pool.settings.covariance)
+    pinned, flat = np.zeros((2, len(pool.shared)), bool)
+    pinned[pool.shared] = whole.pinned[0]
+    flat[pool.shared] = (whole.axes[0][:, whole.curvatures[0] < 1e-9] ** 2).sum(1) > 1e-6
+    notes = _shared_notes(pool, search, pinned)
+    if status:
+        notes = (
+            "Not converged: the shared parameters reached no checked maximum. Share others, or "
+            "try a simpler model."
+        )
+
+    def joined(own: Solution, pooled: np.ndarray) -> Solution:
+        assert own.released is not None
+        # A floor under a slope that rests on few days holds here too.
+        lack = np.fmax(own.released.diagonal() - pooled.diagonal(), 0) * sparse
+        lost = flat | np.isnan(own.released.diagonal())
+        released = np.where(lost[:, None] | lost, np.nan, pooled + np.diag(lack))
+        lost = pinned | (np.isnan(own.std_err) & ~pool.shared & ~follows) | (pooled.diagonal() == 0)
+        return own._replace(
+            covariance=np.where(lost[:, None] | lost, np.nan, released),
+            released=released,
+            converged=own.converged and not status,
+            status=max(own.status, status),
+            message=notes if status else f"{own.message} {notes}".replace(ALL_GIVEN, "Converged."),
+            at_bounds=tuple(sorted({*own.at_bounds, *np.flatnonzero(pinned).tolist()})),
+            influence=None,
+            starts=starts,
+            evaluations=profile.evaluations,
+        )
+
+    layout = pool.process.layout
+    sparse, follows = (
+        ~pool.shared & (pool.process.location | layout.mask("x_variance")),
+        layout.derived,
+    )
+    return [*map(joined, _alone(pool, search, members.point.at.theta), spread)]
+
+
+def solve_pooled(pool: Pool, seed: int) -> list[Solution]:
+    with np.errstate(all="ignore"):  # a point that is not finite is reported by its status
+        search, rows, found = sound_maximum(pool)
+        if search is not None:
+            kept = pool.of(np.isin(np.arange(len(pool.series)), rows))
+            found |= dict(zip(rows.tolist(), _solutions(kept, search, seed), strict=True))
+    return [found[i] for i in range(len(pool.series))]

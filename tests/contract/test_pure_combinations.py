@@ -1,0 +1,82 @@
+"""The pure functions, under jit and vmap, against the fits of the contract over combinations."""
+
+import random
+
+import jax
+import numpy as np
+import pytest
+from combinations import CASES
+from numpy.testing import assert_allclose
+from test_combinations import AHEAD, Case
+
+import jaxgarch as jg
+from jaxgarch.results.estimates import record_of
+
+SLICE = 2
+
+
+def pytest_generate_tests(metafunc):
+    whole = metafunc.config.getoption("--every-pair")
+    cases = CASES if whole else random.Random(3).sample(CASES, SLICE)
+    metafunc.parametrize("features", cases, ids=",".join)
+
+
+def mapped(function, *arguments):
+    """Of the second row of a batch of two."""
+    found = jax.jit(jax.vmap(function))(*jax.tree.map(lambda a: np.stack([a, a]), arguments))
+    return jax.tree.map(lambda rows: np.asarray(rows[1]), found)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:Past one step")
+def test_pure_functions_give_the_fit_s_numbers(features):
+    # These two are options of `fit` alone.
+    case = Case(tuple(name for name in features if name not in ("fixed", "two-step")))
+    fit, rows = case.fit(), slice(case.window)
+    core, y = jg.pure(fit.model, **case.options), case.y[rows].to_numpy()
+    given = {name: column.to_numpy() for name, column in case.regressors(rows).items()}
+
+    def ahead(given, days):
+        future = case.future(days)
+        return given | {name: jax.numpy.append(given[name], future[name]) for name in future}
+
+    def figures(params, y, given):
+        free = core.to_free(params)
+        return (
+            core.loglikelihood(params, y, **given),
+            core.filter(params, y, **given),
+            core.forecast(params, y, AHEAD, **ahead(given, AHEAD)),
+            core.value_at_risk(params, y, 0.01, **ahead(given, 1)),
+            core.expected_shortfall(params, y, 0.025, position="short", **ahead(given, 1)),
+            core.covariance(params, y, **given),
+            core.from_free(free),
+        )
+
+    with jax.enable_x64():
+        params = core.params_of(fit)
+        value, days, forecast, var, es, covariance, back = mapped(figures, params, y, given)
+        estimates, converged = mapped(lambda y, given: core.estimate(y, **given), y, given)
+        reached = float(core.loglikelihood(estimates, y, **given))
+
+    assert value == pytest.approx(fit.loglikelihood, abs=1e-6)
+    assert days.terms.sum() == pytest.approx(fit.loglikelihood, abs=1e-6)
+    assert_allclose(days.variance, fit.conditional_volatility**2, rtol=1e-8)
+    assert_allclose(days.std_resid, fit.std_resid, atol=1e-8)
+    table = fit.forecast(AHEAD, **case.future(AHEAD))
+    assert_allclose(forecast.variance, table["variance"], rtol=1e-6)
+    assert_allclose(forecast.mean, table["mean"], atol=1e-7)
+    assert var == pytest.approx(fit.value_at_risk(0.01, **case.future(1)), rel=1e-8)
+    assert es == pytest.approx(
+        fit.expected_shortfall(0.025, 1, "short", **case.future(1)), rel=1e-8
+    )
+    errors = np.nan_to_num(fit.std_err, nan=1.0)
+    assert_allclose(
+        covariance / np.outer(errors, errors), fit.param_cov / np.outer(errors, errors), atol=1e-5
+    )
+    for name, entries in back.items():
+        assert_allclose(entries, params[name], atol=1e-6)
+
+    assert converged and reached == pytest.approx(fit.loglikelihood, abs=1e-3)
+    names = [name for name in record_of(fit).process.layout.slices if name in params]
+    found = np.concatenate([np.ravel(estimates[name]) for name in names])
+    assert (np.abs(found - fit.params) < 0.05 * errors).all()
