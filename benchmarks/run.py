@@ -19,6 +19,7 @@ from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
+import jax
 import numpy as np
 import pandas as pd
 import peers
@@ -365,6 +366,45 @@ def scale(device: str | None) -> Rows:
         yield sizes | {"seconds": f"{taken:.2f}", "peak GB": f"{peak:.2f}"}
 
 
+def pure(device: str | None) -> Rows:
+    """GJR-t on 500 series by jit(vmap(estimate)), beside a loop over arch."""
+    series = np.ascontiguousarray(unseen_windows(500).T)
+    with jax.enable_x64(), jax.default_device(jax.devices(device)[0]):
+        estimate = jax.jit(jax.vmap(jg.pure("gjr-t").estimate))
+        first = seconds(lambda: jax.block_until_ready(estimate(series)))
+        own = seconds(lambda: jax.block_until_ready(estimate(series)), 3)
+        assert estimate(series)[1].all()
+    peers.arch_fit("gjr", series[0])
+    loop = seconds(lambda: [peers.arch_fit("gjr", returns) for returns in series])
+    yield {
+        "first call, s": f"{first:.0f}",
+        "later, s": f"{own:.2f}",
+        "arch's loop, s": f"{loop:.1f}",
+        "ratio": f"{loop / own:.1f}",
+    }
+
+
+def _pooled(count: int, device: str | None) -> tuple[float, float, float]:
+    """In a process of its own: the seconds of each way, and peak memory in GB."""
+    panel = windows(count)
+    ways = [partial(way, panel, "gjr-t", device=device) for way in (jg.fit_pooled, jg.fit_many)]
+    assert all(way().converged.all() for way in ways)
+    return seconds(ways[0], 3), seconds(ways[1], 3), _peak()
+
+
+def pooled(device: str | None) -> Rows:
+    """GJR-t with alpha, gamma and beta shared, on 2,500 days."""
+    for count in (100, 500, 2000):
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+            own, apart, peak = pool.submit(_pooled, count, device).result()
+        yield {
+            "series": f"{count:,}",
+            "seconds": f"{own:.2f}",
+            "over fit_many's": f"{own / apart:.1f}",
+            "peak GB": f"{peak:.2f}",
+        }
+
+
 def processes(device: str | None) -> Rows:
     """Whole processes, with an empty cache and again with a full one, in turn with arch's."""
     one_fit = peers.SCRIPTS["one `gjr-t` fit"][1]
@@ -425,6 +465,8 @@ SECTIONS = {
         portfolio,
         realized,
         scale,
+        pure,
+        pooled,
         processes,
         gpu_steps,
     )

@@ -8,6 +8,8 @@ import argparse
 import os
 import sys
 import time
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import nbformat
@@ -49,28 +51,31 @@ def locate(name: str) -> Path:
     return path if path.exists() else FOLDER / path
 
 
+def passes(path: Path, write: bool) -> bool:
+    began = time.perf_counter()
+    try:
+        notebook = execute(path)
+    except (CellExecutionError, CellTimeoutError, DeadKernelError) as error:
+        print(f"FAILED {path.name}\n{error}", file=sys.stderr, flush=True)
+        return False
+    if write:
+        nbformat.write(notebook, path)
+    print(f"ok {path.name} ({time.perf_counter() - began:.0f} s)", flush=True)
+    return True
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description="Run notebooks, and fail on any error.")
     parser.add_argument("names", nargs="*", help="paths, or names in this folder (default: all)")
     parser.add_argument("--write", action="store_true", help="store the outputs")
+    parser.add_argument("--jobs", type=int, default=1, help="notebooks to run side by side")
     arguments = parser.parse_args()
     paths = [locate(name) for name in arguments.names] or sorted(FOLDER.glob("*.ipynb"))
     if missing := [str(path) for path in paths if not path.exists()]:
         parser.error(f"no such notebook: {', '.join(missing)}")
 
-    failures = 0
-    for path in paths:
-        began = time.perf_counter()
-        try:
-            notebook = execute(path)
-        except (CellExecutionError, CellTimeoutError, DeadKernelError) as error:
-            print(f"FAILED {path.name}\n{error}", file=sys.stderr, flush=True)
-            failures += 1
-            continue
-        if arguments.write:
-            nbformat.write(notebook, path)
-        print(f"ok {path.name} ({time.perf_counter() - began:.0f} s)", flush=True)
-    return 1 if failures else 0
+    with ProcessPoolExecutor(arguments.jobs) as pool:
+        return int(not all([*pool.map(partial(passes, write=arguments.write), paths)]))
 
 
 if __name__ == "__main__":

@@ -41,7 +41,7 @@ CASES = [
 
 
 def panel(case: Case, rng: np.random.Generator) -> tuple[pd.DataFrame, np.ndarray]:
-    """Returns from a plain loop, and each series' omega. The shocks share a factor, and a t scale."""
+    """Returns from a plain loop, and each series' omega. Shocks share a factor and a scale."""
     shape = case.days + BURN, case.series
     z = case.correlation**0.5 * rng.standard_normal((shape[0], 1))
     z = z + (1 - case.correlation) ** 0.5 * rng.standard_normal(shape)

@@ -128,10 +128,11 @@ class Request:
 
     def check_solvable(self) -> None:
         """Whether it can be estimated on a series alone."""
-        if self.model.volatility.trained and self.free:
+        weights = (label for p in self.model.volatility.trained() for label in p.labels)
+        if not all(label in self.settings.fixed for label in weights):
             raise InputError(
-                f"{self.model.volatility} is trained over a panel, and not fitted or refitted to "
-                "each series; use fit_pooled, and its result's filter for later days."
+                f"The weights of {self.model.volatility} are trained over a panel by fit_pooled. "
+                "For later days use its result's filter, and for another series give them as fixed."
             )
         if self.estimator == "pooled":
             raise InputError("A pooled fit cannot be refitted on one series; use its Wald errors.")

@@ -65,7 +65,8 @@ def _applied(equation: JaxprEqn, done: dict[int, ClosedJaxpr], inputs: list[Arra
     if name in _REDUCERS and jnp.size(inputs[0]) >= _LONG and inputs[0].dtype.kind == "f":
         return [_reduced(name, inputs[0], params["axes"])]
     if name == "dot_general":
-        product = _product(*map(jnp.asarray, inputs), params["dimension_numbers"])  # type: ignore[call-arg]
+        left, right = map(jnp.asarray, inputs)
+        product = _product(left, right, params["dimension_numbers"])
         return [product.astype(equation.outvars[0].aval.dtype)]  # type: ignore[attr-defined]
     if "call_jaxpr" in params:  # a rule for derivatives, of which none is taken any more
         return _run(params["call_jaxpr"], done, *inputs)

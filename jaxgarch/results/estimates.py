@@ -50,8 +50,8 @@ class Estimates:
     @property
     def status(self) -> Status:
         """How the search ended, as a code."""
-        trained = self.converged and self.model.volatility.trained and self._record.request.free
-        return Status.TRAINED if trained else self._record.solution.status
+        trained = self._record.is_trained
+        return Status.TRAINED if trained and self.converged else self._record.solution.status
 
     @property
     def starts(self) -> int | None:

@@ -85,6 +85,11 @@ class Record:
         return dict(zip(self.process.layout.labels, self.solution.theta.tolist(), strict=True))
 
     @property
+    def is_trained(self) -> bool:
+        """Whether the parameters are where a network's training stopped."""
+        return self.request.estimator == "pooled" and bool(self.model.volatility.trained())
+
+    @property
     def is_filtered(self) -> bool:
         """Whether the parameters came from other data."""
         return self.origin is not self.data

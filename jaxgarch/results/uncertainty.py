@@ -45,7 +45,7 @@ def propagate(record: Record, gradients: np.ndarray) -> tuple[np.ndarray, list[s
     for i in np.flatnonzero(unknown.any(1) | ~np.isfinite(gradients).all(1)):
         flat = ", ".join(np.compress(unknown[i], labels))
         cause = f"the likelihood is flat in {flat}" if flat else "it has no derivative here"
-        if record.model.volatility.trained:
+        if record.is_trained:
             cause = "a network's weights have none"
         gradients[i], reasons[i] = np.nan, f"no standard error, as {cause}"
     return gradients @ np.nan_to_num(covariance) @ gradients.T, reasons

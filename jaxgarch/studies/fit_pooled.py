@@ -47,7 +47,7 @@ def _check_options(asked: Request, options: FitOptions) -> None:
             "it is 'robust' or 'hac'."
         )
     refused = {"method='two-step'": asked.in_two_steps, "penalty": asked.penalized is not None}
-    if model.volatility.trained:
+    if model.volatility.trained():
         refused |= {name: bool(getattr(settings, name)) for name in ("fixed", "start")}
         refused["max_persistence"] = settings.max_persistence != 1
     else:
@@ -59,9 +59,9 @@ def _check_options(asked: Request, options: FitOptions) -> None:
 
 
 def _shared(asked: Request, names: str | Sequence[str] | None) -> np.ndarray:
-    """By default, the volatility model's parameters that have no unit; for a network, the law's too."""
+    """By default the volatility model's that have no unit, and beside a network the law's."""
     process, layout = asked.process, asked.process.layout
-    trained, labels = asked.model.volatility.trained, np.array(layout.labels)
+    trained, labels = bool(asked.model.volatility.trained()), np.array(layout.labels)
     usual = process.dynamics & ~layout.has_unit & ~layout.mask("omega", "xi")
     found = usual | (layout.mask(*(p.name for p in process.law.parameters)) & trained)
     if names is not None:
@@ -133,7 +133,7 @@ def fit_pooled(
     if ready:
         series = [data.observations for data in ready]
         pool = Pool(asked.process, series, _dates(ready), mask, asked.settings, runner.threaded)
-        solve = train if asked.model.volatility.trained else solve_pooled
+        solve = train if asked.model.volatility.trained() else solve_pooled
         solved = forks.safely(partial(solve, pool, seed))
     asked, rest = replace(asked, estimator="pooled"), iter(solved)
     found = Fits(

@@ -11,7 +11,7 @@ from jaxgarch.models.volatility import VOLATILITIES
 
 # A case has at most one feature of each slot. It always has a volatility model and a law.
 SLOTS = {
-    "volatility": [name for name, kind in VOLATILITIES.items() if not kind.trained],
+    "volatility": [name for name, kind in VOLATILITIES.items() if not kind().trained()],
     "law": list(LAWS),
     "mean": [name for name in MEANS if name != "constant"],
     "regimes": list(REGIMES),

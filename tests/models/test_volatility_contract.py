@@ -97,7 +97,7 @@ def by_hand(name, values, e):
 
 
 def test_every_model_has_a_case():
-    assert {*CASES, "realgarch"} == set(VOLATILITIES)  # that one's are in test_realized_garch
+    assert {*CASES, "realgarch", "neural"} == set(VOLATILITIES)  # those two have files of their own
 
 
 @each_model

@@ -102,7 +102,8 @@ def maximum(pool: Pool, stabilized: bool = False) -> PooledSearch:
 
 def sound_maximum(pool: Pool) -> tuple[PooledSearch | None, np.ndarray, dict[int, Solution]]:
     """The maximum over the series that can share in it, their numbers, and the others' failures."""
-    process, rows, failures, stabilized = pool.process, np.arange(len(pool.series)), {}, False
+    process, rows, stabilized = pool.process, np.arange(len(pool.series)), False
+    failures: dict[int, Solution] = {}
     while len(rows):
         search = maximum(pool.of(np.isin(np.arange(len(pool.series)), rows)), stabilized)
         profile = search.landscape

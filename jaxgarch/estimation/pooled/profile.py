@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+import jax
 import numpy as np
 
 from jaxgarch.common.parts import Parameter
@@ -99,9 +100,8 @@ class Profile(Landscape):
     def _curvature(self, point: Tensor) -> Curvature:
         members, process = self.members(point), self.margins.process
         at = members.point.at
-        slack = np.hstack(
-            [a.reshape(len(a), -1) for _, a in sorted(at.slack.items())] or [at.gradient[:, :0]]
-        )
+        rooms = [np.reshape(a, (len(a), -1)) for a in jax.tree.leaves(at.slack)]
+        slack = np.hstack([np.zeros((len(at.value), 0)), *rooms])
         # A series meets by itself each constraint that its own dynamics or mean have a part in.
         own = (process.dynamics | process.location) & ~self.shared & ~self.margins.held[0]
         common = ~(np.abs(at.slack_jacobian[:, :, own]) > 1e-12).any((0, 2))
@@ -129,7 +129,7 @@ class Profile(Landscape):
             line, at, _, _, used = minimize(
                 evaluate, attempts.x[i], self.layout.box, take(terms, i)
             )
-            return Descent(line.x, priced(line.value, line.violation), used < BUDGET, at=at)  # type: ignore[type-var]
+            return Descent(line.x, priced(line.value, line.violation), used < BUDGET, at=at)
 
         terms = terms_of(attempts._replace(rivals=None), max(gain, 100 * _OWN_GAIN))
         return stack([*map(one, range(len(attempts.x)))])

@@ -16,6 +16,7 @@ import numpy as np
 from jax import Array
 
 from jaxgarch.common.errors import InputError
+from jaxgarch.common.parts import Values
 from jaxgarch.core.free import from_free, to_free
 from jaxgarch.engine.jobs import job
 from jaxgarch.estimation.batch import failure
@@ -83,7 +84,9 @@ class Trainer:
         days = pool.margins.days
         self.problem = stack_problems(pool.process, pool.series, pool.settings, days)
         self.work = job(pool.process, _pass, days)
-        self.decayed = pool.process.layout.mask("inputs", "recurrent", "output")
+        self.decayed = pool.process.layout.mask(
+            *(p.name for p in pool.process.volatility.trained())
+        )
         self.evaluations = 0
 
     def first(self, thetas: np.ndarray) -> np.ndarray:
@@ -118,7 +121,7 @@ def _nested(pool: Pool, rng: np.random.Generator) -> tuple[np.ndarray, dict[int,
     gjr = process_of(replace(process.model, volatility=GJR()), process.rule)
     common = np.isin(layout.labels, gjr.layout.labels)
     search, rows, failures = sound_maximum(replace(pool, process=gjr, shared=pool.shared[common]))
-    first = {
+    first: Values = {
         "inputs": _SPREAD * rng.standard_normal((UNITS, layout.mask("inputs").sum() // UNITS)),
         "recurrent": np.diag(np.linspace(*_MEMORY, UNITS)),
         "output": 0.0,

@@ -16,6 +16,7 @@ from jaxgarch.models.volatility.gjr import GJR
 from jaxgarch.models.volatility.traits import Bound
 from jaxgarch.numerics.elementary import exp, log
 from jaxgarch.numerics.qp import times
+from jaxgarch.numerics.trees import Tensor
 
 UNITS, _INPUTS = 4, 4
 _REACH = math.log(4)  # the network can scale the variance by up to this factor, either way
@@ -27,9 +28,9 @@ class Level(NamedTuple):
     hidden: Array
 
 
-def _squashed(x: Array) -> Array:
+def _squashed(x: Tensor) -> Array:
     """Like tanh, at a fraction of its cost."""
-    return x / jnp.sqrt(1 + x * x)
+    return jnp.divide(x, jnp.sqrt(1 + x * x))
 
 
 @dataclass(frozen=True)
@@ -42,16 +43,15 @@ class Neural(Volatility):
     """
 
     name = "neural"
-    trained = True
+    reverts = False  # it does, but to no level that a formula gives
     nests = ("gjr", *GJR.nests)
     bounded = GJR.bounded
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
-        return *_BASE.parameters, *self.weights
+        return *_BASE.parameters, *self.trained()
 
-    @property
-    def weights(self) -> tuple[Parameter, ...]:
+    def trained(self) -> tuple[Parameter, ...]:
         return (
             Parameter("inputs", 0.0, size=(UNITS, _INPUTS)),
             Parameter("recurrent", 0.0, size=(UNITS, UNITS)),

@@ -8,7 +8,7 @@ from typing import ClassVar
 
 from jax import Array
 
-from jaxgarch.common.parts import Params, Part, Values
+from jaxgarch.common.parts import Parameter, Params, Part, Values
 from jaxgarch.distributions import Distribution
 
 Bound = Array | float
@@ -44,10 +44,12 @@ class Traits(Part):
     nests: ClassVar[tuple[str, ...]] = ()
     # Those of them that lie on a boundary of its parameters.
     edges: ClassVar[tuple[str, ...]] = ("igarch", "ewma")
-    # Whether its weights are trained over a panel, and are no maximum of one series' likelihood.
-    trained: ClassVar[bool] = False
     # The parameters whose ``room`` meets every constraint, in the order in which they take it.
     bounded: ClassVar[tuple[str, ...]] = ()
+
+    def trained(self) -> tuple[Parameter, ...]:
+        """A network's weights, which no one series' likelihood can settle."""
+        return ()
 
     def room(self, name: str, i: int, params: Params, law: Distribution) -> tuple[Bound, Bound]:
         """The values open to one entry of those, while it and all after it stand at 0."""

@@ -1,0 +1,104 @@
+"""Series that share parameters."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy import optimize
+
+import jaxgarch as jg
+from jaxgarch.estimation.pooled import estimator
+
+
+def simulated(series, days, correlation, seed, alpha=0.08, beta=0.9):
+    rng = np.random.default_rng(seed)
+    z = correlation**0.5 * rng.standard_normal((days + 300, 1))
+    z = z + (1 - correlation) ** 0.5 * rng.standard_normal((days + 300, series))
+    h = rng.uniform(0.5, 4, series)
+    omega = h * (1 - alpha - beta)
+    for row in z:
+        row *= h**0.5
+        h = omega + alpha * row**2 + beta * h
+    return pd.DataFrame(z[300:], pd.bdate_range("2020-01-01", periods=days))
+
+
+def loglikelihood(y, mu, omega, alpha, beta):
+    squares = (y[~np.isnan(y)] - mu) ** 2
+    h = [omega + (alpha + beta) * squares.mean()]
+    for square in squares[:-1]:
+        h.append(omega + alpha * square + beta * h[-1])
+    return -(np.log(2 * np.pi * np.array(h)) + squares / h).sum() / 2
+
+
+@pytest.mark.parametrize("shared", [["alpha", "beta"], ["mu", "omega", "beta[1]"]], ids=" ".join)
+def test_before_its_correction_it_is_the_maximum_that_scipy_finds(shared, monkeypatch):
+    monkeypatch.setattr(estimator, "mean_gradient", lambda margins, mask, *_: np.zeros(mask.sum()))
+    panel = simulated(3, 400, 0.3, 1, 0.15, 0.75)
+    panel.iloc[:120, 1] = np.nan
+    common = np.array(
+        [any(n.startswith(name) for n in shared) for name in ("mu", "omega", "alpha", "beta")]
+    )
+    places = np.where(common, np.arange(4), np.arange(12).reshape(3, 4))
+
+    def loss(values):
+        return -sum(loglikelihood(panel[i].to_numpy(), *values[places[i]]) for i in range(3))
+
+    box = [(-1, 1), (1e-3, 3), (0, 0.5), (0.3, 0.95)] * 3
+    best = optimize.minimize(
+        loss, np.tile([0, 0.2, 0.1, 0.8], 3), method="SLSQP", bounds=box, tol=1e-11
+    )
+    fits = jg.fit_pooled(panel, "garch", shared=shared)
+    assert_allclose(fits.params, best.x[places], atol=1e-4)
+    assert fits.loglikelihood.sum() == pytest.approx(-best.fun, abs=1e-6)
+
+
+def test_the_bias_of_short_series_is_corrected():
+    """Uncorrected, beta is about 0.02 low here, which is seven standard errors."""
+    fits = jg.fit_pooled(simulated(300, 300, 0.0, 2), "garch")
+    assert fits.converged.all() and fits.params["beta[1]"].nunique() == 1
+    assert_allclose(fits.params.iloc[0][["alpha[1]", "beta[1]"]], [0.08, 0.9], atol=0.007)
+
+
+def test_copies_of_a_series_add_no_information_whatever_their_unit_or_zone():
+    y = simulated(1, 2000, 0.0, 3)[0]
+    copies = {"a": y, "b": y / 100, "c": y.tz_localize("Africa/Lagos"), "d": 3 * y[5:]}
+    fits, alone = jg.fit_pooled(copies, "garch"), jg.fit(y, "garch")
+    assert_allclose(fits["a"].std_err, alone.std_err, rtol=0.25)
+    assert (np.abs(fits["a"].params - alone.params) < 0.6 * alone.std_err).all()
+    assert_allclose(fits["b"].params, fits["a"].params * [1e-2, 1e-4, 1, 1], rtol=1e-4)
+
+
+def test_unusable_series_are_left_out_and_the_result_works_as_any_other(stocks, tmp_path):
+    good = stocks.iloc[-600:, :6]
+    panel = good.assign(flat=0.0, stale=good.iloc[:, 0].where(np.arange(600) % 5 == 0, 0.0))
+    fits = jg.fit_pooled(panel, "gjr-t")
+    assert [status.name for status in fits.status[-3:]] == ["CONVERGED", "NOT_FITTED", "DEGENERATE"]
+    assert_allclose(fits.params[:6], jg.fit_pooled(good, "gjr-t").params, rtol=1e-5)
+    fits.save(tmp_path / "pooled.json")
+    fit = jg.load(tmp_path / "pooled.json")["AAPL"]
+    fixed = jg.fit(good["AAPL"], "gjr-t", fixed=dict(fit.params))
+    assert fit.loglikelihood == pytest.approx(fixed.loglikelihood)
+    assert fit.value_at_risk() == pytest.approx(fixed.value_at_risk())
+    assert fit.derived().at["persistence", "std_err"] > 0 and "6 series share" in str(fit.summary())
+    for refused in (fit.bootstrap, lambda: fit.conf_int(method="profile")):
+        with pytest.raises(jg.InputError, match="pooled"):
+            refused()
+
+
+@pytest.mark.parametrize(
+    ("model", "options", "cause"),
+    [
+        ("mrs-garch", {}, "mrs regimes"),
+        ("garch", {"shared": ["betta"]}, "did you mean 'beta'"),
+        ("garch", {"shared": []}, "No parameter"),
+        ("garch+target", {"shared": ["omega"]}, "target"),
+        ("garch", {"covariance": "hessian"}, "independent"),
+        ("garch-t", {"method": "two-step"}, "two-step"),
+        ("neural", {"shared": ["mu"]}, "own mean"),
+        ("neural", {"fixed": {"mu": 0}}, "no fixed"),
+        ("neural+target", {}, "target"),
+    ],
+)
+def test_what_has_no_meaning_is_refused_by_name(model, options, cause, stocks):
+    with pytest.raises(jg.InputError, match=cause):
+        jg.fit_pooled(stocks, model, **options)
