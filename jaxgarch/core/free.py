@@ -21,6 +21,7 @@ from jaxgarch.models.process import Process
 from jaxgarch.models.regimes.switching import LEAST
 from jaxgarch.models.volatility.traits import Bound
 from jaxgarch.numerics.opaque import opaque, root_of
+from jaxgarch.numerics.trees import least_at
 
 _EDGE = 1e-12  # how near to a bound a value is taken to lie when it is on it
 _PAST = 1e-6  # how far past one it may lie by rounding
@@ -173,7 +174,7 @@ def _ray(process: Process, u: Array) -> tuple[Array, Array, Array, Array] | None
 
     def search() -> tuple[Array, Array]:
         broken = ~(jax.vmap(least)(jnp.asarray(_RADII)) > 0)
-        ends = lax.dynamic_slice(jnp.append(0.0, _RADII), [broken.argmax()], [2])
+        ends = lax.dynamic_slice(jnp.append(0.0, _RADII), [least_at(~broken)], [2])
         return lax.fori_loop(0, _HALVINGS, halve, ends)[0], broken.any()
 
     radius, met = opaque(search)

@@ -16,7 +16,7 @@ from jaxgarch.estimation.programs import Descent
 from jaxgarch.estimation.search import Candidates
 from jaxgarch.models.process import Process
 from jaxgarch.numerics.algebra import eigh
-from jaxgarch.numerics.trees import library
+from jaxgarch.numerics.trees import least_at, library
 
 _PROBES = np.outer([1, -1], [0.004, 0.02, 0.08, 0.3, 1.0]).ravel()  # in standard errors
 _PROBE_GAIN = 2e-5  # in log-likelihood; less is the roughness of the kinks themselves
@@ -40,7 +40,7 @@ def probe(process: Process, score: Scores, at: Candidates) -> tuple[np.ndarray, 
     points = at.x[:, None] + moves.reshape(len(at.x), -1, len(location))
     scores = score(points := xp.clip(points, *process.layout.box))
     gains = scores.min(1) < at.at.value - _PROBE_GAIN
-    best = points[np.arange(len(at.x)), scores.argmin(1)]
+    best = points[np.arange(len(at.x)), least_at(scores)]
     return xp.where(gains[:, None], best, at.x), gains
 
 

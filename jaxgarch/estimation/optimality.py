@@ -12,7 +12,7 @@ import numpy as np
 
 from jaxgarch.estimation.curvature import Curvature
 from jaxgarch.numerics.algebra import eigh
-from jaxgarch.numerics.trees import branch, library, repeat
+from jaxgarch.numerics.trees import branch, least_at, library, repeat
 
 # Lengths are in standard errors and gains in log-likelihood, so none depends on the data's unit.
 GAIN = 1e-6  # the most that a Newton step from a maximum may gain
@@ -66,7 +66,7 @@ def _free_directions(
         blocked = values > 1e-12
         solved = inverse(xp.where(blocked, values, np.inf), vectors) @ gradient[:, :, None]
         forces = (normals @ solved)[:, :, 0]
-        wrong = (forces < -1e-5) & (xp.arange(forces.shape[1]) == forces.argmin(1)[:, None])
+        wrong = (forces < -1e-5) & (xp.arange(forces.shape[1]) == least_at(forces)[:, None])
         return carry[0] & ~wrong, (vectors * ~blocked[:, None]) @ vectors.mT, wrong.any()
 
     first: tuple = active, xp.asarray(eye * ~held[:, None]), active.any()

@@ -144,7 +144,7 @@ def solutions(
     def details(i: int, order: slice | np.ndarray) -> Iterator[str]:
         if counts.tried[i] > 1:
             yield f"{counts.agreed[i]} of {counts.tried[i]} starts agreed."
-        if process.penalty is not None and at.penalty is not None:
+        if at.penalty is not None:
             yield (
                 f"The maximum is a penalized one, with a penalty of {at.penalty[i]:.4g} that the "
                 "log-likelihood leaves out. Standard errors do not count the bias that it brings."

@@ -137,4 +137,5 @@ def curvature(process: Process, x: Array, problem: Problem[Array]) -> Curvature:
     )
     cost = process.cost(params)
     expansion = cost - terms.sum(), gradient, hessian, scores @ scores.T, slack, d_slack.T
-    return Curvature(*expansion, theta, d_theta.T, persistence, degeneracy, target, cost)
+    found = Curvature(*expansion, theta, d_theta.T, persistence, degeneracy, target)
+    return found if process.penalty is None else found._replace(penalty=cost)

@@ -35,7 +35,7 @@ from jaxgarch.models.startup import Regression
 from jaxgarch.numerics.algebra import gram_inverse, roots
 from jaxgarch.numerics.opaque import opaque, root_of
 from jaxgarch.numerics.ranks import commonest, ranked
-from jaxgarch.numerics.trees import take
+from jaxgarch.numerics.trees import least_at, take
 
 _RIDGE = 1e-12  # for directions that are flat, and constraints that repeat one another
 _ON_KINK = 1e-4  # the size of a residual that is taken to be held at 0
@@ -147,7 +147,7 @@ def _in_order(process: Process, theta: Array, at: Curvature) -> Array:
     if process.regimes == 1:
         return theta
     orders = np.array([*permutations(range(process.regimes))])
-    which = (orders == jnp.argsort(at.degeneracy.variances)).all(1).argmax()
+    which = least_at((orders != jnp.argsort(at.degeneracy.variances)).any(1))
     return theta[jnp.asarray([*map(process.relabelling, orders)])[which]]
 
 

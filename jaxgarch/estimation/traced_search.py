@@ -34,7 +34,7 @@ from jaxgarch.models.model import lawless
 from jaxgarch.models.process import Process
 from jaxgarch.numerics.embedding import embedded
 from jaxgarch.numerics.newton import Terms
-from jaxgarch.numerics.trees import Tensor, Tree, take
+from jaxgarch.numerics.trees import Tensor, Tree, least_at, take
 
 _ROUNDS = 20  # of descending and checking, before a point counts as stalled
 
@@ -270,7 +270,7 @@ def _searched(series: OneSeries) -> Best:
 
     def attempt(turn: Array, carry: tuple[Best, Queue]) -> tuple[Best, Queue]:
         best, queue = carry
-        i, old = queue.wanted.argmax(), best.point.at.value
+        i, old = least_at(~queue.wanted), best.point.at.value
         point, value = _climbed(series, best, queue.points[i], queue.held[i], queue.near[i])
         hopeful = jnp.isfinite(value) & ((value < old - 1e-5) | (best.status != Status.CONVERGED))
         status = lax.cond(hopeful[0], series.status, lambda _: best.status, point)

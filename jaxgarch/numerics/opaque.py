@@ -11,7 +11,7 @@ from jax.custom_batching import custom_vmap
 
 from jaxgarch.numerics import settings
 from jaxgarch.numerics.forms import either
-from jaxgarch.numerics.trees import Tree
+from jaxgarch.numerics.trees import Tree, least_at
 
 
 def _closed(function: Callable[..., Tree], *arguments: object) -> tuple[Callable[..., Tree], list]:
@@ -71,7 +71,7 @@ def _solve(matrix: Array, vector: Array) -> Array:
 
     def eliminate(carry: tuple[Array, Array], k: Array) -> tuple[tuple[Array, Array], Array]:
         table, spent = carry
-        row = jnp.argmax(jnp.where(spent, -1.0, jnp.abs(table[:, k])))
+        row = jnp.asarray(least_at(jnp.where(spent, 1.0, -jnp.abs(table[:, k]))))
         here = jnp.arange(len(table)) == row
         table -= (table[:, k] - here)[:, None] * table[row] / table[row, k]
         return (table, spent | here), row

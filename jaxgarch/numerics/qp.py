@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jaxgarch.numerics.trees import Tensor, library, repeat
+from jaxgarch.numerics.trees import Tensor, least_at, library, repeat
 
 _FEASIBLE = 1e-12  # a violation this small is rounding
 
@@ -47,7 +47,7 @@ def multipliers(inverse_hessian: Tensor, gradient: Tensor, slack: Tensor, rows: 
     def pivot(carry: Tableau) -> Tableau:
         table, values, active, done = carry
         # The worst row is quickest; the first row cannot cycle.
-        i = xp.argmin(xp.where(done < count, values, xp.where(values < -_FEASIBLE, -1.0, 0.0)))
+        i = least_at(xp.where(done < count, values, xp.where(values < -_FEASIBLE, -1.0, 0.0)))
         at, middle = index == i, table[i, i]
         column = xp.where(at, 1.0, table[:, i]) / middle
         row = xp.where(at, -1.0, table[i])

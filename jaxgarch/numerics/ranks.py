@@ -3,6 +3,8 @@
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxgarch.numerics.trees import least_at
+
 _HALVINGS = 64  # of the bits of a float
 _GLIMPSES = 256  # values that are compared with one another
 
@@ -26,6 +28,6 @@ def commonest(values: Array, count: Array, more_than: Array) -> Array:
     """
     seen, size = jnp.arange(len(values)) < count, min(_GLIMPSES, len(values))
     some = values[jnp.arange(size) * count // size]
-    guess = some[(some[:, None] == some).sum(1).argmax()]
+    guess = some[least_at(-(some[:, None] == some).sum(1))]
     times = (seen & (values == guess)).sum()
     return jnp.where(times > jnp.maximum(more_than, (seen & (values == 0)).sum()), guess, 0.0)

@@ -24,6 +24,14 @@ def library(array: Tensor) -> ModuleType:
     return np if type(array) is np.ndarray or not isinstance(array, Array) else jnp
 
 
+def least_at(values: Tensor) -> Tensor:
+    """``argmin`` on the last axis. JAX cannot lower its own in 64 bits for a caller in float32."""
+    if library(values) is np:
+        return values.argmin(-1)
+    above, size = values > values.min(-1, keepdims=True), values.shape[-1]
+    return jnp.where(above, size, jnp.arange(size)).min(-1)
+
+
 def repeat(going: Callable[[Tree], Tensor], step: Callable[[Tree], Tree], carry: Tree) -> Tree:
     """``lax.while_loop``, or Python's own loop if the arrays are NumPy's."""
     more = going(carry)

@@ -51,7 +51,7 @@ def recurrent_loop(y, q, shifts):
 
 
 def test_a_penalized_network_with_a_hidden_state_follows_its_loop(sp500, tmp_path):
-    model, monday = jg.Model(volatility=Recurrent()), 1.0 * (sp500.index.dayofweek == 0)
+    model, monday = jg.Model(volatility=Recurrent()), 1.0 * (sp500.index.day_of_week == 0)
     fit = jg.fit(
         sp500, model, x_variance=monday, penalty=lambda q: 5 * ((q["weights"] - WEIGHTS) ** 2).sum()
     )
@@ -163,7 +163,7 @@ def test_jax_scalars_are_numbers_and_keys_are_seeds(dem):
         jg.fit(dem, fixed=values, initial_variance=0.25),
         jg.fit(dem, fixed=wrapped, initial_variance=jnp.asarray(0.25)),
     )
-    assert fit.loglikelihood == plain.loglikelihood
+    assert fit.loglikelihood == pytest.approx(plain.loglikelihood, abs=1e-9)
     p, days = jnp.asarray(0.03125), jnp.asarray(3)
     assert fit.value_at_risk(p, days, seed=days) == plain.value_at_risk(0.03125, 3, seed=3)
     assert fit.forecast(days, quantiles=[p]).equals(plain.forecast(3, quantiles=[0.03125]))

@@ -14,6 +14,7 @@ from jaxgarch.estimation.optimality import Optimality
 from jaxgarch.estimation.pooled.profile import Members
 from jaxgarch.numerics.trees import take
 
+_STRONGEST = 0.5  # feedback of the correction, which is itself simulated: it may double an error
 _DAYS_AT_A_TIME = 2**17  # of the series whose derivatives are held together
 
 
@@ -37,15 +38,41 @@ def _response(optimality: Optimality) -> np.ndarray:
     return scale[:, :, None] * bread * scale[:, None]
 
 
+def _shared_errors(scores: np.ndarray, response: np.ndarray, drift: np.ndarray) -> np.ndarray:
+    """Each date's part in the shared estimates' error.
+
+    The correction for bias moves with the estimates by ``drift``, which enlarges an error, and is
+    not allowed to lessen one. A few wild dates make up most of the squares, so each error is also
+    widened as for a t law with Satterthwaite's degrees of freedom.
+    """
+    from scipy.special import ndtri, stdtrit
+
+    feedback = np.nan_to_num(response @ drift)
+    feedback /= max(np.abs(np.linalg.eigvals(feedback)).max() / _STRONGEST, 1)
+    plain = scores @ response
+    errors = plain @ np.linalg.inv(np.eye(len(drift)) - feedback).T
+    squares = (errors**2).sum(0)
+    widths = stdtrit(squares**2 / (errors**4).sum(0), 0.975) / ndtri(0.975)
+    return errors * np.nan_to_num(widths * np.sqrt(np.maximum((plain**2).sum(0) / squares, 1)))
+
+
 def covariances(
-    margins: Margins, members: Members, whole: Optimality, dates: Sequence[np.ndarray], kind: str
+    margins: Margins,
+    members: Members,
+    whole: Optimality,
+    drift: np.ndarray,
+    dates: Sequence[np.ndarray],
+    kind: str,
 ) -> np.ndarray:
     """By series, in the data's unit. ``dates`` has each one's places in a common calendar."""
     at, scores = members.point.at, _scores(margins, members)
     summed = np.zeros((max(own.max() for own in dates) + 1, members.moves.shape[2]))
     for places, own, moves in zip(dates, scores, members.moves, strict=True):
         summed[places] += own[:, :-1] @ moves
-    common, responses = summed @ _response(whole)[0], _response(members.point.optimality)
+    common, responses = (
+        _shared_errors(summed, _response(whole)[0], drift),
+        _response(members.point.optimality),
+    )
 
     def one(i: int) -> np.ndarray:
         errors = common @ members.moves[i].T

@@ -16,11 +16,13 @@ from jaxgarch.estimation.landscape import Margins
 from jaxgarch.estimation.outcome import ALL_GIVEN
 from jaxgarch.estimation.pooled.bias import mean_gradient
 from jaxgarch.estimation.pooled.errors import covariances
-from jaxgarch.estimation.pooled.profile import Members, PooledSearch, Profile
+from jaxgarch.estimation.pooled.profile import PooledSearch, Profile
 from jaxgarch.estimation.problem import Given, Observations, Settings, starting_points
 from jaxgarch.estimation.soundness import unsound
 from jaxgarch.estimation.status import Solution, Status, explain
 from jaxgarch.models.process import Process
+from jaxgarch.numerics.qp import box_rows
+from jaxgarch.numerics.trees import take
 
 _AMPLE = 50_000  # returns in all, from which one start has been enough
 _LONG = 1500  # returns in a series, from which the bias is too small to change with the estimates
@@ -122,17 +124,39 @@ def sound_maximum(pool: Pool) -> tuple[PooledSearch | None, np.ndarray, dict[int
     return None, rows, failures
 
 
-def _corrected(search: PooledSearch, rule: str | float, seed: int) -> Members:
-    """Move the search to where the profile's gradient is as large as it is expected to be."""
-    profile = search.landscape
-    margins, shared = profile.margins, profile.shared
+def _corrected(search: PooledSearch, rule: str | float, seed: int) -> np.ndarray:
+    """Move the search to where the profile's gradient is as large as it is expected to be.
+
+    The result is that expectation's derivative in the shared parameters.
+    """
+    profile, size = search.landscape, search.best.x.size
+    margins, drift = profile.margins, np.zeros((size, size))
+
+    def expected(point: np.ndarray) -> np.ndarray:
+        return mean_gradient(margins, profile.shared, profile.members(point), rule, seed)
+
     brief = np.median(margins.problem.sample.count) < _LONG
-    for _ in range(_ROUNDS if brief else 1):
+    for left in range(_ROUNDS if brief else 1, 0, -1):
         if search.status[0] != Status.CONVERGED:
             break
-        profile.tilt = mean_gradient(margins, shared, profile.members(search.best.x[0]), rule, seed)
+        point, steps = search.best.x[0], _steps_inside(search)
+        profile.tilt = expected(point)
+        if brief and left == 1:
+            changes = np.array([expected(point + step) - profile.tilt for step in steps])
+            drift = np.linalg.lstsq(steps, np.nan_to_num(changes))[0].T
         search.begin(search.best.x, near=True)
-    return profile.members(search.best.x[0])
+    return drift
+
+
+def _steps_inside(search: PooledSearch) -> np.ndarray:
+    """Half a standard error along each axis of the curvature, away from the nearest limit."""
+    (x, at, optimality, *_), box = take(search.best, 0), search.landscape.layout.box
+    lengths = 0.5 / np.sqrt(np.maximum(optimality.curvatures, 1e-3))
+    steps = (optimality.scale[:, None] * optimality.free @ optimality.axes * lengths).T
+    room, rows = box_rows(x, *box, at.slack["all"], at.slack_jacobian)
+    shares = steps @ rows.T / np.maximum(room, 1e-9)  # of each limit's room that a step adds
+    signs = np.where(shares.max(1) > -shares.min(1), 1, -1)[:, None]
+    return signs * steps / np.maximum(-2 * (signs * shares).min(1, keepdims=True), 1)
 
 
 def _alone(pool: Pool, search: PooledSearch, thetas: np.ndarray) -> list[Solution]:
@@ -160,9 +184,12 @@ def _shared_notes(pool: Pool, search: PooledSearch, pinned: np.ndarray) -> str:
 
 def _solutions(pool: Pool, search: PooledSearch, seed: int) -> list[Solution]:
     profile, starts = search.landscape, int(search.counts.tried[0])
-    members = _corrected(search, pool.settings.initial_variance, seed)
+    drift = _corrected(search, pool.settings.initial_variance, seed)
+    members = profile.members(search.best.x[0])
     whole, status = search.best.optimality, Status(search.status[0])
-    spread = covariances(profile.margins, members, whole, pool.dates, pool.settings.covariance)
+    spread = covariances(
+        profile.margins, members, whole, drift, pool.dates, pool.settings.covariance
+    )
     pinned, flat = np.zeros((2, len(pool.shared)), bool)
     pinned[pool.shared] = whole.pinned[0]
     flat[pool.shared] = (whole.axes[0][:, whole.curvatures[0] < 1e-9] ** 2).sum(1) > 1e-6

@@ -17,6 +17,7 @@ from jaxgarch.common.parts import Params
 from jaxgarch.distributions import Distribution
 from jaxgarch.models.volatility.traits import Traits
 from jaxgarch.numerics.recurrence import affine_scan, recurrence
+from jaxgarch.numerics.trees import least_at
 
 Average = Callable[[Array], Array]
 
@@ -83,7 +84,14 @@ class Recursion(Traits):
     def long_run(self, params: Params, law: Distribution) -> Array:
         """The variance at the level that the recursion reverts to."""
         gap = jnp.maximum(1 - self.persistence(params, law), 0.0)
-        return self.variance(params, params.get("omega", jnp.nan) / gap)
+        level, like = params.get("omega", jnp.nan) / gap, self.level(params, jnp.ones(()))
+        if jax.tree.leaves(like)[0] is like and not jnp.ndim(like):
+            return self.variance(params, level)
+        # Beside a hidden state it is only a guide, with that state as it starts.
+        moving = self._moving(params)
+        return self.variance(
+            params, jax.tree.map(lambda m, a: jnp.where(m, level, a), moving, like)
+        )
 
     def mean_variance(self, params: Params, law: Distribution) -> Array:
         """The long-run mean of h, for a model that has no ``target`` to find it by."""
@@ -100,7 +108,7 @@ class Recursion(Traits):
         if _is_scalar(level):
             return jax.tree.leaves(level)[0]
         moving = ravel_pytree(self._moving(params))[0]
-        return ravel_pytree(level)[0][jnp.argmax(moving)]
+        return ravel_pytree(level)[0][least_at(~moving)]
 
     def shifted(self, params: Params, level: Any, shift: Array) -> Any:
         """The level had omega been higher by ``shift`` today, which is how regressors act."""
