@@ -44,9 +44,9 @@ def test_before_its_correction_it_is_the_maximum_that_scipy_finds(shared, monkey
         return -sum(loglikelihood(panel[i].to_numpy(), *values[places[i]]) for i in range(3))
 
     box = [(-1, 1), (1e-3, 3), (0, 0.5), (0.3, 0.95)] * 3
-    best = optimize.minimize(
-        loss, np.tile([0, 0.2, 0.1, 0.8], 3), method="SLSQP", bounds=box, tol=1e-11
-    )
+    stationary = {"type": "ineq", "fun": lambda values: 1 - values[places[:, 2:]].sum(1)}
+    first = np.tile([0, 0.2, 0.1, 0.8], 3)
+    best = optimize.minimize(loss, first, bounds=box, constraints=stationary, tol=1e-11)
     fits = jg.fit_pooled(panel, "garch", shared=shared)
     assert_allclose(fits.params, best.x[places], atol=1e-4)
     assert fits.loglikelihood.sum() == pytest.approx(-best.fun, abs=1e-6)

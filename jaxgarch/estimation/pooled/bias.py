@@ -20,9 +20,11 @@ from jaxgarch.estimation.landscape import Margins
 from jaxgarch.estimation.pooled.profile import Members, members_at
 from jaxgarch.estimation.problem import Observations, stack_samples
 from jaxgarch.models.process import Process, Sample
+from jaxgarch.numerics.trees import take
 
 _BURN = 250  # days before a history, so that it begins at no special variance
 _DAYS = 3000  # drawn for each series: the noise left is then about a sixth of a standard error
+_LONG, _MANY = 2000, 100  # days and series, from which half of the series show the little bias
 _MOST = 20  # histories of each series
 
 
@@ -74,11 +76,19 @@ def mean_gradient(
     margins: Margins, shared: np.ndarray, members: Members, rule: str | float, seed: int
 ) -> np.ndarray:
     """What the profile's gradient would average, were the ``members`` the truth."""
-    process, problem, at = margins.process, margins.problem, members.point.at
-    rng, shape = np.random.default_rng(seed), (len(at.theta), margins.days + _BURN)
+    process, rng, count = margins.process, np.random.default_rng(seed), len(members.moves)
+    days = int(np.median(margins.problem.sample.count))
+    if days > _LONG and count > _MANY:
+        half = np.sort(rng.permutation(count)[: count // 2])
+        margins, members = (
+            replace(margins, problem=take(margins.problem, half)),
+            take(members, half),
+        )
+    problem, at = margins.problem, members.point.at
+    shape = len(at.theta), margins.days + _BURN
     shocks = None if process.law.parameters else _shocks(margins, at.theta)
     directions, found = np.nan_to_num(at.theta_jacobian) @ members.moves, []
-    for _ in range(min(-(-_DAYS // int(np.median(problem.sample.count))), _MOST)):
+    for _ in range(min(max(round(_DAYS / days), 1), _MOST)):
         draws = rng.random(shape) if shocks is None else rng.choice(shocks, shape)
         noise = rng.standard_normal(shape) if process.measured else None
         work = job(process, history, margins.days)
@@ -88,8 +98,8 @@ def mean_gradient(
             series = [Observations(y[:count], x[:count]) for y, x, count in each]
             drawn = drawn._replace(start=stack_samples(process, series, rule, margins.days).start)
         again = replace(margins, problem=problem._replace(sample=drawn))  # type: ignore[arg-type]
-        gradients = members_at(again, shared, members.point.x, near=False).gradients
+        gradients = members_at(again, shared, members.point.x, near=True).gradients
         # The true score has most of the gradient's noise, and none of its mean.
         found.append(gradients + (np.asarray(scores)[:, None] @ directions)[:, 0])
     usable = np.isfinite(found).all(2, keepdims=True)
-    return (np.where(usable, found, 0.0).sum(0) / np.maximum(usable.sum(0), 1)).sum(0)
+    return (np.where(usable, found, 0.0).sum(0) / np.maximum(usable.sum(0), 1)).mean(0) * count

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 from jaxgarch.engine.jobs import job
 from jaxgarch.estimation.covariance import released_inverse
@@ -12,23 +14,29 @@ from jaxgarch.estimation.influence import daily, newey_west
 from jaxgarch.estimation.landscape import Margins
 from jaxgarch.estimation.optimality import Optimality
 from jaxgarch.estimation.pooled.profile import Members
+from jaxgarch.models.process import Process, Sample
 from jaxgarch.numerics.trees import take
 
 _STRONGEST = 0.5  # feedback of the correction, which is itself simulated: it may double an error
 _DAYS_AT_A_TIME = 2**17  # of the series whose derivatives are held together
 
 
+def _by_day(process: Process, theta: Array, sample: Sample[Array]) -> tuple[Array, Array]:
+    days = daily(process, theta, jnp.zeros(()), sample, sample)
+    return days.scores, days.target
+
+
 def _scores(margins: Margins, members: Members) -> list[np.ndarray]:
     """For each series: days by the optimizer's coordinates, with a last column for a target."""
-    process, at, found = margins.process, members.point.at, []
-    work, size = job(process, daily, margins.days), max(_DAYS_AT_A_TIME // margins.days, 1)
-    for first in range(0, len(at.theta), size):
-        part, sample = take((at, margins.problem.sample), slice(first, first + size))
-        days = margins.runner.map(work, part.theta, 0 * part.value, sample, sample)
-        scores = np.asarray(days.scores) @ np.nan_to_num(part.theta_jacobian)
-        if part.target is not None:  # the target is an estimate too, and moves the gradient
-            scores -= np.asarray(days.target)[:, :, None] * part.target.gradient[:, None]
-        for own, target, count in zip(scores, days.target, sample.count, strict=True):
+    work, found = job(margins.process, _by_day, margins.days), []
+    size = max(_DAYS_AT_A_TIME // margins.days, 1)
+    for first in range(0, len(members.moves), size):
+        at, sample = take((members.point.at, margins.problem.sample), slice(first, first + size))
+        scores, targets = map(np.asarray, margins.runner.map(work, at.theta, sample))
+        scores = scores @ np.nan_to_num(at.theta_jacobian)
+        if at.target is not None:  # the target is an estimate too, and moves the gradient
+            scores -= targets[:, :, None] * at.target.gradient[:, None]
+        for own, target, count in zip(scores, targets, sample.count, strict=True):
             found.append(np.column_stack([own[:count] - own[:count].mean(0), target[:count]]))
     return found
 

@@ -16,7 +16,7 @@ from jaxgarch.estimation.covariance import held_inverse
 from jaxgarch.estimation.curvature import Curvature, smoothed
 from jaxgarch.estimation.landscape import Attempts, Landscape, Margins
 from jaxgarch.estimation.newton import BUDGET, terms_of
-from jaxgarch.estimation.optimality import check_optimality
+from jaxgarch.estimation.optimality import GAIN, check_optimality
 from jaxgarch.estimation.programs import MARGIN, Descent, priced
 from jaxgarch.estimation.rules import is_kinked
 from jaxgarch.estimation.search import Candidates, Search
@@ -91,7 +91,7 @@ class Profile(Landscape):
             step = self.last.moves @ (point - x[0, self.shared])
             x = x + np.clip(step, _APPROACH * (low - x), _APPROACH * (high - x))
         x[:, self.shared] = point
-        found = members_at(self.margins, self.shared, x, near=False)
+        found = members_at(self.margins, self.shared, x, near=self.last is not None)
         self.evaluations += 1
         if found.point.optimality.finite.all():
             self.last = found
@@ -131,7 +131,7 @@ class Profile(Landscape):
             )
             return Descent(line.x, priced(line.value, line.violation), used < BUDGET, at=at)
 
-        terms = terms_of(attempts._replace(rivals=None), max(gain, 100 * _OWN_GAIN))
+        terms = terms_of(attempts._replace(rivals=None), max(gain, GAIN))
         return stack([*map(one, range(len(attempts.x)))])
 
 
