@@ -20,7 +20,8 @@ from jaxgarch.models.mean import ROOT_LIMIT
 from jaxgarch.models.process import Process
 from jaxgarch.models.regimes.switching import LEAST
 from jaxgarch.models.volatility.traits import Bound
-from jaxgarch.numerics.opaque import opaque, root_of
+from jaxgarch.numerics.implicit import root_of
+from jaxgarch.numerics.opaque import opaque
 from jaxgarch.numerics.trees import least_at
 
 _EDGE = 1e-12  # how near to a bound a value is taken to lie when it is on it

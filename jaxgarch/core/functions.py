@@ -15,7 +15,8 @@ from jaxgarch.core.filtering import Case
 from jaxgarch.core.simulation import Plan, Randoms
 from jaxgarch.models.gathering import days_used, gathered
 from jaxgarch.models.process import Process, Sample
-from jaxgarch.numerics.opaque import opaque, root_of
+from jaxgarch.numerics.implicit import root_of
+from jaxgarch.numerics.opaque import opaque
 from jaxgarch.numerics.trees import take
 
 

@@ -149,7 +149,8 @@ def wald_test(record: Record, restrictions: str | Sequence[str] | Function) -> T
         short = "short a sample" in solution.message
         other = ratio_pvalue(record, gaps, gradients, freedom) if short else np.nan
         if np.isnan(other):
-            notes.append("it may reject too often here; prefer likelihood_ratio_test")
+            plain = record.request.estimator == "likelihood"
+            notes.append("it may reject too often here" + "; prefer likelihood_ratio_test" * plain)
         elif other > pvalue:
             notes.append(f"its p-value of {pvalue:.3g} is raised to that of the likelihood ratio")
             pvalue = other

@@ -19,7 +19,8 @@ from jaxgarch.core import free as maps
 from jaxgarch.core import functions, simulation
 from jaxgarch.core.expectation import Horizon
 from jaxgarch.core.functions import FilterResult, ForecastResult, History, Reading
-from jaxgarch.estimation import traced
+from jaxgarch.estimation.traced.covariance import covariance
+from jaxgarch.estimation.traced.estimate import estimate
 from jaxgarch.forecasting.risk import check_request
 from jaxgarch.inputs.arrays import (
     Companions,
@@ -35,7 +36,7 @@ from jaxgarch.models.model import Model, as_model, process_of
 from jaxgarch.models.process import Process, Sample
 from jaxgarch.models.startup import startup_rule
 from jaxgarch.numerics import lanes, settings
-from jaxgarch.numerics.opaque import in_float64
+from jaxgarch.numerics.precision import in_float64
 from jaxgarch.numerics.trees import Tree
 from jaxgarch.results.estimates import record_of
 from jaxgarch.results.fit import Fit
@@ -64,9 +65,9 @@ def _run(
 
     if wide:
         return call(*arrays)
-    if editable or is_traced(arrays):
+    if editable or is_traced((arrays, jnp.negative(0.0))):  # under ``jit`` even that is traced
         return call(*arrays) if robust else in_float64(call, *arrays)
-    with settings.tracing(), jax.ensure_compile_time_eval():
+    with settings.tracing():
         found = jax.tree.map(np.asarray, call(*arrays))
     return jax.tree.map(jnp.asarray, found)
 
@@ -80,12 +81,12 @@ def _in_lanes(reading: Reading, history: History) -> Sample[Array]:
 
 
 def _estimate(reading: Reading, history: History) -> tuple[dict[str, Array], Array]:
-    theta, converged = traced.estimate(reading.process, _in_lanes(reading, history))
+    theta, converged = estimate(reading.process, _in_lanes(reading, history))
     return _named(reading.process, theta), converged
 
 
 def _covariance(reading: Reading, theta: Array, history: History) -> Array:
-    return traced.covariance(reading.process, theta, functions.sample_of(reading, history))
+    return covariance(reading.process, theta, functions.sample_of(reading, history))
 
 
 def _to_free(reading: Reading, theta: Array) -> Array:

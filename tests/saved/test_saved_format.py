@@ -81,6 +81,21 @@ def test_format_4_opens_a_portfolio_with_a_halt_and_an_early_end():
     assert risk == pytest.approx(1.5139500984916072) and risk.as_of == pd.Timestamp("2024-12-31")
 
 
+def test_format_5_opens_a_pooled_fit_with_its_statuses():
+    entries = json.loads((HERE / "format-5.json").read_text())["fits"]
+    fits = jg.load(HERE / "format-5.json")
+    assert [status.name for status in fits.status] == ["CONVERGED", "CONVERGED", "NOT_FITTED"]
+    assert fits.evaluations.tolist() == [entry["evaluations"] for entry in entries]
+    assert dict(fits["2024"].params) == entries[1]["params"]
+    with pytest.raises(jg.InputError, match="pooled"):
+        fits["2024"].bootstrap()
+
+
+def test_earlier_formats_make_up_no_status_or_count():
+    fits = jg.load(HERE / "format-1-batch.json")
+    assert fits["flat"].status is jg.Status.UNKNOWN and fits["rand"].starts is None
+
+
 INDEXES = [
     pd.RangeIndex(2000),
     pd.date_range("2020-01-01", periods=2000, freq="h", tz="Africa/Nairobi", name="when"),

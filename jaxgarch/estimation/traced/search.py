@@ -1,8 +1,7 @@
-"""One series' whole search as one JAX program, for a caller's own ``jit`` and ``vmap``.
+"""One series' whole search as one JAX program.
 
 The descents, the checks and the rules for further starts are those of ``estimator.py``. Only the
-loop differs: each stage lists its starts, and one copy of the descent works through them. Arrays
-have a first axis of one series, as those rules expect.
+loop differs: each stage lists its starts, and one copy of the descent works through them.
 """
 
 # The rules are typed for NumPy's arrays, and take JAX's alike.
@@ -11,7 +10,6 @@ have a first axis of one series, as those rules expect.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
@@ -20,21 +18,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxgarch.estimation import kinks, newton, programs, rules, signs
-from jaxgarch.estimation.curvature import Curvature, smoothed
+from jaxgarch.core.filtering import only_if
+from jaxgarch.estimation import kinks, newton, rules, signs
 from jaxgarch.estimation.landscape import EXACT
-from jaxgarch.estimation.optimality import Optimality, check_optimality, from_hessian, from_scores
 from jaxgarch.estimation.problem import Problem, starting_points
-from jaxgarch.estimation.quasi_newton import budget_of
-from jaxgarch.estimation.search import SAME, TRIES, Candidates, classified, is_better
-from jaxgarch.estimation.soundness import unsoundness
-from jaxgarch.estimation.stability import is_stable
+from jaxgarch.estimation.search import SAME, TRIES, Candidates, is_better
 from jaxgarch.estimation.status import Status
-from jaxgarch.models.model import lawless
+from jaxgarch.estimation.traced.series import Climb, OneSeries, Programs
 from jaxgarch.models.process import Process
-from jaxgarch.numerics.embedding import embedded
 from jaxgarch.numerics.newton import Terms
-from jaxgarch.numerics.trees import Tensor, Tree, least_at, take
+from jaxgarch.numerics.trees import Tensor, least_at, take
 
 _ROUNDS = 20  # of descending and checking, before a point counts as stalled
 
@@ -54,102 +47,6 @@ class Queue(NamedTuple):
     held: Array  # further entries, which stay put until the others have converged
     wanted: Array
     near: Array  # whether they lie close to a maximum, and count as no start
-
-
-class Climb(NamedTuple):
-    """On the way from one start."""
-
-    point: Candidates
-    x: Array  # where the next descent begins
-    held: Array
-    near: Array
-    rounds: Array
-    going: Array
-
-
-def _only_if(condition: Array, these: Tree, others: Tree) -> Tree:
-    return jax.tree.map(lambda a, b: jnp.where(condition, a, b), these, others)
-
-
-def _value(process: Process, x: Array, problem: Problem) -> Array:
-    """As a descent gives it."""
-    violation = jnp.maximum(-programs.slack_at(process, x, problem)[0], 0).sum()
-    value = programs.priced(programs.objective(process, x, problem), violation)
-    return jnp.where(jnp.isnan(value), jnp.inf, value)
-
-
-def _values(process: Process, points: Array, problem: Problem) -> Array:
-    return lax.map(lambda x: _value(process, x, problem), points)
-
-
-class Programs(NamedTuple):
-    """Of one model. Each is traced once, however often it is called."""
-
-    newton: Callable[..., programs.Descent]
-    bfgs: Callable[..., programs.Descent]
-    curvature: Callable[..., Curvature]
-    values: Callable[..., Array]
-    stable: Callable[..., Array]
-    optimality: Callable[..., Optimality]
-
-    @classmethod
-    def of(cls, process: Process) -> Programs:
-        def quick(function: Callable[..., Tree], subject: Process = process) -> Callable[..., Tree]:
-            own = partial(function, subject)  # XLA may refuse a user's operation in one kernel
-            return jax.jit(own if process.editable else embedded(own))
-
-        return cls(
-            quick(newton.descend),
-            quick(programs.descend),
-            # As one function, the integrals of a target take minutes to compile.
-            jax.jit(partial(programs.curvature, process))
-            if process.model.targeting
-            else quick(programs.curvature),
-            quick(_values),
-            quick(is_stable, lawless(process)),
-            jax.jit(lambda x, at, held: check_optimality(x, at, process.layout.box, held)),
-        )
-
-
-@dataclass(frozen=True, eq=False)
-class OneSeries:
-    """The landscape of a search, in JAX arrays."""
-
-    process: Process
-    problem: Problem
-    run: Programs
-
-    @property
-    def held(self) -> np.ndarray:
-        return self.process.layout.derived[None]
-
-    def examine(self, x: Array, at: Curvature) -> Candidates:
-        at, rough = smoothed(self.process, take(at, None))
-        optimality = self.run.optimality(x[None], at, self.held)
-        return Candidates(x[None], at, optimality, optimality.optimal, jnp.zeros(1, bool) | rough)
-
-    def scores(self, points: np.ndarray) -> np.ndarray:
-        return self.run.values(points[0], take(self.problem, 0))[None]
-
-    def descend(self, climb: Climb, rival: Array) -> programs.Descent:
-        x, held, gain, problem = climb.x, climb.held, jnp.asarray(EXACT), take(self.problem, 0)
-        if newton.suits(self.process):
-            terms = Terms(1.0 - held, jnp.asarray(newton.BUDGET), gain, climb.near, rival)
-            return self.run.newton(x, terms, problem)._replace(done=jnp.ones((), bool))
-        at, mask = climb.point.at, held[None]
-        exact = from_hessian(self.run.optimality(x[None], at, mask))
-        inverse = jnp.where(climb.near, exact, from_scores(at.outer, mask))[0]
-        # The first round only measures the curvature that the second sets out with.
-        budget = jnp.where(climb.rounds > 0, budget_of(len(x)), 1)
-        found = self.run.bfgs(x, inverse, budget, gain, problem)
-        return found._replace(at=self.run.curvature(found.x, problem))
-
-    def status(self, point: Candidates) -> Array:
-        process, stable = self.process, jnp.ones(1, bool)
-        if process.volatility.can_diverge:
-            theta = point.at.theta[0, : len(lawless(process).layout)]
-            stable &= self.run.stable(theta, take(self.problem.sample, 0))
-        return jnp.maximum(classified(point), unsoundness(process, self.problem, point, stable))
 
 
 def _climbed(series: OneSeries, best: Best, x: Array, held: Array, near: Array) -> tuple:
@@ -189,7 +86,7 @@ def _climbed(series: OneSeries, best: Best, x: Array, held: Array, near: Array) 
         after = Climb(point, x, held, ~freed, climb.rounds + 1, going)
         measured = climb._replace(point=point, rounds=after.rounds, going=jnp.isfinite(value))
         abandoned = freed & ~going
-        return _only_if(climb.rounds < measures, measured, after), jnp.where(
+        return only_if(climb.rounds < measures, measured, after), jnp.where(
             abandoned, jnp.nan, value
         )
 
@@ -276,7 +173,7 @@ def _searched(series: OneSeries) -> Best:
         status = lax.cond(hopeful[0], series.status, lambda _: best.status, point)
         better = hopeful & is_better(point.at.value, status, old, best.status)
         values = best.values.at[turn * width + i].set(jnp.where(queue.near[i], jnp.nan, value))
-        kept = _only_if(better[0], (point, status), (best.point, best.status))
+        kept = only_if(better[0], (point, status), (best.point, best.status))
         return Best(*kept, values), queue._replace(wanted=queue.wanted.at[i].set(False))
 
     def stage(carry: tuple[Best, Array, Array]) -> tuple[Best, Array, Array]:
@@ -304,7 +201,7 @@ def search(process: Process, problem: Problem[Array]) -> tuple[Candidates, Array
         kept = ~stable | rules.prefers_stable(*ends)[0]
         failed = (new.status[0] != Status.CONVERGED) | (new.values < new.point.at.value - 0.1).any()
         again = ~stable & failed & process.volatility.can_diverge
-        best = _only_if(kept, new._replace(values=old.values), old)
+        best = only_if(kept, new._replace(values=old.values), old)
         return best, again | (stable & kept), again
 
     yes, blank = jnp.ones((), bool), _unsearched(OneSeries(process, problem, run), 1)

@@ -1,0 +1,1 @@
+"""The estimator as pure functions, for a caller's own ``jit``, ``vmap`` and ``grad``."""

@@ -1,0 +1,50 @@
+"""The estimates' covariance as a pure function."""
+
+# The checks are typed for NumPy's arrays, and take JAX's alike.
+# mypy: disable-error-code="arg-type, return-value"
+
+from __future__ import annotations
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxgarch.estimation import errors, programs
+from jaxgarch.estimation.leverage import effects, leverage_of
+from jaxgarch.estimation.problem import (
+    with_start,
+)
+from jaxgarch.estimation.search import Candidates
+from jaxgarch.estimation.traced.problem import problem_of
+from jaxgarch.estimation.traced.series import OneSeries, Programs
+from jaxgarch.models.process import Process, Sample
+from jaxgarch.numerics.trees import take
+
+
+def covariance(process: Process, theta: Array, sample: Sample[Array]) -> Array:
+    """The robust one at these parameters, with all the corrections that a fit's has."""
+    layout, problem = process.layout, problem_of(process, sample)
+    theta = process.targeted(process.prepare(theta), sample).theta
+    units = sample.variance**0.5, problem.units, problem.offset, problem.centres
+    x = layout.inward(with_start(process, jnp.ones(len(layout)), theta, *units))
+    run = Programs.of(process)
+
+    def examined(blunt: Array) -> tuple[OneSeries, Candidates]:
+        own = problem._replace(blunt=blunt)
+        series = OneSeries(process, take(own, None), run)
+        return series, series.examine(x, programs.curvature(process, x, own))
+
+    series, point = examined(problem.blunt)
+    steep = errors.on_variance_cusp(series, point.at)
+    blunt = errors.BLUNT * problem.typical * steep[0]
+    if isinstance(steep, Array):  # and not plainly false
+        series, point = examined(blunt)
+    sparse, thetas = None, theta[None]
+    if process.model.x or process.model.x_variance:
+        sparse = leverage_of(
+            process,
+            series.problem,
+            thetas,
+            lambda at: take(effects(process, at[0], blunt, sample), None),
+        )
+    found, _ = errors.errors_at(series, "robust", point, errors.reversions(series, thetas), sparse)
+    return found.covariance[0]
