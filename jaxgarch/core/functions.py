@@ -28,7 +28,7 @@ class Reading(NamedTuple):
     rule: str | None = "sample"  # None for a start-up value that is given
 
 
-class History(NamedTuple):
+class SeriesArrays(NamedTuple):
     """One series as it was given, with NaN on missing days."""
 
     returns: Array
@@ -52,18 +52,18 @@ class ForecastResult(NamedTuple):
     variance: Array
 
 
-def sample_of(reading: Reading, history: History, days: int | None = None) -> Sample[Array]:
+def sample_of(reading: Reading, history: SeriesArrays, days: int | None = None) -> Sample[Array]:
     y, start = history.returns, reading.rule or history.start
     used, model = days_used(y, reading.zeros), reading.process.model
     return gathered(model, y, history.regressors, used, start, days or len(y))
 
 
-def _case(reading: Reading, theta: Array, history: History) -> Case[Array]:
+def _case(reading: Reading, theta: Array, history: SeriesArrays) -> Case[Array]:
     process, sample = reading.process, sample_of(reading, history)
     return Case(process.targeted(process.prepare(theta), sample).theta, sample, sample)
 
 
-def _idle(case: Case[Array], history: History) -> Array:
+def _idle(case: Case[Array], history: SeriesArrays) -> Array:
     return 1 - case.sample.count / (~jnp.isnan(history.returns)).sum()
 
 
@@ -71,11 +71,11 @@ def _terms(process: Process, case: Case[Array]) -> Array:
     return process.evaluate(process.prepare(case.theta), case.sample).terms
 
 
-def loglikelihood(reading: Reading, theta: Array, history: History) -> Array:
+def loglikelihood(reading: Reading, theta: Array, history: SeriesArrays) -> Array:
     return _terms(reading.process, _case(reading, theta, history)).sum()
 
 
-def filtered(reading: Reading, theta: Array, history: History) -> FilterResult:
+def filtered(reading: Reading, theta: Array, history: SeriesArrays) -> FilterResult:
     process, case, y = reading.process, _case(reading, theta, history), history.returns
     used, present = days_used(y, reading.zeros), ~jnp.isnan(y)
     rows = used.cumsum() - used
@@ -123,7 +123,7 @@ def _regime_weights(process: Process, case: Case[Array], first: Array, drawn: Pa
 
 
 def forecasts(
-    reading: Reading, theta: Array, history: History, future: Array, randoms: Randoms | None
+    reading: Reading, theta: Array, history: SeriesArrays, future: Array, randoms: Randoms | None
 ) -> ForecastResult:
     """``randoms`` are for a model that needs paths."""
     process, case = reading.process, _case(reading, theta, history)
@@ -148,7 +148,7 @@ def forecasts(
 
 
 def losses(
-    reading: Reading, short: bool, theta: Array, history: History, future: Array, p: Array
+    reading: Reading, short: bool, theta: Array, history: SeriesArrays, future: Array, p: Array
 ) -> tuple[Array, Array]:
     """The next day's value at risk and expected shortfall; NaN unless p is up to a half."""
     process, case = reading.process, _case(reading, theta, history)

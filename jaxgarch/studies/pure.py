@@ -18,7 +18,7 @@ from jaxgarch.common.seeds import Seed, as_seed, is_key
 from jaxgarch.core import free as maps
 from jaxgarch.core import functions, simulation
 from jaxgarch.core.expectation import Horizon
-from jaxgarch.core.functions import FilterResult, ForecastResult, History, Reading
+from jaxgarch.core.functions import FilterResult, ForecastResult, Reading, SeriesArrays
 from jaxgarch.estimation.traced.covariance import covariance
 from jaxgarch.estimation.traced.estimate import estimate
 from jaxgarch.forecasting.risk import check_request
@@ -76,16 +76,16 @@ def _named(process: Process, theta: Array) -> dict[str, Array]:
     return {name: value for name, value in process.layout.unpack(theta).items() if value.size}
 
 
-def _in_lanes(reading: Reading, history: History) -> Sample[Array]:
+def _in_lanes(reading: Reading, history: SeriesArrays) -> Sample[Array]:
     return functions.sample_of(reading, history, lanes.filled(len(history.returns)))
 
 
-def _estimate(reading: Reading, history: History) -> tuple[dict[str, Array], Array]:
+def _estimate(reading: Reading, history: SeriesArrays) -> tuple[dict[str, Array], Array]:
     theta, converged = estimate(reading.process, _in_lanes(reading, history))
     return _named(reading.process, theta), converged
 
 
-def _covariance(reading: Reading, theta: Array, history: History) -> Array:
+def _covariance(reading: Reading, theta: Array, history: SeriesArrays) -> Array:
     return covariance(reading.process, theta, functions.sample_of(reading, history))
 
 
@@ -103,7 +103,7 @@ def _from_free(reading: Reading, free: Array) -> tuple[dict[str, Array], Array]:
 
 
 def _keyed_forecasts(
-    reading: Reading, paths: int, theta: Array, history: History, future: Array, key: Array
+    reading: Reading, paths: int, theta: Array, history: SeriesArrays, future: Array, key: Array
 ) -> ForecastResult:
     size, thin = (len(future), paths), reading.zeros == "skip"
     randoms = simulation.keyed_randoms(reading.process, thin, size, key)
@@ -128,15 +128,15 @@ class Pure:
 
     def _given(
         self, returns: ArrayLike, companions: Companions, ahead: int = 0
-    ) -> tuple[Reading, History, ArrayLike]:
+    ) -> tuple[Reading, SeriesArrays, ArrayLike]:
         model = model_for(self.model, companions)
         start = None if isinstance(self.initial_variance, str) else 1.0 * self.initial_variance
         y, columns, future = history_of(model, returns, self.zeros, companions, ahead)
-        return self._reading(model), History(y, columns, start), future  # type: ignore[arg-type]
+        return self._reading(model), SeriesArrays(y, columns, start), future  # type: ignore[arg-type]
 
     def _at(
         self, params: Values, returns: ArrayLike, companions: Companions, ahead: int = 0
-    ) -> tuple[Reading, ArrayLike, History, ArrayLike]:
+    ) -> tuple[Reading, ArrayLike, SeriesArrays, ArrayLike]:
         reading, history, future = self._given(returns, companions, ahead)
         return reading, as_vector(reading.process, params), history, future
 

@@ -16,7 +16,7 @@ from jaxgarch.estimation.landscape import Margins
 from jaxgarch.estimation.outcome import ALL_GIVEN
 from jaxgarch.estimation.pooled.bias import mean_gradient
 from jaxgarch.estimation.pooled.errors import covariances
-from jaxgarch.estimation.pooled.profile import PooledSearch, Profile
+from jaxgarch.estimation.pooled.profile import Composite, PooledSearch
 from jaxgarch.estimation.problem import Given, Observations, Settings, starting_points
 from jaxgarch.estimation.soundness import unsound
 from jaxgarch.estimation.status import Solution, Status, explain
@@ -91,7 +91,7 @@ def maximum(pool: Pool, stabilized: bool = False) -> PooledSearch:
         given = pool.settings.given(margins.layout.labels, len(x)).start
         first = coordinates(margins, first, given)
     margins, first = _on_one_scale(margins, shared, first)
-    search = PooledSearch(Profile(margins, shared, first))
+    search = PooledSearch(Composite(margins, shared, first))
     search.begin(first[:1, shared])
     search.note(search.best.at.value)
     points = np.where(margins.layout.has_unit, first[0], np.median(x, 0))[:, shared]

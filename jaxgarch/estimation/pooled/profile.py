@@ -70,7 +70,7 @@ def members_at(margins: Margins, shared: np.ndarray, x: np.ndarray, near: bool) 
     return Members(point, _moves(point, shared))
 
 
-class Profile(Landscape):
+class Composite(Landscape):
     """The landscape of one search. Its value is lowered by ``tilt`` times the shared point."""
 
     def __init__(self, margins: Margins, shared: np.ndarray, x: np.ndarray) -> None:
@@ -136,7 +136,7 @@ class Profile(Landscape):
 
 
 class PooledSearch(Search):
-    landscape: Profile
+    landscape: Composite
 
     def go_on(self, rows: np.ndarray, failed: Candidates) -> tuple[np.ndarray, Descent | None]:
         """Each series' mean sits on a kink of its own, which leaves the sum a little rough."""
