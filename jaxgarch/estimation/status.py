@@ -26,6 +26,9 @@ class Status(IntEnum):
     UNKNOWN = 8  # not converged, and saved without the cause
     TRAINED = 9  # a network, stopped early on purpose
 
+    def __str__(self) -> str:
+        return self.name
+
 
 class Floors(NamedTuple):
     """The least variances of slopes that rest on few days, by parameter."""

@@ -62,7 +62,7 @@ def check(asked: Request, data: Data, short: bool = False) -> None:
             warnings.warn(message, DataWarning, stacklevel=5)
         check_prices(asked, data)
     except InputError as error:
-        if data.idle:
+        if data.idle and data.present.any():
             raise InputError(f"{data.idle:.0%} of the returns are 0 and skipped. {error}") from None
         raise
     if stale := stale_end(data):

@@ -5,9 +5,10 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import optimize
+from skfolio.datasets import load_sp500_dataset
 
 import jaxgarch as jg
-from jaxgarch.estimation.pooled import estimator
+from jaxgarch.estimation.pooled import correction
 
 
 def simulated(series, days, correlation, seed, alpha=0.08, beta=0.9):
@@ -32,7 +33,7 @@ def loglikelihood(y, mu, omega, alpha, beta):
 
 @pytest.mark.parametrize("shared", [["alpha", "beta"], ["mu", "omega", "beta[1]"]], ids=" ".join)
 def test_before_its_correction_it_is_the_maximum_that_scipy_finds(shared, monkeypatch):
-    monkeypatch.setattr(estimator, "mean_gradient", lambda margins, mask, *_: np.zeros(mask.sum()))
+    monkeypatch.setattr(correction, "mean_gradient", lambda margins, mask, *_: np.zeros(mask.sum()))
     panel = simulated(3, 400, 0.3, 1, 0.15, 0.75)
     panel.iloc[:120, 1] = np.nan
     common = np.array(
@@ -59,6 +60,15 @@ def test_the_bias_of_short_series_is_corrected():
     assert_allclose(fits.params.iloc[0][["alpha[1]", "beta[1]"]], [0.08, 0.9], atol=0.007)
 
 
+@pytest.mark.parametrize(("year", "count"), [("2000", 20), ("2003", 20), ("2019", 5), ("2014", 5)])
+def test_on_a_flat_likelihood_the_correction_stays_near_the_maximum(year, count):
+    panel = (100 * np.log(load_sp500_dataset()).diff()).loc[year].iloc[:, :count]
+    constant = -len(panel) / 2 * (np.log(2 * np.pi * panel.var(ddof=0)) + 1).sum()
+    for seed in (0, 1):
+        fits = jg.fit_pooled(panel, "garch", seed=seed)
+        assert fits.converged.all() and fits.loglikelihood.sum() > constant
+
+
 def test_copies_of_a_series_add_no_information_whatever_their_unit_or_zone():
     y = simulated(1, 2000, 0.0, 3)[0]
     copies = {"a": y, "b": y / 100, "c": y.tz_localize("Africa/Lagos"), "d": 3 * y[5:]}
@@ -79,7 +89,7 @@ def test_unusable_series_are_left_out_and_the_result_works_as_any_other(stocks, 
     fixed = jg.fit(good["AAPL"], "gjr-t", fixed=dict(fit.params))
     assert fit.loglikelihood == pytest.approx(fixed.loglikelihood)
     assert fit.value_at_risk() == pytest.approx(fixed.value_at_risk())
-    assert fit.derived().at["persistence", "std_err"] > 0 and "6 series share" in str(fit.summary())
+    assert fit.derived().at["persistence", "std_err"] > 0 and "Shared by 6" in str(fit.summary())
     for refused in (fit.bootstrap, lambda: fit.conf_int(method="profile")):
         with pytest.raises(jg.InputError, match="pooled"):
             refused()
@@ -92,6 +102,7 @@ def test_unusable_series_are_left_out_and_the_result_works_as_any_other(stocks, 
         ("garch", {"shared": ["betta"]}, "did you mean 'beta'"),
         ("garch", {"shared": []}, "No parameter"),
         ("garch+target", {"shared": ["omega"]}, "target"),
+        ("egarch", {"shared": ["omega"]}, "unit of omega depends on beta"),
         ("garch", {"covariance": "hessian"}, "independent"),
         ("garch-t", {"method": "two-step"}, "two-step"),
         ("neural", {"shared": ["mu"]}, "own mean"),

@@ -25,6 +25,7 @@ from jaxgarch.numerics.trees import take
 _BURN = 250  # days before a history, so that it begins at no special variance
 _DAYS = 3000  # drawn for each series: the noise left is then about a sixth of a standard error
 _LONG, _MANY = 2000, 100  # days and series, from which half of the series show the little bias
+_WILDEST = 8.0  # standard deviations of a series' score, at which a history's term is cut
 _MOST = 20  # histories of each series
 
 
@@ -102,4 +103,9 @@ def mean_gradient(
         # The true score has most of the gradient's noise, and none of its mean.
         found.append(gradients + (np.asarray(scores)[:, None] @ directions)[:, 0])
     usable = np.isfinite(found).all(2, keepdims=True)
-    return (np.where(usable, found, 0.0).sum(0) / np.maximum(usable.sum(0), 1)).mean(0) * count
+    terms = np.where(usable, found, 0.0)
+    # A history whose own fit has run off would otherwise outweigh all the rest.
+    information = np.linalg.pinv(members.total(at.outer) / len(at.theta), hermitian=True)
+    sizes = np.sqrt(np.abs((terms @ information * terms).sum(2, keepdims=True)))
+    terms /= np.maximum(sizes / _WILDEST, 1)
+    return (terms.sum(0) / np.maximum(usable.sum(0), 1)).mean(0) * count

@@ -17,6 +17,7 @@ from jaxgarch.estimation.pooled.profile import Members
 from jaxgarch.models.process import Process, Sample
 from jaxgarch.numerics.trees import take
 
+_FEWEST = 4.0  # degrees of freedom, or one crash day would more than double every error
 _STRONGEST = 0.5  # feedback of the correction, which is itself simulated: it may double an error
 _DAYS_AT_A_TIME = 2**17  # of the series whose derivatives are held together
 
@@ -60,7 +61,7 @@ def _shared_errors(scores: np.ndarray, response: np.ndarray, drift: np.ndarray) 
     plain = scores @ response
     errors = plain @ np.linalg.inv(np.eye(len(drift)) - feedback).T
     squares = (errors**2).sum(0)
-    widths = stdtrit(squares**2 / (errors**4).sum(0), 0.975) / ndtri(0.975)
+    widths = stdtrit(np.maximum(2 * squares**2 / (errors**4).sum(0), _FEWEST), 0.975) / ndtri(0.975)
     return errors * np.nan_to_num(widths * np.sqrt(np.maximum((plain**2).sum(0) / squares, 1)))
 
 

@@ -8,26 +8,24 @@ from itertools import compress
 
 import numpy as np
 
+from jaxgarch.common.errors import InputError
 from jaxgarch.engine.lengths import padded_length
 from jaxgarch.engine.runner import Runner
 from jaxgarch.estimation.batch import failure, margins_of
 from jaxgarch.estimation.estimator import coordinates, solve
 from jaxgarch.estimation.landscape import Margins
+from jaxgarch.estimation.optimality import diagonal
 from jaxgarch.estimation.outcome import ALL_GIVEN
-from jaxgarch.estimation.pooled.bias import mean_gradient
+from jaxgarch.estimation.pooled.correction import correct
 from jaxgarch.estimation.pooled.errors import covariances
 from jaxgarch.estimation.pooled.profile import Composite, PooledSearch
 from jaxgarch.estimation.problem import Given, Observations, Settings, starting_points
 from jaxgarch.estimation.soundness import unsound
 from jaxgarch.estimation.status import Solution, Status, explain
 from jaxgarch.models.process import Process
-from jaxgarch.numerics.qp import box_rows
-from jaxgarch.numerics.trees import take
 
 _AMPLE = 50_000  # returns in all, from which one start has been enough
-_LONG = 1500  # returns in a series, from which the bias is too small to change with the estimates
-_ROUNDS = 3  # of measuring the bias at the corrected estimates, in shorter series
-_FEW = 5000  # returns in all, below which intervals were measured to cover too little
+_CLEAR = 3.0  # the t ratio of the shocks' effect, below which the likelihood is far from a parabola
 
 
 @dataclass(frozen=True)
@@ -75,7 +73,15 @@ def _on_one_scale(
     )
     margins = replace(margins, problem=problem)
     x = coordinates(margins, x, at.theta)
-    return margins, np.where(shared, np.median(x, 0), x)
+    x, labels = np.where(shared, np.median(x, 0), x), np.array(margins.layout.labels)
+    own = ~shared & ~margins.held[0]
+    links = np.abs(margins.curvature(rows[:1], x[:1]).theta_jacobian[0][np.ix_(shared, own)]) > 0
+    if links.any():
+        raise InputError(
+            f"The unit of {labels[shared][links.any(1)][0]} depends on "
+            f"{', '.join(labels[own][links.any(0)])}, so share that too, or neither."
+        )
+    return margins, x
 
 
 def maximum(pool: Pool, stabilized: bool = False) -> PooledSearch:
@@ -124,41 +130,6 @@ def sound_maximum(pool: Pool) -> tuple[PooledSearch | None, np.ndarray, dict[int
     return None, rows, failures
 
 
-def _corrected(search: PooledSearch, rule: str | float, seed: int) -> np.ndarray:
-    """Move the search to where the profile's gradient is as large as it is expected to be.
-
-    The result is that expectation's derivative in the shared parameters.
-    """
-    profile, size = search.landscape, search.best.x.size
-    margins, drift = profile.margins, np.zeros((size, size))
-
-    def expected(point: np.ndarray) -> np.ndarray:
-        return mean_gradient(margins, profile.shared, profile.members(point), rule, seed)
-
-    brief = np.median(margins.problem.sample.count) < _LONG
-    for left in range(_ROUNDS if brief else 1, 0, -1):
-        if search.status[0] != Status.CONVERGED:
-            break
-        point, steps = search.best.x[0], _steps_inside(search)
-        profile.tilt = expected(point)
-        if brief and left == 1:
-            changes = np.array([expected(point + step) - profile.tilt for step in steps])
-            drift = np.linalg.lstsq(steps, np.nan_to_num(changes))[0].T
-        search.begin(search.best.x, near=True)
-    return drift
-
-
-def _steps_inside(search: PooledSearch) -> np.ndarray:
-    """Half a standard error along each axis of the curvature, away from the nearest limit."""
-    (x, at, optimality, *_), box = take(search.best, 0), search.landscape.layout.box
-    lengths = 0.5 / np.sqrt(np.maximum(optimality.curvatures, 1e-3))
-    steps = (optimality.scale[:, None] * optimality.free @ optimality.axes * lengths).T
-    room, rows = box_rows(x, *box, at.slack["all"], at.slack_jacobian)
-    shares = steps @ rows.T / np.maximum(room, 1e-9)  # of each limit's room that a step adds
-    signs = np.where(shares.max(1) > -shares.min(1), 1, -1)[:, None]
-    return signs * steps / np.maximum(-2 * (signs * shares).min(1, keepdims=True), 1)
-
-
 def _alone(pool: Pool, search: PooledSearch, thetas: np.ndarray) -> list[Solution]:
     """Each series checked as any fit is, with the shared values fixed."""
     given = pool.settings.given(pool.process.layout.labels, len(thetas))
@@ -167,24 +138,37 @@ def _alone(pool: Pool, search: PooledSearch, thetas: np.ndarray) -> list[Solutio
     return solve(replace(pool, settings=settings).margins, settings)
 
 
-def _shared_notes(pool: Pool, search: PooledSearch, pinned: np.ndarray) -> str:
-    labels = np.array(pool.process.layout.labels)
-    notes = [
-        f"{len(pool.series):,} series share {', '.join(labels[pool.shared])}, which are corrected "
-        "for the bias that each one's own parameters bring."
-    ]
+def _of_its_own(message: str) -> str:
+    """A series' message, which took the shared values as given."""
+    return message.replace(ALL_GIVEN, "Converged.").replace(
+        "of volatility", "of its own volatility"
+    )
+
+
+def _shared_notes(
+    pool: Pool, search: PooledSearch, pinned: np.ndarray, ratios: np.ndarray, share: float
+) -> str:
+    """``ratios`` are the t ratios of one series, and ``share`` that of the correction made."""
+    labels, news = np.array(pool.process.layout.labels), pool.process.news & pool.shared
+    bias = "the bias that each series' own parameters bring"
+    notes = [f"Shared by {len(pool.series):,} series: {', '.join(labels[pool.shared])}."]
+    if share == 1:
+        notes.append(f"They are corrected for {bias}.")
+    else:
+        how = "only in part" if share else "not"
+        notes.append(f"The likelihood is so flat that they are {how} corrected for {bias}.")
     if pinned.any():
         notes.append(f"On a bound, so without standard error: {', '.join(labels[pinned])}.")
     if search.best.optimality.active[0, 2 * pool.shared.sum() :].any():
-        notes.append("The shared values lie on a constraint, such as a persistence of 1.")
-    if sum(len(data.returns) for data in pool.series) < _FEW:
-        notes.append("With so few returns in all, their intervals may cover less than stated.")
+        notes.append("They lie on a constraint, such as a persistence of 1.")
+    if share < 1 or (news.any() and not (ratios[news] > _CLEAR).any()):
+        notes.append("Their intervals may cover less than stated, as the data say little of them.")
     return " ".join(notes)
 
 
 def _solutions(pool: Pool, search: PooledSearch, seed: int) -> list[Solution]:
     profile, starts = search.landscape, int(search.counts.tried[0])
-    drift = _corrected(search, pool.settings.initial_variance, seed)
+    drift, share = correct(search, pool.settings.initial_variance, seed)
     members = profile.members(search.best.x[0])
     whole, status = search.best.optimality, Status(search.status[0])
     spread = covariances(
@@ -193,7 +177,8 @@ def _solutions(pool: Pool, search: PooledSearch, seed: int) -> list[Solution]:
     pinned, flat = np.zeros((2, len(pool.shared)), bool)
     pinned[pool.shared] = whole.pinned[0]
     flat[pool.shared] = (whole.axes[0][:, whole.curvatures[0] < 1e-9] ** 2).sum(1) > 1e-6
-    notes = _shared_notes(pool, search, pinned)
+    ratios = np.abs(members.point.at.theta[0]) / np.sqrt(diagonal(spread)[0])
+    notes = _shared_notes(pool, search, pinned, ratios, share)
     if status:
         notes = (
             "Not converged: the shared parameters reached no checked maximum. Share others, or "
@@ -212,7 +197,7 @@ def _solutions(pool: Pool, search: PooledSearch, seed: int) -> list[Solution]:
             released=released,
             converged=own.converged and not status,
             status=max(own.status, status),
-            message=notes if status else f"{own.message} {notes}".replace(ALL_GIVEN, "Converged."),
+            message=notes if status else f"{_of_its_own(own.message)} {notes}",
             at_bounds=tuple(sorted({*own.at_bounds, *np.flatnonzero(pinned).tolist()})),
             influence=None,
             starts=starts,
