@@ -72,7 +72,12 @@ def _terms(process: Process, case: Case[Array]) -> Array:
 
 
 def loglikelihood(reading: Reading, theta: Array, history: SeriesArrays) -> Array:
-    return _terms(reading.process, _case(reading, theta, history)).sum()
+    """A series without returns adds 0 to a sum, and to its gradient."""
+    some, (y, columns, start) = days_used(history.returns, reading.zeros).any(), history
+    stand_in = SeriesArrays(
+        jnp.where(some, y, jnp.cos(jnp.arange(len(y)))), jnp.where(some, columns, 0.0), start
+    )
+    return jnp.where(some, _terms(reading.process, _case(reading, theta, stand_in)).sum(), 0.0)
 
 
 def filtered(reading: Reading, theta: Array, history: SeriesArrays) -> FilterResult:

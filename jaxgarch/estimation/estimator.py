@@ -38,6 +38,8 @@ def solve(margins: Margins, settings: Settings) -> list[Solution]:
         parts = take((stable, again.best, again.status, again.counts), kept)
         problem, best, status, counts = put((problem, best, status, counts), rows[kept], parts)
         margins = replace(margins, problem=problem)
+    if margins.process.penalty is not None:  # the true maximum may be on a corner of the penalty
+        status[(status == Status.CONVERGED) & counts.passed_over] = Status.STALLED
     return solutions(margins, settings, best, status, counts, search.evaluations)
 
 

@@ -120,6 +120,8 @@ def explain(
             f"The {process.law} density has a cusp at this shape, so the likelihood peaks at "
             "every return; use a smooth law, such as t or nig."
         )
+    if status == Status.STALLED and process.penalty is not None:
+        known += " A penalty must be smooth: for abs(x), take sqrt(x**2 + 1e-4)."
     cause = {
         Status.STALLED: "no start reached a point that meets the optimality conditions",
         Status.UNSTABLE: "the variance filter is unstable at the best point found",

@@ -25,7 +25,7 @@ def closed(function: Callable[..., Tree], *arguments: object) -> tuple[Callable[
         return jax.tree.unflatten(structure, jax.core.eval_jaxpr(program, known, *rest))
 
     hoisted = [c for c, free in zip(traced.consts, loose, strict=True) if free]
-    return run, [*hoisted, *map(jnp.asarray, jax.tree.leaves(arguments))]
+    return run, [*hoisted, *jax.tree.leaves(arguments)]
 
 
 def _zero_tangent(value: Array) -> Array | np.ndarray:

@@ -1,47 +1,91 @@
-"""Float64 inside a caller's float32 program."""
+"""Float64 inside a caller's float32 program.
 
-from collections.abc import Callable
+JAX batches, differentiates and lowers a function after it has been traced, under whatever setting
+then holds. So the function is sealed in one operation, which does each of those under ours.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.custom_batching import custom_vmap
+from jax.extend.core import ClosedJaxpr, Primitive, jaxpr_as_fun
+from jax.interpreters import mlir
 
 from jaxgarch.numerics import settings
 from jaxgarch.numerics.opaque import closed
 from jaxgarch.numerics.trees import Tree
 
+Flat = Callable[..., Sequence[Array]]
 
-def _cast(tree: Tree) -> Tree:
-    """To the widest floats that are on."""
-    return jax.tree.map(
-        lambda a: a.astype(float) if jnp.issubdtype(a.dtype, jnp.floating) else a, tree
-    )
+
+def _lowered(context: mlir.LoweringRuleContext, *values: object, body: Callable) -> object:
+    with settings.tracing():
+        return mlir.lower_fun(jaxpr_as_fun(body()), multiple_results=True)(context, *values)
+
+
+# Its body is behind a call, so that no pass of JAX's finds a program among the parameters.
+_seal = Primitive("jaxgarch_float64")
+_seal.multiple_results = True
+_seal.def_abstract_eval(lambda *_, body: body().out_avals)
+_seal.def_impl(lambda *arrays, body: jax.jit(partial(_seal.bind, body=body))(*arrays))
+mlir.register_lowering(_seal, _lowered)  # type: ignore[arg-type]
+
+
+def _sealed(function: Flat, *arrays: Array) -> Sequence[Array]:
+    """Its arguments and results have at most 32 bits."""
+
+    @custom_vmap
+    def call(*arrays: Array) -> Sequence[Array]:
+        shapes = [jax.ShapeDtypeStruct(jnp.shape(a), jax.typeof(a).dtype) for a in arrays]
+        with settings.tracing():
+            program: ClosedJaxpr = jax.make_jaxpr(function)(*shapes)
+        return list(_seal.bind(*arrays, body=lambda: program))
+
+    @call.def_vmap
+    def mapped(size: int, batched: list[bool], *stacks: Array) -> tuple[Sequence[Array], list]:
+        axes = tuple(0 if each else None for each in batched)
+        found = _sealed(jax.vmap(function, axes), *stacks)
+        return found, [True] * len(found)
+
+    return call(*arrays)
+
+
+def _is_float(array: Array) -> bool:
+    return jnp.issubdtype(array.dtype, jnp.floating)
+
+
+def _cast(tree: Tree, kind: type) -> Tree:
+    return jax.tree.map(lambda a: a.astype(kind) if _is_float(a) else a, tree)
 
 
 def in_float64(function: Callable[..., Tree], *arguments: object) -> Tree:
-    """For a caller in float32. JAX would differentiate outside the setting, so that is done here.
+    """It has derivatives in reverse mode alone, which is that of ``grad``."""
+    structures = []
 
-    This leaves only reverse mode, which is that of ``grad``.
-    """
+    def narrowed(*given: object) -> list[Array]:
+        leaves, structure = jax.tree.flatten(function(*_cast(given, jnp.float64)))
+        structures.append(structure)
+        return _cast(leaves, jnp.float32)
+
     given = jax.tree.map(jnp.asarray, arguments)
     with settings.tracing():
-        run, arrays = closed(lambda *given: function(*_cast(given)), *given)
+        run, arrays = closed(narrowed, *given)
+    moving = [i for i, array in enumerate(arrays) if _is_float(array)]
 
-    def narrowed(*arrays: Array) -> Tree:
-        return jax.tree.map(
-            lambda a: a.astype(jnp.float32) if a.dtype == jnp.float64 else a, run(*arrays)
-        )
+    def pulled_back(*given: Array) -> Sequence[Array]:
+        def floats(*own: Array) -> list[Array]:
+            values = dict(enumerate(given[: len(arrays)])) | dict(zip(moving, own, strict=True))
+            return [*filter(_is_float, run(*values.values()))]
 
-    @jax.custom_vjp
-    def wide(*arrays: Array) -> Tree:
-        with settings.tracing():
-            return jax.jit(narrowed)(*arrays)
+        return list(jax.vjp(floats, *(given[i] for i in moving))[1]([*given[len(arrays) :]]))
 
-    def backward(arrays: tuple[Array, ...], weights: Tree) -> tuple[Array, ...]:
-        with settings.tracing():
-            return jax.jit(lambda arrays, weights: jax.vjp(narrowed, *arrays)[1](weights))(
-                arrays, weights
-            )
+    def backward(kept: tuple[Array, ...], weights: list[Array]) -> tuple[Array | None, ...]:
+        found = _sealed(pulled_back, *kept, *filter(_is_float, weights))
+        return tuple(map(dict(zip(moving, found, strict=True)).get, range(len(kept))))
 
+    wide = jax.custom_vjp(lambda *arrays: _sealed(run, *arrays))
     wide.defvjp(lambda *arrays: (wide(*arrays), arrays), backward)
-    return wide(*arrays)
+    return jax.tree.unflatten(structures[0], wide(*arrays))

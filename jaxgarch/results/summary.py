@@ -61,7 +61,8 @@ def _facts(fit: Estimates) -> dict[str, str]:
         facts[name] = f"{value:.3f} ({value / count:.5f} per observation)"
     if not math.isnan(fit.persistence):
         facts["Persistence"] = f"{fit.persistence:.5f}{_gloss(fit)}"
-    facts["Standard errors"] = _ERRORS[record_of(fit).request.settings.covariance]
+    kind = _ERRORS[record_of(fit).request.settings.covariance]
+    facts["Standard errors"] = "none" if record_of(fit).is_trained else kind
     return facts | {"Converged": "yes"}
 
 

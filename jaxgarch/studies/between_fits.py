@@ -162,7 +162,8 @@ def vuong_test(first: Fit, second: Fit, *, classical: bool = False) -> TestResul
         return TestResult("vuong", 0.0, 1.0, "the two fits give the same densities")
     statistic = float(math.sqrt(len(differences)) * differences.mean() / differences.std())
     note = f"favours {first.model if statistic > 0 else second.model}"
-    if nesting.is_nested(one, other) or nesting.is_nested(other, one):
+    plain = one.request.estimator == other.request.estimator == "likelihood"
+    if plain and (nesting.is_nested(one, other) or nesting.is_nested(other, one)):
         note += "; the models are nested, so prefer likelihood_ratio_test"
     if classical:
         return TestResult("vuong", statistic, math.erfc(abs(statistic) / math.sqrt(2)), note)

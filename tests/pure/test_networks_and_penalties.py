@@ -98,6 +98,11 @@ def test_a_penalty_gives_the_maximum_that_scipy_finds(dem):
             refused()
 
 
+def test_a_penalty_with_a_corner_never_passes_off_a_lower_maximum():
+    with pytest.warns(jg.ConvergenceWarning, match="penalty must be smooth"):
+        jg.fit(jg.sample_returns()[-600:], penalty=lambda q: 100 * abs(q["alpha"][0] - 0.15))
+
+
 def closing_over(weights):
     class Network(jg.Volatility):
         parameters = (jg.Parameter("omega", 0.05, lower=1e-6, unit=2),)

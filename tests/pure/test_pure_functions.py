@@ -52,7 +52,9 @@ def test_filter_forecast_and_risk_follow_a_plain_loop(sp500, x64):
     assert CORE.expected_shortfall(PARAMS, y, 0.025) == pytest.approx(-0.03 - h[-1] ** 0.5 * tail)
     slope = jax.grad(CORE.value_at_risk, 2)(PARAMS, y, 0.01)
     assert slope == pytest.approx(-(h[-1] ** 0.5) / law.pdf(law.ppf(0.01)))
-    by_day = jax.grad(CORE.loglikelihood, 1)(PARAMS, y)
+    slopes = jax.jit(jax.grad(CORE.loglikelihood, (0, 1)))
+    by_day, of_nothing = slopes(PARAMS, y)[1], slopes(PARAMS, np.nan * y)
+    assert not any(map(np.any, jax.tree.leaves(of_nothing)))
     assert np.isfinite(by_day).all() and (by_day[np.isnan(y)] == 0).all()
 
 
@@ -108,6 +110,28 @@ def test_a_caller_in_float32_gets_float32_and_keeps_the_setting(dem):
     params = core.params_of(fit)
     assert core.loglikelihood(params, dem) == pytest.approx(fit.loglikelihood, rel=1e-6)
     assert abs(jax.grad(core.loglikelihood)(params, dem)["beta"]) < 0.1
+
+
+def test_float32_callers_may_jit_a_simulation_and_map_over_numpy_arrays(dem):
+    core, key = jg.pure("garch-ged"), jax.random.key(0)
+    params = {"mu": 0.0, "omega": 0.05, "alpha": 0.08, "beta": 0.88, "nu": 1.4}
+
+    def total(params, key):
+        return core.simulate(params, key, 5).sum()
+
+    assert jax.jit(jax.grad(total))(params, key)["mu"] == pytest.approx(5)
+    rows = np.stack([dem[:200], dem[200:400]])
+    risks = jax.vmap(core.value_at_risk, (None, 0))(params, rows)
+    assert_allclose(
+        risks,
+        [
+            jg.fit(
+                y, core.model, fixed=dict(zip(core.model.labels, params.values(), strict=True))
+            ).value_at_risk()
+            for y in rows
+        ],
+        rtol=1e-5,
+    )
 
 
 def test_the_covariance_is_the_published_one_and_has_a_derivative(dem, x64):

@@ -9,14 +9,15 @@ import numpy as np
 from jax import Array
 
 from jaxgarch.engine.jobs import job
-from jaxgarch.estimation.covariance import released_inverse
+from jaxgarch.estimation.covariance import held_inverse, released_inverse
 from jaxgarch.estimation.influence import daily, newey_west
 from jaxgarch.estimation.landscape import Margins
-from jaxgarch.estimation.optimality import Optimality
+from jaxgarch.estimation.optimality import Optimality, diagonal
 from jaxgarch.estimation.pooled.profile import Members
 from jaxgarch.models.process import Process, Sample
 from jaxgarch.numerics.trees import take
 
+_FLAT = 100.0  # the factor by which releasing a bound may raise a variance
 _FEWEST = 4.0  # degrees of freedom, or one crash day would more than double every error
 _STRONGEST = 0.5  # feedback of the correction, which is itself simulated: it may double an error
 _DAYS_AT_A_TIME = 2**17  # of the series whose derivatives are held together
@@ -43,7 +44,10 @@ def _scores(margins: Margins, members: Members) -> list[np.ndarray]:
 
 
 def _response(optimality: Optimality) -> np.ndarray:
-    bread, scale = released_inverse(optimality, "robust")[0], optimality.scale
+    """Across a bound where the likelihood is all but flat, that bound is taken as given."""
+    free, held = (way(optimality, "robust")[0] for way in (released_inverse, held_inverse))
+    flat = ((diagonal(free) > _FLAT * diagonal(held)) & ~optimality.pinned).any(1)
+    bread, scale = np.where(flat[:, None, None], held, free), optimality.scale
     return scale[:, :, None] * bread * scale[:, None]
 
 
