@@ -70,7 +70,7 @@ def row(case: Case, draws: int) -> str:
         gaps.append((fits.params - pd.DataFrame(truth | {"omega": omega}))[sound])
         errors.append(fits.std_err[sound])
     gap, error = pd.concat(gaps), pd.concat(errors)
-    covered = (gap.abs() < 1.96 * error[gap.columns.intersection(error.columns)]).mean()
+    covered = (gap[error.columns].abs() < 1.96 * error).mean()
     names = ["alpha[1]", "gamma[1]", "beta[1]", "mu", "omega"]
     cells = [f"{100 * covered[name]:.1f}" if name in error else "" for name in names]
     law = f"t({case.nu:g})" if case.nu else "normal"
