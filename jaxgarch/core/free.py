@@ -77,7 +77,7 @@ def _walk(process: Process, take: Take) -> Array:
             theta = theta.at[where].set(take(where, *map(float, ends)))
     for suffix in suffixes:
         for name in volatility.bounded:
-            for i, place in enumerate(range(len(layout))[layout.slices[name + suffix]]):
+            for i, place in enumerate(np.flatnonzero(layout.mask(name + suffix)).tolist()):
                 if not layout.derived[place]:
                     every = layout.unpack(theta)
                     own = {key.removesuffix(suffix): value for key, value in every.items()}

@@ -27,6 +27,14 @@ def stationary(terms):
     return np.abs(np.roots([1, *terms])).max() < 1
 
 
+def figarch_weights(phi, d, beta):
+    found, delta = [d + phi - beta], d
+    for k in range(2, 1001):
+        found.append(beta * found[-1] + ((k - 1 - d) / k - phi) * delta)
+        delta *= (k - 1 - d) / k
+    return found
+
+
 ALLOWED = {
     "gjr(2,1)-t": lambda q: (
         (q["alpha"] + q["gamma"] >= 0).all()
@@ -41,7 +49,7 @@ ALLOWED = {
     "cgarch": lambda q: q["alpha"] + q["beta"] < q["rho"] < 1 and 0 < q["phi"] < q["beta"],
     "igarch": lambda q: np.isclose(q["alpha"] + q["beta"], 1) and q["beta"] > 0,
     "realgarch": lambda q: q["beta"] + q["phi"] * q["gamma"] < 1,
-    "figarch": lambda q: q["d"] + q["phi"] - q["beta"] >= 0,
+    "figarch": lambda q: min(figarch_weights(q["phi"], q["d"], q["beta"])) > -1e-15,
     "mrs(3)-garch": lambda q: (
         (q["p"].reshape(3, 2).sum(1) < 1).all() and q["alpha_3"] + q["beta_3"] < 1
     ),
@@ -82,3 +90,11 @@ def test_a_bound_is_reached_and_a_point_past_it_is_nan():
             np.hstack([back[name] for name in params]), [0, 1e-6, 0, 0.2, 0.9], atol=1e-11
         )
         assert np.isnan(core.to_free(params | {"beta": [0.95]})).any()
+
+
+def test_figarch_reaches_the_corner_where_it_is_garch():
+    core = jg.pure("figarch")
+    with jax.enable_x64():
+        for phi, d, beta in ((0.96, 0.0, 0.85), (0.72, 0.01, 0.6), (0.1, 1.0, 0.9)):
+            params = {"mu": 0.0, "omega": 0.1, "phi": phi, "d": d, "beta": beta}
+            assert core.from_free(core.to_free(params)) == pytest.approx(params, abs=1e-8)

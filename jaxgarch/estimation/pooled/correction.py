@@ -26,12 +26,14 @@ _DEAREST = (
     0.5  # log-likelihood for each series: some four times what a correction costs at 300 days
 )
 _FARTHEST = 3.0  # times the move that the curvature predicts
+_FLATTEST = 1.5  # the most that the variances close by may add, as a factor
 _SHARES = (1.0, 0.5, 0.25)  # of a correction, to try in turn
 
 
 class Correction(NamedTuple):
     drift: np.ndarray  # the expected gradient's derivative in the shared parameters
     share: float  # of it that was made
+    flattening: np.ndarray | float = 1.0  # the factor by which errors are larger close by
 
 
 def _steps_inside(search: PooledSearch) -> np.ndarray:
@@ -83,13 +85,21 @@ def correct(search: PooledSearch, rule: str | float, seed: int) -> Correction:
     def expected(point: np.ndarray) -> np.ndarray:
         return mean_gradient(margins, composite.shared, composite.members(point), rule, seed)
 
+    def variances(point: np.ndarray) -> np.ndarray:
+        members = composite.members(point)
+        return np.linalg.pinv(np.nan_to_num(members.total(members.point.at.outer))).diagonal()
+
+    flattening = np.ones(size)
     brief = np.median(margins.problem.sample.count) < _LONG
     for left in range(_ROUNDS if brief else 1, 0, -1):
         tilt = expected(point := search.best.x[0])
         if brief and left == 1:
-            steps = _steps_inside(search)
-            changes = np.array([expected(point + step) - tilt for step in steps])
+            steps, here = _steps_inside(search), variances(point)
+            changes, nearby = zip(
+                *((expected(at) - tilt, variances(at)) for at in point + steps), strict=True
+            )
             drift = np.linalg.lstsq(steps, np.nan_to_num(changes))[0].T
+            flattening = np.clip(np.nan_to_num(np.max(nearby, 0) / here), 1, _FLATTEST) ** 0.5
         if not (share := _tilted(search, top, tilt)):
             break
-    return Correction(share * drift, share)
+    return Correction(share * drift, share, flattening)

@@ -13,6 +13,7 @@ from jaxgarch.estimation.covariance import held_inverse, released_inverse
 from jaxgarch.estimation.influence import daily, newey_west
 from jaxgarch.estimation.landscape import Margins
 from jaxgarch.estimation.optimality import Optimality, diagonal
+from jaxgarch.estimation.pooled.correction import Correction
 from jaxgarch.estimation.pooled.profile import Members
 from jaxgarch.models.process import Process, Sample
 from jaxgarch.numerics.trees import take
@@ -51,21 +52,26 @@ def _response(optimality: Optimality) -> np.ndarray:
     return scale[:, :, None] * bread * scale[:, None]
 
 
-def _shared_errors(scores: np.ndarray, response: np.ndarray, drift: np.ndarray) -> np.ndarray:
+def _shared_errors(scores: np.ndarray, response: np.ndarray, correction: Correction) -> np.ndarray:
     """Each date's part in the shared estimates' error.
 
-    The correction for bias moves with the estimates by ``drift``, which enlarges an error, and is
-    not allowed to lessen one. A few wild dates make up most of the squares, so each error is also
-    widened as for a t law with Satterthwaite's degrees of freedom.
+    The correction for bias moves with the estimates, which may enlarge an error but not lessen
+    it. A few wild dates make up most of the squares, so each error is widened as for a t law with
+    Satterthwaite's degrees of freedom. And an estimate that is too persistent looks too precise,
+    so the error is that of the flattest point close by.
     """
     from scipy.special import ndtri, stdtrit
 
-    feedback = np.nan_to_num(response @ drift)
+    feedback = np.nan_to_num(response @ correction.drift)
     feedback /= max(np.abs(np.linalg.eigvals(feedback)).max() / _STRONGEST, 1)
     plain = scores @ response
-    errors = plain @ np.linalg.inv(np.eye(len(drift)) - feedback).T
+    errors = plain @ np.linalg.inv(np.eye(len(response)) - feedback).T
     squares = (errors**2).sum(0)
-    widths = stdtrit(np.maximum(2 * squares**2 / (errors**4).sum(0), _FEWEST), 0.975) / ndtri(0.975)
+    widths = (
+        stdtrit(np.maximum(2 * squares**2 / (errors**4).sum(0), _FEWEST), 0.975)
+        / ndtri(0.975)
+        * correction.flattening
+    )
     return errors * np.nan_to_num(widths * np.sqrt(np.maximum((plain**2).sum(0) / squares, 1)))
 
 
@@ -73,7 +79,7 @@ def covariances(
     margins: Margins,
     members: Members,
     whole: Optimality,
-    drift: np.ndarray,
+    correction: Correction,
     dates: Sequence[np.ndarray],
     kind: str,
 ) -> np.ndarray:
@@ -83,7 +89,7 @@ def covariances(
     for places, own, moves in zip(dates, scores, members.moves, strict=True):
         summed[places] += own[:, :-1] @ moves
     common, responses = (
-        _shared_errors(summed, _response(whole)[0], drift),
+        _shared_errors(summed, _response(whole)[0], correction),
         _response(members.point.optimality),
     )
 

@@ -168,17 +168,17 @@ def _shared_notes(
 
 def _solutions(pool: Pool, search: PooledSearch, seed: int) -> list[Solution]:
     profile, starts = search.landscape, int(search.counts.tried[0])
-    drift, share = correct(search, pool.settings.initial_variance, seed)
+    correction = correct(search, pool.settings.initial_variance, seed)
     members = profile.members(search.best.x[0])
     whole, status = search.best.optimality, Status(search.status[0])
     spread = covariances(
-        profile.margins, members, whole, drift, pool.dates, pool.settings.covariance
+        profile.margins, members, whole, correction, pool.dates, pool.settings.covariance
     )
     pinned, flat = np.zeros((2, len(pool.shared)), bool)
     pinned[pool.shared] = whole.pinned[0]
     flat[pool.shared] = (whole.axes[0][:, whole.curvatures[0] < 1e-9] ** 2).sum(1) > 1e-6
     ratios = np.abs(members.point.at.theta[0]) / np.sqrt(diagonal(spread)[0])
-    notes = _shared_notes(pool, search, pinned, ratios, share)
+    notes = _shared_notes(pool, search, pinned, ratios, correction.share)
     if status:
         notes = (
             "Not converged: the shared parameters reached no checked maximum. Share others, or "

@@ -18,10 +18,13 @@ from jaxgarch.models.volatility.aparch import DELTA, GAMMA_LIMIT, Power
 from jaxgarch.models.volatility.garch import CORNERS, OMEGA, USUAL
 from jaxgarch.models.volatility.ordered import Ordered
 from jaxgarch.models.volatility.recursion import State
+from jaxgarch.models.volatility.traits import Bound
 from jaxgarch.numerics.convolution import convolve
 from jaxgarch.numerics.elementary import power
 
 TRUNCATION = 1000  # lags, as in arch and in Baillie, Bollerslev and Mikkelsen
+_LIMIT = 0.9999  # of phi and beta
+_TINY = 1e-18  # a weight that is lost in rounding
 
 
 def fractional_weights(d: Array, count: int) -> Array:
@@ -42,7 +45,8 @@ class FIGARCH(Ordered):
     sequential = False
     long_memory = True
     reverts = False
-    news_labels = bounded = ()
+    news_labels = ()
+    bounded = ("d", "beta", "phi")
 
     def __post_init__(self) -> None:
         if not all(isinstance(n, Integral) and n in (0, 1) for n in (self.p, self.q)):
@@ -54,8 +58,8 @@ class FIGARCH(Ordered):
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
-        phi = (Parameter("phi", 0.2, 0.0, 0.9999),) * self.p
-        beta = (Parameter("beta", 0.5, 0.0, 0.9999),) * self.q
+        phi = (Parameter("phi", 0.2, 0.0, _LIMIT),) * self.p
+        beta = (Parameter("beta", 0.5, 0.0, _LIMIT),) * self.q
         return OMEGA, *phi, Parameter("d", 0.4, 0.0, 1.0), *beta
 
     @property
@@ -123,6 +127,18 @@ class FIGARCH(Ordered):
         # No negative weight: exact, and wider than the usual sufficient conditions.
         later = (params.weights * np.arange(1, TRUNCATION + 1))[2:].min()
         return {"an ARCH weight is 0": jnp.append(params.weights[:2], later)}
+
+    def room(self, name: str, i: int, params: Params, law: Distribution) -> tuple[Bound, Bound]:
+        """Every weight is linear in phi, and none is negative where phi equals beta."""
+        if name != "phi":
+            return 0.0, 1.0 if name == "d" else _LIMIT if self.p else jnp.minimum(params.d, _LIMIT)
+        base, one = (self.prepare(params.replace(phi=phi)).weights for phi in (0.0, 1.0))
+        slopes = one - base
+        rising, falling = slopes > _TINY, slopes < -_TINY
+        zeros = -base / jnp.where(rising | falling, slopes, 1.0)
+        return jnp.max(zeros, initial=0.0, where=rising), jnp.min(
+            zeros, initial=_LIMIT, where=falling
+        )
 
     def long_run(self, params: Params, law: Distribution) -> Array:
         return jnp.asarray(jnp.inf)
