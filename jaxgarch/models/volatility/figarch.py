@@ -24,7 +24,7 @@ from jaxgarch.numerics.elementary import power
 
 TRUNCATION = 1000  # lags, as in arch and in Baillie, Bollerslev and Mikkelsen
 _LIMIT = 0.9999  # of phi and beta
-_TINY = 1e-18  # a weight that is lost in rounding
+_TINY = 1e-12  # a weight that adds nothing to a variance
 
 
 def fractional_weights(d: Array, count: int) -> Array:
