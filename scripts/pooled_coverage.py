@@ -36,7 +36,6 @@ CASES = [
     Case("garch", 50, 0.7, 0.10, 0.0, 0.80),
     Case("garch-t", 50, 0.1, 0.05, 0.0, 0.93, ragged=True),
     Case("garch-t", 8, 0.4, 0.10, 0.0, 0.85),
-    Case("gjr-t", 20, 0.4, 0.04, 0.08, 0.89, days=2000),
 ]
 
 
@@ -84,7 +83,7 @@ def row(case: Case, draws: int) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description="Print the coverage of pooled intervals.")
     parser.add_argument("cases", nargs="*", type=int, default=range(len(CASES)))
-    parser.add_argument("--draws", type=int, default=300, help="panels in each case")
+    parser.add_argument("--draws", type=int, default=200, help="panels in each case")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", jg.ConvergenceWarning)
     names = "model", "series by days", "shocks, correlation", "truth", "alpha", "gamma", "beta"

@@ -72,27 +72,30 @@ def _at(step: Step[Tree], params: Tree, states: Array, inputs: Array) -> tuple[A
     return jax.jvp(lambda s: steps(params, s, inputs), (states,), (jnp.ones_like(states),))
 
 
-def recurrence(step: Step[Tree], affine: bool, params: Tree, first: Array, inputs: Array) -> Array:
-    """s[0] = first and s[t + 1] = step(params, s[t], inputs[t]), which may be ``affine`` in s."""
-    # A derivative rule sees only arguments, so weights that the step closes over become such.
+def closing_recurrence(
+    step: Step[Tree], affine: bool, params: Tree, first: Array, inputs: Array
+) -> Array:
+    """``recurrence``, for a step that may close over weights. That costs one more trace."""
+    # A derivative rule sees only arguments, so those weights become such.
     closed, weights = jax.closure_convert(step, params, first, inputs[0])
-    return _recurrence(
+    return recurrence(
         lambda own, *day: closed(own[0], *day, *own[1]), affine, (params, weights), first, inputs
     )
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0, 1))
-def _recurrence(step: Step[Tree], affine: bool, params: Tree, first: Array, inputs: Array) -> Array:
+def recurrence(step: Step[Tree], affine: bool, params: Tree, first: Array, inputs: Array) -> Array:
+    """s[0] = first and s[t + 1] = step(params, s[t], inputs[t]), which may be ``affine`` in s."""
     if affine:
         pushes, slopes = _at(step, params, jnp.zeros_like(inputs), inputs)
         return linear_recurrence(first, slopes, pushes)
     return lax.scan(lambda s, row: (step(params, s, row), s), first, inputs, unroll=unrolled(2))[1]
 
 
-@_recurrence.defjvp
+@recurrence.defjvp
 def _tangents(step: Step, affine: bool, primals: tuple, tangents: tuple) -> tuple[Array, Array]:
     """Once the states are known, the steps are differentiated side by side, in SIMD lanes."""
     (params, _, inputs), (d_params, d_first, d_inputs) = primals, tangents
-    states, steps = _recurrence(step, affine, *primals), jax.vmap(step, (None, 0, 0))
+    states, steps = recurrence(step, affine, *primals), jax.vmap(step, (None, 0, 0))
     pushes = jax.jvp(lambda p, i: steps(p, states, i), (params, inputs), (d_params, d_inputs))[1]
     return states, linear_recurrence(d_first, _at(step, params, states, inputs)[1], pushes)

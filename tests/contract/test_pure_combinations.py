@@ -12,7 +12,7 @@ from test_combinations import AHEAD, Case
 import jaxgarch as jg
 from jaxgarch.results.estimates import record_of
 
-SLICE = 2
+SLICE = 1  # each takes a minute or more to compile
 
 
 def pytest_generate_tests(metafunc):

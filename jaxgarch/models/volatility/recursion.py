@@ -16,7 +16,7 @@ from jaxgarch.common.errors import InputError
 from jaxgarch.common.parts import Params
 from jaxgarch.distributions import Distribution
 from jaxgarch.models.volatility.traits import Traits
-from jaxgarch.numerics.recurrence import affine_scan, recurrence
+from jaxgarch.numerics.recurrence import affine_scan, closing_recurrence, recurrence
 from jaxgarch.numerics.trees import least_at
 
 Average = Callable[[Array], Array]
@@ -164,9 +164,12 @@ class Recursion(Traits):
             return self.advance(params, State(level, empty), shock).level
 
         if shifts is None and _is_scalar(first) and isinstance(first.level, Array):
-            levels = recurrence(next_level, self.affine, params, first.level, shocks)
+            ours = type(self).__module__.startswith("jaxgarch.")
+            run = recurrence if ours else closing_recurrence
+            levels = run(next_level, self.affine, params, first.level, shocks)
         elif self.affine:
             levels = affine_scan(day, first, (shocks, shifts))
         else:
             levels = lax.scan(day, first, (shocks, shifts))[1]
-        return jax.vmap(partial(self.variance, params))(levels)
+        variances = partial(self.variance, params)
+        return variances(levels) if _is_scalar(first.level) else jax.vmap(variances)(levels)
