@@ -14,6 +14,7 @@ from functools import cache
 from itertools import product
 from pathlib import Path
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -26,7 +27,7 @@ import jaxgarch as jg
 
 NO_DATA = {
     *("ConvergenceWarning", "DataWarning", "InputError"),
-    *("Distribution", "Law", "Parameter", "Params", "Volatility"),
+    *("Distribution", "Law", "Parameter", "Params", "Status", "Volatility"),
     *("data", "sample_prices", "sample_returns", "simulate", "warm"),
 }
 OF_PORTFOLIOS = {"fit_multivariate", "MultivariateFit"}  # in test_untidy_portfolios.py
@@ -414,6 +415,25 @@ def report(m):
     counts = re.findall(r"value at risk on (\d+) of", page)
     assert bool(counts) == (len(returns) >= 500)
     return {"exceptions": [*map(int, counts)]}
+
+
+@tries("fit_pooled")
+def pooled(m):
+    """The second series is the first one's earlier days, so their scores meet only by date."""
+    fits = jg.fit_pooled({"a": m.returns, "b": before_last(m.returns, 60).dropna()})
+    assert fits["a"].value_at_risk() == pytest.approx(check_garch(fits["a"], m.returns))
+    return estimates(fits["a"], m) | {"errors": fits["a"].std_err / [m.unit, m.unit**2, 1, 1]}
+
+
+@tries("pure", "Pure")
+def pure_functions(m):
+    core, fit = jg.pure(), jg.fit(m.returns)
+    with jax.enable_x64():
+        params = core.params_of(fit)
+        risk = float(core.value_at_risk(params, m.returns))
+        variance = np.asarray(core.filter(params, m.returns).variance)[m.returns.notna()]
+    assert risk == pytest.approx(check_garch(fit, m.returns))
+    return {"risk": (risk + m.shift) / m.unit, "variance": variance / m.unit**2}
 
 
 # The contract
