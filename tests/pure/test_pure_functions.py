@@ -80,11 +80,16 @@ def test_the_derivative_of_var_through_the_estimates_is_that_of_refits(name, sp5
     y = next(y for y in windows if {"kink", "bound,"} & set(jg.fit(y, name).message.split()))
     slopes = jax.jit(jax.grad(lambda y: core.value_at_risk(core.estimate(y)[0], y, 0.01)))(y)
     nearest = np.abs(jg.fit(y, name).resid.to_numpy()).argmin()
-    # A refit finds a kink to 1e-6, so steps are long; but a long one would move the kink away.
-    for day, size in ((3, 0.01), (500, 0.01), (998, 0.01), (999, 0.01), (nearest, 1e-4)):
-        step = size * (np.arange(1000) == day)
-        up, down = (jg.fit(y + move, name).value_at_risk(0.01) for move in (step, -step))
-        assert slopes[day] == pytest.approx((up - down) / (2 * size), rel=0.02, abs=2e-4)
+
+    def refitted(y):
+        """A search finds a kink only to about 1e-5, so there the mean is put on it exactly."""
+        return jg.fit(y, name, fixed={"mu": y[nearest]} if name == "egarch" else None)
+
+    assert refitted(y).loglikelihood >= jg.fit(y, name).loglikelihood - 1e-9
+    for day in (3, 500, 998, 999, nearest):
+        step = 1e-4 * (np.arange(1000) == day)
+        up, down = (refitted(y + move).value_at_risk(0.01) for move in (step, -step))
+        assert slopes[day] == pytest.approx((up - down) / 2e-4, rel=0.02, abs=2e-4)
 
 
 @pytest.mark.slow
