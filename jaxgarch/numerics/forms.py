@@ -14,14 +14,19 @@ _optimized: ContextVar[bool] = ContextVar("optimized", default=True)
 
 
 @contextmanager
-def traced_for(platform: str, optimized: bool) -> Iterator[None]:
+def traced_for(target: str, optimized: bool) -> Iterator[None]:
     """Trace only the forms that suit this program."""
-    tokens = _platform.set(platform), _optimized.set(optimized)
+    tokens = _platform.set(target), _optimized.set(optimized)
     try:
         yield
     finally:
         _platform.reset(tokens[0])
         _optimized.reset(tokens[1])
+
+
+def platform() -> str | None:
+    """None in a user's own trace, where it is not known yet."""
+    return _platform.get()
 
 
 def uses_simd() -> bool:
@@ -35,10 +40,10 @@ def unrolled(steps: int) -> int:
 
 
 def either(on_cpu: Callable[[], Tree], elsewhere: Callable[[], Tree]) -> Tree:
-    """In a user's own trace the platform is not known yet, so that holds both."""
-    if (platform := _platform.get()) is None:
+    """A trace that does not know its platform holds both."""
+    if platform() is None:
         return lax.platform_dependent(cpu=on_cpu, default=elsewhere)
-    return on_cpu() if platform == "cpu" else elsewhere()
+    return on_cpu() if platform() == "cpu" else elsewhere()
 
 
 def brief_loop(turns: int, body: Callable[[Array | int, Tree], Tree], first: Tree) -> Tree:

@@ -11,7 +11,7 @@ from jaxgarch.numerics.trees import Tree
 # Operations that XLA can only run as library calls, which a native function may not make.
 _LIBRARY = (
     *("fft", "sort", "top_k", "scatter", "conv_general", "ffi", "callback", "debug", "threefry"),
-    *("cholesky", "triangular", "tridiagonal", "eig", "svd", "geqrf", "schur", "random"),
+    *("cholesky", "triangular", "tridiagonal", "eig", "svd", "geqrf", "schur", "random", "sealed"),
 )
 
 

@@ -1,6 +1,7 @@
 """Work that JAX's transformations must not look into: a search, or a call to LAPACK."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -8,7 +9,8 @@ import numpy as np
 from jax import Array, lax
 from jax.custom_batching import custom_vmap
 
-from jaxgarch.numerics.forms import either
+from jaxgarch.numerics.forms import platform
+from jaxgarch.numerics.sealed import Flat, Sealed
 from jaxgarch.numerics.trees import Tree
 
 
@@ -34,6 +36,31 @@ def _zero_tangent(value: Array) -> Array | np.ndarray:
     return np.zeros(value.shape, jax.dtypes.float0)
 
 
+def _in_turn(function: Flat, batched: list[bool], *stacks: Array) -> Sequence[Array]:
+    def one(rows: list[Array | None]) -> Sequence[Array]:
+        return function(*(s if row is None else row for s, row in zip(stacks, rows, strict=True)))
+
+    return lax.map(one, [s if each else None for s, each in zip(stacks, batched, strict=True)])
+
+
+def _mappable(function: Flat, forms: Sealed) -> Flat:
+    """Under ``vmap`` only the form for the platform is traced: the other takes a third as long."""
+    single = custom_vmap(function)
+
+    @single.def_vmap
+    def mapped(size: int, batched: list[bool], *stacks: Array) -> tuple[Sequence[Array], list]:
+        many = Sealed(
+            partial(_in_turn, forms.on_cpu, batched),
+            jax.vmap(forms.elsewhere, tuple(0 if each else None for each in batched)),
+            [jax.ShapeDtypeStruct((size, *each.shape), each.dtype) for each in forms.outputs],
+            forms.wide,
+        )
+        known = {None: many, "cpu": many.on_cpu}.get(platform(), many.elsewhere)
+        return _mappable(known, many)(*stacks), [True] * len(many.outputs)
+
+    return single
+
+
 def opaque(function: Callable[..., Tree], *arguments: object) -> Tree:
     """``function(*arguments)`` with no derivative, and on a CPU in turn under ``vmap``.
 
@@ -41,19 +68,12 @@ def opaque(function: Callable[..., Tree], *arguments: object) -> Tree:
     for one another for ever.
     """
     run, arrays = closed(function, *arguments)
-    single = custom_vmap(run)
 
-    @single.def_vmap
-    def mapped(size: int, batched: list[bool], *stacks: Array) -> tuple[Tree, object]:
-        def one(rows: list[Array | None]) -> Tree:
-            return run(*(s if row is None else row for s, row in zip(stacks, rows, strict=True)))
+    def flat(*arrays: Array) -> list[Array]:
+        return jax.tree.leaves(run(*arrays))
 
-        def many(rows: list[Array | None]) -> Tree:
-            return either(lambda: lax.map(one, rows), lambda: jax.vmap(one)(rows))
-
-        found = many([s if each else None for s, each in zip(stacks, batched, strict=True)])
-        return found, jax.tree.map(lambda _: True, found)
-
+    outputs, structure = jax.tree.flatten(jax.eval_shape(run, *arrays))
+    single = _mappable(flat, Sealed(flat, flat, outputs, jnp.result_type(float) == np.float64))
     constant = jax.custom_jvp(lambda *arrays: single(*arrays))
 
     @constant.defjvp
@@ -61,4 +81,4 @@ def opaque(function: Callable[..., Tree], *arguments: object) -> Tree:
         found = constant(*primals)
         return found, jax.tree.map(_zero_tangent, found)
 
-    return constant(*arrays)
+    return jax.tree.unflatten(structure, constant(*arrays))

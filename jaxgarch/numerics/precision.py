@@ -5,33 +5,17 @@ then holds. So the function is sealed in one operation, which does each of those
 """
 
 from collections.abc import Callable, Sequence
-from functools import partial
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.custom_batching import custom_vmap
-from jax.extend.core import ClosedJaxpr, Primitive, jaxpr_as_fun
-from jax.interpreters import mlir
+from jax.extend.core import jaxpr_as_fun
 
 from jaxgarch.numerics import settings
 from jaxgarch.numerics.opaque import closed
+from jaxgarch.numerics.sealed import Flat, Sealed
 from jaxgarch.numerics.trees import Tree
-
-Flat = Callable[..., Sequence[Array]]
-
-
-def _lowered(context: mlir.LoweringRuleContext, *values: object, body: Callable) -> object:
-    with settings.tracing():
-        return mlir.lower_fun(jaxpr_as_fun(body()), multiple_results=True)(context, *values)
-
-
-# Its body is behind a call, so that no pass of JAX's finds a program among the parameters.
-_seal = Primitive("jaxgarch_float64")
-_seal.multiple_results = True
-_seal.def_abstract_eval(lambda *_, body: body().out_avals)
-_seal.def_impl(lambda *arrays, body: jax.jit(partial(_seal.bind, body=body))(*arrays))
-mlir.register_lowering(_seal, _lowered)  # type: ignore[arg-type]
 
 
 def _sealed(function: Flat, *arrays: Array) -> Sequence[Array]:
@@ -41,8 +25,9 @@ def _sealed(function: Flat, *arrays: Array) -> Sequence[Array]:
     def call(*arrays: Array) -> Sequence[Array]:
         shapes = [jax.ShapeDtypeStruct(jnp.shape(a), jax.typeof(a).dtype) for a in arrays]
         with settings.tracing():
-            program: ClosedJaxpr = jax.make_jaxpr(function)(*shapes)
-        return list(_seal.bind(*arrays, body=lambda: program))
+            program, outputs = jax.make_jaxpr(function, return_shape=True)(*shapes)
+        run = jaxpr_as_fun(program)
+        return Sealed(run, run, outputs, wide=True)(*arrays)
 
     @call.def_vmap
     def mapped(size: int, batched: list[bool], *stacks: Array) -> tuple[Sequence[Array], list]:

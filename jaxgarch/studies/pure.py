@@ -14,6 +14,7 @@ from jax import Array
 from numpy.typing import ArrayLike
 
 from jaxgarch.common.errors import InputError
+from jaxgarch.common.interpreter import briskly
 from jaxgarch.common.seeds import Seed, as_seed, is_key
 from jaxgarch.core import free as maps
 from jaxgarch.core import functions, simulation
@@ -61,7 +62,7 @@ def _run(
         # A user's part may have been edited, or close over other weights, so it is traced anew.
         fresh = jax.jit(partial(function, *static)) if editable else _compiled(function, *static)
         with settings.usual_promotion(), jax.default_matmul_precision("highest"):
-            return fresh(*arrays)
+            return briskly(lambda: fresh(*arrays))
 
     if wide:
         return call(*arrays)

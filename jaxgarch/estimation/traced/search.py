@@ -20,13 +20,11 @@ from jax import Array, lax
 
 from jaxgarch.core.filtering import only_if
 from jaxgarch.estimation import kinks, newton, rules, signs
-from jaxgarch.estimation.landscape import EXACT
 from jaxgarch.estimation.problem import Problem, starting_points
 from jaxgarch.estimation.search import SAME, TRIES, Candidates, is_better
 from jaxgarch.estimation.status import Status
 from jaxgarch.estimation.traced.series import Climb, OneSeries, Programs
 from jaxgarch.models.process import Process
-from jaxgarch.numerics.newton import Terms
 from jaxgarch.numerics.trees import Tensor, least_at, take
 
 _ROUNDS = 20  # of descending and checking, before a point counts as stalled
@@ -145,8 +143,7 @@ def _unsearched(series: OneSeries, starts: int) -> Best:
     def point() -> Candidates:
         if not newton.suits(series.process):
             return series.examine(x, run.curvature(x, problem))
-        terms = Terms(x, jnp.asarray(newton.BUDGET), jnp.asarray(EXACT), x[0] > 0, x)
-        return series.examine(x, run.newton(x, terms, problem).at)
+        return series.examine(x, series.by_newton(x, x > 0, x[0] > 0, x).at)
 
     nothing = jax.tree.map(jnp.zeros_like, jax.eval_shape(point))
     nothing = nothing._replace(at=nothing.at._replace(value=jnp.full(1, jnp.inf)))

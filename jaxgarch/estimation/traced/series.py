@@ -102,11 +102,15 @@ class OneSeries:
     def scores(self, points: np.ndarray) -> np.ndarray:
         return self.run.values(points[0], take(self.problem, 0))[None]
 
+    def by_newton(self, x: Array, held: Array, near: Array, rival: Array) -> programs.Descent:
+        free = jnp.where(held, 0.0, jnp.ones(len(x)))
+        terms = Terms(free, jnp.asarray(newton.BUDGET), jnp.asarray(EXACT), near, rival)
+        return self.run.newton(x, terms, take(self.problem, 0))._replace(done=jnp.ones((), bool))
+
     def descend(self, climb: Climb, rival: Array) -> programs.Descent:
         x, held, gain, problem = climb.x, climb.held, jnp.asarray(EXACT), take(self.problem, 0)
         if newton.suits(self.process):
-            terms = Terms(1.0 - held, jnp.asarray(newton.BUDGET), gain, climb.near, rival)
-            return self.run.newton(x, terms, problem)._replace(done=jnp.ones((), bool))
+            return self.by_newton(x, held, climb.near, rival)
         at, mask = climb.point.at, held[None]
         exact = from_hessian(self.run.optimality(x[None], at, mask))
         inverse = jnp.where(climb.near, exact, from_scores(at.outer, mask))[0]
