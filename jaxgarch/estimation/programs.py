@@ -37,19 +37,25 @@ def priced(value: Tensor, violation: Tensor) -> Tensor:
     return value + _INFEASIBLE * library(value).maximum(violation - 1e-9, 0)
 
 
+def slack_of(process: Process, params: Params, problem: Problem[Array]) -> Array:
+    return flatten(constraints_at(process, params, problem)) - MARGIN
+
+
 def slack_at(process: Process, x: Array, problem: Problem[Array]) -> tuple[Array, Array]:
     """The constraints' values and their Jacobian."""
 
     def slack(x: Array) -> tuple[Array, Array]:
-        params = parameters_at(process, x, problem)
-        return (flatten(constraints_at(process, params, problem)) - MARGIN,) * 2
+        return (slack_of(process, parameters_at(process, x, problem), problem),) * 2
 
     return jax.jacfwd(slack, has_aux=True)(x)[::-1]
 
 
-def objective(process: Process, x: Array, problem: Problem[Array]) -> Array:
-    params = parameters_at(process, x, problem)
+def cost_of(process: Process, params: Params, problem: Problem[Array]) -> Array:
     return process.cost(params) - process.evaluate(params, problem.sample).terms.sum()
+
+
+def objective(process: Process, x: Array, problem: Problem[Array]) -> Array:
+    return cost_of(process, parameters_at(process, x, problem), problem)
 
 
 def descent(

@@ -1,6 +1,7 @@
 """The pure functions, under jit and vmap, against the fits of the contract over combinations."""
 
 import random
+from functools import partial
 
 import jax
 import numpy as np
@@ -12,7 +13,13 @@ from test_combinations import AHEAD, Case
 import jaxgarch as jg
 from jaxgarch.results.estimates import record_of
 
-SLICE = 1  # each takes a minute or more to compile
+SLICE = 1  # each takes half a minute or more to compile
+# All the cases take a third of the time so. The slice is compiled as a user's program is.
+HASTY = {
+    "xla_backend_optimization_level": 0,
+    "xla_cpu_use_fusion_emitters": False,
+    "xla_cpu_parallel_codegen_split_count": 1,
+}
 
 
 def pytest_generate_tests(metafunc):
@@ -21,15 +28,21 @@ def pytest_generate_tests(metafunc):
     metafunc.parametrize("features", cases, ids=",".join)
 
 
-def mapped(function, *arguments):
-    """Of the second row of a batch of two."""
-    found = jax.jit(jax.vmap(function))(*jax.tree.map(lambda a: np.stack([a, a]), arguments))
+def second_of_two(options, function, *arguments):
+    program = jax.jit(jax.vmap(function), compiler_options=options)
+    found = program(*jax.tree.map(lambda a: np.stack([a, a]), arguments))
     return jax.tree.map(lambda rows: np.asarray(rows[1]), found)
+
+
+@pytest.fixture
+def mapped(request):
+    yield partial(second_of_two, HASTY if request.config.getoption("--every-pair") else None)
+    jax.clear_caches()  # a process can map only so many programs
 
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Past one step")
-def test_pure_functions_give_the_fit_s_numbers(features):
+def test_pure_functions_give_the_fit_s_numbers(features, mapped):
     # These two are options of `fit` alone.
     case = Case(tuple(name for name in features if name not in ("fixed", "two-step")))
     fit, rows = case.fit(), slice(case.window)
@@ -56,7 +69,7 @@ def test_pure_functions_give_the_fit_s_numbers(features):
         params = core.params_of(fit)
         value, days, forecast, var, es, covariance, back = mapped(figures, params, y, given)
         estimates, converged = mapped(lambda y, given: core.estimate(y, **given), y, given)
-        reached = float(core.loglikelihood(estimates, y, **given))
+        reached = float(mapped(lambda *a: core.loglikelihood(*a[:2], **a[2]), estimates, y, given))
 
     assert value == pytest.approx(fit.loglikelihood, abs=1e-6)
     assert days.terms.sum() == pytest.approx(fit.loglikelihood, abs=1e-6)

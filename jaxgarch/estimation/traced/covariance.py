@@ -6,17 +6,16 @@
 from __future__ import annotations
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from jaxgarch.estimation import errors, programs
 from jaxgarch.estimation.leverage import effects, leverage_of
-from jaxgarch.estimation.problem import (
-    with_start,
-)
+from jaxgarch.estimation.problem import with_start
 from jaxgarch.estimation.search import Candidates
 from jaxgarch.estimation.traced.problem import problem_of
 from jaxgarch.estimation.traced.series import OneSeries, Programs
 from jaxgarch.models.process import Process, Sample
+from jaxgarch.models.volatility.abilities import Cusped
 from jaxgarch.numerics.trees import take
 
 
@@ -28,16 +27,20 @@ def covariance(process: Process, theta: Array, sample: Sample[Array]) -> Array:
     x = layout.inward(with_start(process, jnp.ones(len(layout)), theta, *units))
     run = Programs.of(process)
 
-    def examined(blunt: Array) -> tuple[OneSeries, Candidates]:
-        own = problem._replace(blunt=blunt)
-        series = OneSeries(process, take(own, None), run)
-        return series, series.examine(x, programs.curvature(process, x, own))
+    def series_at(blunt: Array) -> OneSeries:
+        return OneSeries(process, take(problem._replace(blunt=blunt), None), run)
 
-    series, point = examined(problem.blunt)
-    steep = errors.on_variance_cusp(series, point.at)
-    blunt = errors.BLUNT * problem.typical * steep[0]
-    if isinstance(steep, Array):  # and not plainly false
-        series, point = examined(blunt)
+    def examined(blunt: Array, _: None) -> tuple[Array, Candidates]:
+        series = series_at(blunt)
+        point = series.examine(x, programs.curvature(process, x, take(series.problem, 0)))
+        steep = (blunt > 0) | errors.on_variance_cusp(series, point.at)[0]
+        return errors.BLUNT * problem.typical * steep, point
+
+    # A second pass is blunted if the first shows a cusp. As a loop, it is compiled once.
+    blunt, points = lax.scan(
+        examined, problem.blunt, length=1 + isinstance(process.volatility, Cusped)
+    )
+    series, point = series_at(blunt), take(points, -1)
     sparse, thetas = None, theta[None]
     if process.model.x or process.model.x_variance:
         sparse = leverage_of(

@@ -12,12 +12,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxgarch.common.parts import Params
 from jaxgarch.estimation import programs, rules
 from jaxgarch.estimation.curvature import Curvature
 from jaxgarch.estimation.problem import (
     Problem,
-    constraints_at,
-    flatten,
     parameters_at,
     returns_needed,
 )
@@ -35,8 +34,8 @@ _RIDGE = 1e-12  # for directions that are flat, and constraints that repeat one 
 _ON_KINK = 1e-4  # the size of a residual that is taken to be held at 0
 
 
-def _residuals(process: Process, x: Array, problem: Problem[Array]) -> Array:
-    days = process.evaluate(parameters_at(process, x, problem), problem.sample).days
+def _residuals(process: Process, params: Params, problem: Problem[Array]) -> Array:
+    days = process.evaluate(params, problem.sample).days
     return ((problem.sample.returns[:, None] - days.means) * lax.rsqrt(days.variances)).ravel()
 
 
@@ -53,28 +52,29 @@ def _following(process: Process, point: Candidates, problem: Problem[Array]) -> 
     blocked = ((reach @ optimality.free) ** 2).sum(1) <= 1e-12 * (reach**2).sum(1)
     binding = optimality.active[2 * size :] & blocked
 
-    def nearest() -> tuple[Array, Array]:
-        seen = problem.sample.observed.repeat(process.regimes)
-        sizes, days = lax.top_k(
-            -jnp.where(seen, jnp.abs(_residuals(process, x, problem)), 1), kinks
-        )
-        return days, (sizes > -_ON_KINK) & ~optimality.optimal
+    def residuals(x: Array) -> Array:
+        return _residuals(process, parameters_at(process, x, problem), problem)
 
-    days, held = opaque(nearest) if kinks else (np.zeros(0, int), np.zeros(0, bool))
-    binding = jnp.append(binding, held)
+    def nearest() -> tuple[Array, Array, Array]:
+        seen, (z, back) = problem.sample.observed.repeat(process.regimes), jax.vjp(residuals, x)
+        sizes, days = lax.top_k(-jnp.where(seen, jnp.abs(z), 1), kinks)
+        [slopes] = lax.map(back, jax.nn.one_hot(days, len(z), dtype=z.dtype))
+        return days, (sizes > -_ON_KINK) & ~optimality.optimal, slopes
 
-    def rooms(x: Array) -> Array:
-        slack = flatten(constraints_at(process, parameters_at(process, x, problem), problem))
-        return jnp.append(slack, _residuals(process, x, problem)[days]) if kinks else slack
+    if kinks:
+        days, held, slopes = opaque(nearest)
+        binding, reach = jnp.append(binding, held), jnp.vstack([reach, slopes * scale])
 
     def balance() -> Array:
-        normals = jnp.where(binding[:, None] & ~still, jax.jacfwd(rooms)(x) * scale, 0.0)
+        normals = jnp.where(binding[:, None] & ~still, reach, 0.0)
         return gram_inverse((normals @ normals.T)[None])[0] @ normals @ (at.gradient * scale)
 
     def equations(unknowns: Array) -> Array:
         def lagrangian(x: Array) -> tuple[Array, Array]:
-            room = jnp.where(binding, rooms(x), 0.0)
-            return programs.objective(process, x, problem) - room @ unknowns[size:], room
+            room = programs.slack_of(process, params := parameters_at(process, x, problem), problem)
+            room = jnp.append(room, _residuals(process, params, problem)[days]) if kinks else room
+            room = jnp.where(binding, room, 0.0)
+            return programs.cost_of(process, params, problem) - room @ unknowns[size:], room
 
         gradient, room = jax.grad(lagrangian, has_aux=True)(x + scale * unknowns[:size])
         own = jnp.where(still, unknowns[:size], gradient * scale)

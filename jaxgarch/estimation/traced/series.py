@@ -19,13 +19,14 @@ from jaxgarch.estimation import newton, programs
 from jaxgarch.estimation.curvature import Curvature, smoothed
 from jaxgarch.estimation.landscape import EXACT
 from jaxgarch.estimation.optimality import Optimality, check_optimality, from_hessian, from_scores
-from jaxgarch.estimation.problem import Problem
+from jaxgarch.estimation.problem import Problem, parameters_at
 from jaxgarch.estimation.quasi_newton import budget_of
 from jaxgarch.estimation.search import Candidates, classified
 from jaxgarch.estimation.soundness import unsoundness
 from jaxgarch.estimation.stability import is_stable
 from jaxgarch.models.model import lawless
 from jaxgarch.models.process import Process
+from jaxgarch.numerics.backtracking import violation_of
 from jaxgarch.numerics.embedding import embedded
 from jaxgarch.numerics.newton import Terms
 from jaxgarch.numerics.trees import Tree, take
@@ -44,8 +45,9 @@ class Climb(NamedTuple):
 
 def _value(process: Process, x: Array, problem: Problem) -> Array:
     """As a descent gives it."""
-    violation = jnp.maximum(-programs.slack_at(process, x, problem)[0], 0).sum()
-    value = programs.priced(programs.objective(process, x, problem), violation)
+    params = parameters_at(process, x, problem)
+    violation = violation_of(programs.slack_of(process, params, problem))
+    value = programs.priced(programs.cost_of(process, params, problem), violation)
     return jnp.where(jnp.isnan(value), jnp.inf, value)
 
 
