@@ -89,10 +89,10 @@ def mean_gradient(
     shape = len(at.theta), margins.days + _BURN
     shocks = None if process.law.parameters else _shocks(margins, at.theta)
     directions, found = np.nan_to_num(at.theta_jacobian) @ members.moves, []
+    work = job(process, history, margins.days)
     for _ in range(min(max(round(_DAYS / days), 1), _MOST)):
         draws = rng.random(shape) if shocks is None else rng.choice(shocks, shape)
         noise = rng.standard_normal(shape) if process.measured else None
-        work = job(process, history, margins.days)
         drawn, scores = margins.runner.map(work, at.theta, draws, noise, problem.sample)
         if rule == "backcast":
             each = zip(np.nan_to_num(drawn.returns), drawn.regressors, drawn.count, strict=True)

@@ -14,7 +14,7 @@ from jaxgarch.engine.runner import Runner
 from jaxgarch.estimation.batch import failure, margins_of
 from jaxgarch.estimation.estimator import coordinates, solve
 from jaxgarch.estimation.landscape import Margins
-from jaxgarch.estimation.optimality import diagonal
+from jaxgarch.estimation.optimality import FLAT, diagonal
 from jaxgarch.estimation.outcome import ALL_GIVEN
 from jaxgarch.estimation.pooled.correction import correct
 from jaxgarch.estimation.pooled.errors import covariances
@@ -130,7 +130,7 @@ def sound_maximum(pool: Pool) -> tuple[PooledSearch | None, np.ndarray, dict[int
     return None, rows, failures
 
 
-def _alone(pool: Pool, search: PooledSearch, thetas: np.ndarray) -> list[Solution]:
+def _alone(pool: Pool, thetas: np.ndarray) -> list[Solution]:
     """Each series checked as any fit is, with the shared values fixed."""
     given = pool.settings.given(pool.process.layout.labels, len(thetas))
     each = Given(np.where(pool.shared, thetas[0], given.fixed), thetas)
@@ -176,7 +176,7 @@ def _solutions(pool: Pool, search: PooledSearch, seed: int) -> list[Solution]:
     )
     pinned, flat = np.zeros((2, len(pool.shared)), bool)
     pinned[pool.shared] = whole.pinned[0]
-    flat[pool.shared] = (whole.axes[0][:, whole.curvatures[0] < 1e-9] ** 2).sum(1) > 1e-6
+    flat[pool.shared] = (whole.axes[0][:, whole.curvatures[0] < FLAT] ** 2).sum(1) > 1e-6
     ratios = np.abs(members.point.at.theta[0]) / np.sqrt(diagonal(spread)[0])
     notes = _shared_notes(pool, search, pinned, ratios, correction.share)
     if status:
@@ -209,7 +209,7 @@ def _solutions(pool: Pool, search: PooledSearch, seed: int) -> list[Solution]:
         ~pool.shared & (pool.process.location | layout.mask("x_variance")),
         layout.derived,
     )
-    return [*map(joined, _alone(pool, search, members.point.at.theta), spread)]
+    return [*map(joined, _alone(pool, members.point.at.theta), spread)]
 
 
 def solve_pooled(pool: Pool, seed: int) -> list[Solution]:

@@ -21,7 +21,7 @@ from jaxgarch.core.free import from_free, to_free
 from jaxgarch.engine.jobs import job
 from jaxgarch.estimation.batch import failure
 from jaxgarch.estimation.pooled.estimator import Pool, sound_maximum
-from jaxgarch.estimation.problem import FEWEST, Observations, Problem, stack_problems
+from jaxgarch.estimation.problem import FEWEST, Observations, Problem
 from jaxgarch.estimation.status import Solution, Status
 from jaxgarch.models.model import process_of
 from jaxgarch.models.process import Process
@@ -81,9 +81,8 @@ class Trainer:
 
     def __init__(self, pool: Pool, optimizer: GradientTransformation) -> None:
         self.pool, self.optimizer = pool, optimizer
-        days = pool.margins.days
-        self.problem = stack_problems(pool.process, pool.series, pool.settings, days)
-        self.work = job(pool.process, _pass, days)
+        margins = pool.margins
+        self.problem, self.work = margins.problem, job(pool.process, _pass, margins.days)
         self.decayed = pool.process.layout.mask(
             *(p.name for p in pool.process.volatility.trained())
         )
