@@ -28,10 +28,14 @@ def pytest_generate_tests(metafunc):
     metafunc.parametrize("features", cases, ids=",".join)
 
 
-def second_of_two(options, function, *arguments):
+def second_of_two(options, function):
     program = jax.jit(jax.vmap(function), compiler_options=options)
-    found = program(*jax.tree.map(lambda a: np.stack([a, a]), arguments))
-    return jax.tree.map(lambda rows: np.asarray(rows[1]), found)
+
+    def call(*arguments):
+        found = program(*jax.tree.map(lambda a: np.stack([a, a]), arguments))
+        return jax.tree.map(lambda rows: np.asarray(rows[1]), found)
+
+    return call
 
 
 @pytest.fixture
@@ -53,6 +57,7 @@ def test_pure_functions_give_the_fit_s_numbers(features, mapped):
         future = case.future(days)
         return given | {name: jax.numpy.append(given[name], future[name]) for name in future}
 
+    @mapped
     def figures(params, y, given):
         free = core.to_free(params)
         return (
@@ -67,9 +72,9 @@ def test_pure_functions_give_the_fit_s_numbers(features, mapped):
 
     with jax.enable_x64():
         params = core.params_of(fit)
-        value, days, forecast, var, es, covariance, back = mapped(figures, params, y, given)
-        estimates, converged = mapped(lambda y, given: core.estimate(y, **given), y, given)
-        reached = float(mapped(lambda *a: core.loglikelihood(*a[:2], **a[2]), estimates, y, given))
+        value, days, forecast, var, es, covariance, back = figures(params, y, given)
+        estimates, converged = mapped(lambda y, given: core.estimate(y, **given))(y, given)
+        reached = figures(estimates, y, given)[0]
 
     assert value == pytest.approx(fit.loglikelihood, abs=1e-6)
     assert days.terms.sum() == pytest.approx(fit.loglikelihood, abs=1e-6)
