@@ -26,14 +26,13 @@ _DEAREST = (
     0.5  # log-likelihood for each series: some four times what a correction costs at 300 days
 )
 _FARTHEST = 3.0  # times the move that the curvature predicts
-_FLATTEST = 1.5  # the most that the variances close by may add, as a factor
 _SHARES = (1.0, 0.5, 0.25)  # of a correction, to try in turn
 
 
 class Correction(NamedTuple):
     drift: np.ndarray  # the expected gradient's derivative in the shared parameters
     share: float  # of it that was made
-    flattening: np.ndarray | float = 1.0  # the factor by which errors are larger close by
+    slopes: np.ndarray  # row i: the derivatives of the log of parameter i's standard error
 
 
 def _steps_inside(search: PooledSearch) -> np.ndarray:
@@ -78,9 +77,9 @@ def _tilted(search: PooledSearch, top: Candidates, tilt: np.ndarray) -> float:
 def correct(search: PooledSearch, rule: str | float, seed: int) -> Correction:
     """The search is left at the corrected point."""
     composite, top, size = search.landscape, search.best, search.best.x.size
-    margins, drift, share = composite.margins, np.zeros((size, size)), 0.0
+    margins, (drift, slopes), share = composite.margins, np.zeros((2, size, size)), 0.0
     if search.status[0] != Status.CONVERGED or not _is_plain(search):
-        return Correction(drift, share)
+        return Correction(drift, share, slopes)
 
     def expected(point: np.ndarray) -> np.ndarray:
         return mean_gradient(margins, composite.shared, composite.members(point), rule, seed)
@@ -89,7 +88,6 @@ def correct(search: PooledSearch, rule: str | float, seed: int) -> Correction:
         members = composite.members(point)
         return np.linalg.pinv(np.nan_to_num(members.total(members.point.at.outer))).diagonal()
 
-    flattening = np.ones(size)
     brief = np.median(margins.problem.sample.count) < _LONG
     for left in range(_ROUNDS if brief else 1, 0, -1):
         tilt = expected(point := search.best.x[0])
@@ -99,7 +97,8 @@ def correct(search: PooledSearch, rule: str | float, seed: int) -> Correction:
                 *((expected(at) - tilt, variances(at)) for at in point + steps), strict=True
             )
             drift = np.linalg.lstsq(steps, np.nan_to_num(changes))[0].T
-            flattening = np.clip(np.nan_to_num(np.max(nearby, 0) / here), 1, _FLATTEST) ** 0.5
+            growth = np.nan_to_num(np.log(nearby / here) / 2, posinf=0, neginf=0)
+            slopes = np.linalg.lstsq(steps, growth)[0].T
         if not (share := _tilted(search, top, tilt)):
             break
-    return Correction(share * drift, share, flattening)
+    return Correction(share * drift, share, slopes)

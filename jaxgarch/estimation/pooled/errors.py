@@ -21,6 +21,8 @@ from jaxgarch.numerics.trees import take
 _FLAT = 100.0  # the factor by which releasing a bound may raise a variance
 _FEWEST = 4.0  # degrees of freedom, or one crash day would more than double every error
 _STRONGEST = 0.5  # feedback of the correction, which is itself simulated: it may double an error
+_STEEPEST = 0.4  # change in the log of an error, over one error, that is believed
+_LEVELS = (np.arange(400) + 0.5) / 400
 _DAYS_AT_A_TIME = 2**17  # of the series whose derivatives are held together
 
 
@@ -52,27 +54,36 @@ def _response(optimality: Optimality) -> np.ndarray:
     return scale[:, :, None] * bread * scale[:, None]
 
 
-def _shared_errors(scores: np.ndarray, response: np.ndarray, correction: Correction) -> np.ndarray:
-    """Each date's part in the shared estimates' error.
+def _widths(errors: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+    """The 95% point of each t ratio's size, over the normal law's.
 
-    The correction for bias moves with the estimates, which may enlarge an error but not lessen
-    it. A few wild dates make up most of the squares, so each error is widened as for a t law with
-    Satterthwaite's degrees of freedom. And an estimate that is too persistent looks too precise,
-    so the error is that of the flattest point close by.
+    An estimate that is too persistent looks too precise, which skews its ratio. Its error also
+    moves with the other estimates and with a few wild dates, which cost degrees of freedom
+    (Satterthwaite, 1946).
     """
     from scipy.special import ndtri, stdtrit
 
+    spread = errors.T @ errors
+    squares, moves = spread.diagonal(), slopes @ spread
+    skews = np.abs(moves.diagonal()) / squares**0.5
+    doubts = (errors**4).sum(0) / (4 * squares**2) + (moves * slopes).sum(1) - skews**2
+    ratios = stdtrit(np.maximum(0.5 / doubts, _FEWEST), _LEVELS[:, None])
+    sizes = np.abs(ratios) * np.exp(np.minimum(skews, _STEEPEST) * ratios)
+    return np.quantile(sizes, 0.95, 0) / ndtri(0.975)
+
+
+def _shared_errors(scores: np.ndarray, response: np.ndarray, correction: Correction) -> np.ndarray:
+    """Each date's part in the shared estimates' error.
+
+    The correction for bias moves with the estimates. Its simulation overstates how much that
+    lessens an error, so half of such a gain is taken.
+    """
     feedback = np.nan_to_num(response @ correction.drift)
     feedback /= max(np.abs(np.linalg.eigvals(feedback)).max() / _STRONGEST, 1)
     plain = scores @ response
     errors = plain @ np.linalg.inv(np.eye(len(response)) - feedback).T
-    squares = (errors**2).sum(0)
-    widths = (
-        stdtrit(np.maximum(2 * squares**2 / (errors**4).sum(0), _FEWEST), 0.975)
-        / ndtri(0.975)
-        * correction.flattening
-    )
-    return errors * np.nan_to_num(widths * np.sqrt(np.maximum((plain**2).sum(0) / squares, 1)))
+    restored = np.maximum((plain**2).sum(0) / (errors**2).sum(0), 1) ** 0.25
+    return errors * np.nan_to_num(restored * _widths(errors, correction.slopes))
 
 
 def covariances(
