@@ -19,6 +19,7 @@ HASTY = {
     "xla_backend_optimization_level": 0,
     "xla_cpu_use_fusion_emitters": False,
     "xla_cpu_parallel_codegen_split_count": 1,
+    "xla_disable_hlo_passes": "tree_reduction_rewriter,constant_folding,reshape-mover",
 }
 
 
