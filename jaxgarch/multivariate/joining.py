@@ -12,6 +12,7 @@ import pandas as pd
 from jaxgarch.common.errors import DataWarning, InputError
 from jaxgarch.common.text import quoted
 from jaxgarch.inputs.alignment import local_times
+from jaxgarch.inputs.clocks import CoarserClock, coarser_clocks
 from jaxgarch.inputs.dates import label
 from jaxgarch.inputs.panels import members
 from jaxgarch.inputs.series import Data
@@ -89,12 +90,13 @@ def _relabelled(series: list[Data], labels: list[pd.Index], waits: bool) -> Join
 
 
 def _either_side(
-    series: list[Data], usual: list[pd.Index], later: list[pd.Index], likely: bool, waits: bool
+    series: list[Data], clock: CoarserClock, waits: bool
 ) -> tuple[Joined | None, bool]:
     """By the usual labels or the ``later`` ones, as the correlations tell; and if by the latter.
 
     Where those are ``likely``, more dates in common suffice.
     """
+    _, _, usual, later, likely = clock
     first = _relabelled(series, usual, waits)
     moved = [i for i, own in enumerate(usual) if (own != later[i]).mean() > 0.25]
     if not 0 < len(moved) < len(series) or not (second := _relabelled(series, later, waits)):
@@ -107,27 +109,12 @@ def _either_side(
 
 
 def _on_a_coarser_clock(series: list[Data], waits: bool) -> Iterator[tuple[Joined | None, str]]:
-    """Markets close at their own hours, and vendors date a week or a month by their own day."""
-    distinct = {id(data.index): data.index for data in series}
-    clocks = {key: t for key, index in distinct.items() if (t := local_times(index)) is not None}
-    if len(clocks) < len(distinct):
-        return
-    times = [clocks[id(data.index)][data.present] for data in series]
-    if not all(own.is_normalized for own in clocks.values()):
-        zones = {str(getattr(index, "tz", None)) for index in distinct.values()}
-        days = [own.normalize() for own in times]
-        ahead = pd.Timedelta(hours=12 * (zones in ({"UTC"}, {"None"})))
-        later = [(own + ahead).normalize() for own in times]
-        found, moved = _either_side(series, days, later, zones == {"UTC"}, waits)
-        yield found, _MIDNIGHTS * moved
-    step = max(times, key=len).diff().median()
-    if step >= pd.Timedelta("28D"):
-        yield _relabelled(series, [own.to_period("M") for own in times], waits), ""
-    elif step >= pd.Timedelta("7D"):
-        weeks = [own.to_period("W") for own in times]
-        later = [(own + pd.Timedelta("1D")).to_period("W") for own in times]
-        found, moved = _either_side(series, weeks, later, False, waits)
-        weekdays = {np.bincount(own.dropna().day_of_week).argmax() for own in times}
+    for clock in coarser_clocks(series):
+        found, moved = _either_side(series, clock, waits)
+        if clock.unit != "week":
+            yield found, _MIDNIGHTS * moved
+            continue
+        weekdays = {np.bincount(own.dropna().day_of_week).argmax() for own in clock.times}
         apart = len(weekdays) > 1 and bool(weekdays & {1, 2, 3})
         yield found, f"{_SUNDAYS * moved} {_WEEKDAYS * apart}".strip()
 

@@ -55,8 +55,8 @@ def _mappable(function: Flat, forms: Sealed) -> Flat:
             [jax.ShapeDtypeStruct((size, *each.shape), each.dtype) for each in forms.outputs],
             forms.wide,
         )
-        known = {None: many, "cpu": many.on_cpu}.get(platform(), many.elsewhere)
-        return _mappable(known, many)(*stacks), [True] * len(many.outputs)
+        known = many.on_cpu if platform() == "cpu" else many.elsewhere
+        return _mappable(known if platform() else many, many)(*stacks), [True] * len(many.outputs)
 
     return single
 
@@ -77,7 +77,7 @@ def opaque(function: Callable[..., Tree], *arguments: object) -> Tree:
     constant = jax.custom_jvp(lambda *arrays: single(*arrays))
 
     @constant.defjvp
-    def still(primals: tuple[Array, ...], _: object) -> tuple[Tree, Tree]:
+    def still(primals: tuple[Array, ...], _: object) -> tuple[Sequence[Array], list]:
         found = constant(*primals)
         return found, jax.tree.map(_zero_tangent, found)
 

@@ -19,7 +19,7 @@ from jaxgarch.engine import forks
 from jaxgarch.engine.runner import Devices, Runner
 from jaxgarch.estimation.pooled.estimator import Pool, solve_pooled
 from jaxgarch.estimation.pooled.training import train
-from jaxgarch.inputs.alignment import Rows, calendar_rows
+from jaxgarch.inputs.clocks import common_places
 from jaxgarch.inputs.frequency import times_of, usual_step
 from jaxgarch.inputs.measures import check_wanted
 from jaxgarch.inputs.options import Request, request
@@ -96,8 +96,7 @@ def _dates(series: Sequence[Data]) -> list[np.ndarray]:
                 DataWarning,
                 stacklevel=3,
             )
-    rows = [Rows(d.index if d.labelled else None, len(d.values), quoted(d.name)) for d in series]
-    return [places[data.used] for places, data in zip(calendar_rows(rows), series, strict=True)]
+    return common_places(series)
 
 
 def fit_pooled(
@@ -143,5 +142,8 @@ def fit_pooled(
         }
     )
     if not found.converged.any():
-        warnings.warn(f"{asked.model}: {found.message.iloc[0]}", ConvergenceWarning, stacklevel=2)
+        first = f"{quoted(found.message.index[0])}: {found.message.iloc[0]}"
+        warnings.warn(
+            f"No fit of {asked.model} converged. {first}", ConvergenceWarning, stacklevel=2
+        )
     return found

@@ -120,3 +120,61 @@ def test_unusable_series_are_left_out_and_the_result_works_as_any_other(stocks, 
 def test_what_has_no_meaning_is_refused_by_name(model, options, cause, stocks):
     with pytest.raises(jg.InputError, match=cause):
         jg.fit_pooled(stocks, model, **options)
+
+
+def restamped(y, how, i):
+    if how == "closes":
+        return y.set_axis(y.index + pd.Timedelta(hours=14 + i))
+    if how == "zones":
+        zone = ("Africa/Lagos", "Asia/Tokyo", "UTC")[i]
+        return y.set_axis((y.index + pd.Timedelta(hours=16)).tz_localize(zone))
+    if how == "midnights in UTC":
+        return y.tz_localize(("Africa/Lagos", "Asia/Tokyo", "America/Lima")[i]).tz_convert("UTC")
+    step = ("W-FRI", "W-THU", "W-MON") if how == "weeks" else ("MS", "ME", "BME")
+    first = "1990-01-01" if how == "weeks" else "1900-01-01"
+    return y.set_axis(pd.date_range(first, periods=len(y), freq=step[i]))
+
+
+@pytest.mark.parametrize("how", ["closes", "zones", "midnights in UTC", "weeks", "months"])
+def test_errors_do_not_depend_on_how_a_period_is_stamped(how):
+    panel = simulated(3, 1600, 0.9, 4)
+    stamped = {i: restamped(panel[i], how, i) for i in panel}
+    expected = jg.fit_pooled(panel, "garch").std_err
+    assert_allclose(jg.fit_pooled(stamped, "garch").std_err, expected, rtol=1e-6)
+
+
+def test_undated_series_of_different_lengths_are_refused():
+    y = simulated(2, 400, 0.3, 1).to_numpy()
+    with pytest.raises(jg.InputError, match="pad the shorter"):
+        jg.fit_pooled({"a": y[:, 0], "b": y[100:, 1]})
+
+
+@pytest.mark.parametrize("truth", [(0.0, 0.0), (0.02, 0.5), (0.02, 0.9)], ids=str)
+def test_weak_clustering_is_not_read_as_a_trend_in_each_series(truth):
+    for seed in range(3):
+        panel = simulated(20, 300, 0.0, seed, *truth)
+        fits = jg.fit_pooled(panel, "garch")
+        assert fits.converged.all()
+        far = [fit.forecast(250)["variance"].iloc[-1] for fit in fits.values()]
+        assert_allclose(far, panel.var(), rtol=0.1)
+        if np.isnan(error := fits.std_err.at[0, "beta[1]"]):
+            assert "holds beta[1]" in fits.message[0] or "beta[1]" in fits[0].at_bounds
+        elif truth[0]:
+            assert abs(fits.params.at[0, "beta[1]"] - truth[1]) < 4 * error
+
+
+def test_a_vague_memory_does_not_move_with_the_seed():
+    panel = simulated(6, 250, 0.3, 5, 0.08, 0.2)
+    one, other = (jg.fit_pooled(panel, "garch", seed=seed) for seed in (0, 1))
+    assert_allclose(one.params, other.params)
+
+
+def test_a_thin_share_does_not_take_sound_ones_out_with_it(stocks):
+    rng = np.random.default_rng(0)
+    good = stocks.iloc[-1000:, :5].mask(rng.random((1000, 5)) < 0.06, 0.0)
+    panel = good.assign(thin=stocks.iloc[-1000:, 5].mask(rng.random(1000) < 0.9, 0.0))
+    fits, expected = (
+        jg.fit_pooled(p, "garch-t", shared=["alpha", "beta", "nu"]) for p in (panel, good)
+    )
+    assert fits.converged.tolist() == [True] * 5 + [False]
+    assert_allclose(fits.params[:5], expected.params, rtol=1e-5)

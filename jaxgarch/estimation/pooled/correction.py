@@ -10,10 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxgarch.estimation.covariance import held_inverse, released_inverse
-from jaxgarch.estimation.optimality import diagonal
+from jaxgarch.estimation.covariance import released_inverse
 from jaxgarch.estimation.pooled.bias import mean_gradient
-from jaxgarch.estimation.pooled.profile import PooledSearch
+from jaxgarch.estimation.pooled.profile import PooledSearch, naive_errors
 from jaxgarch.estimation.search import Candidates
 from jaxgarch.estimation.status import Status
 from jaxgarch.numerics.qp import box_rows
@@ -21,7 +20,7 @@ from jaxgarch.numerics.trees import take
 
 _LONG = 1500  # returns in a series, from which the bias is too small to change with the estimates
 _ROUNDS = 3  # of measuring the bias at the corrected estimates, in shorter series
-_PLAIN = 2.0  # the t ratio of the shocks' effect, below which their memory is not identified
+_VAGUE = 0.12  # the error of beta from which a correction follows its own random draws
 _DEAREST = (
     0.5  # log-likelihood for each series: some four times what a correction costs at 300 days
 )
@@ -46,13 +45,10 @@ def _steps_inside(search: PooledSearch) -> np.ndarray:
     return signs * steps / np.maximum(-2 * (signs * shares).min(1, keepdims=True), 1)
 
 
-def _is_plain(search: PooledSearch) -> bool:
-    """Whether shocks plainly move the variance, were the series independent."""
-    composite, optimality = search.landscape, search.best.optimality
-    news = composite.margins.process.news[composite.shared]
-    errors = np.sqrt(diagonal(held_inverse(optimality, "hessian")[0])) * optimality.scale
-    return not news.any() or bool(
-        ((abs(search.best.x) > _PLAIN * errors) & (errors > 0))[0, news].any()
+def _is_pinned_down(search: PooledSearch) -> bool:
+    memory = search.landscape.margins.process.memory[search.landscape.shared]
+    return bool(
+        search.is_plain(search.best)[0] & (naive_errors(search.best)[0, memory] < _VAGUE).all()
     )
 
 
@@ -78,7 +74,7 @@ def correct(search: PooledSearch, rule: str | float, seed: int) -> Correction:
     """The search is left at the corrected point."""
     composite, top, size = search.landscape, search.best, search.best.x.size
     margins, (drift, slopes), share = composite.margins, np.zeros((2, size, size)), 0.0
-    if search.status[0] != Status.CONVERGED or not _is_plain(search):
+    if search.status[0] != Status.CONVERGED or not _is_pinned_down(search):
         return Correction(drift, share, slopes)
 
     def expected(point: np.ndarray) -> np.ndarray:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,6 +26,7 @@ from jaxgarch.estimation.status import Solution, Status, explain
 from jaxgarch.models.process import Process
 
 _AMPLE = 50_000  # returns in all, from which one start has been enough
+_AS_STALE = 0.85  # of the stalest series' share of repeats: those within it leave together
 _CLEAR = 3.0  # the t ratio of the shocks' effect, below which the likelihood is far from a parabola
 
 
@@ -38,11 +40,21 @@ class Pool:
     shared: np.ndarray
     settings: Settings
     runner: Runner
+    assumed: tuple[str, ...] = ()  # the labels that were held since the data say nothing of them
 
     def of(self, kept: np.ndarray) -> Pool:
         return replace(
             self, series=[*compress(self.series, kept)], dates=[*compress(self.dates, kept)]
         )
+
+    def with_usual_memory(self) -> Pool:
+        """With the shared parameters that say how long shocks last held at their first start."""
+        process, held = self.process, self.shared & self.process.memory
+        usual = dict(
+            compress(zip(process.layout.labels, process.starts.complete[0], strict=True), held)
+        )
+        settings = replace(self.settings, fixed=self.settings.fixed | usual, start={})
+        return replace(self, shared=self.shared & ~held, settings=settings, assumed=tuple(usual))
 
     @property
     def margins(self) -> Margins:
@@ -108,26 +120,42 @@ def maximum(pool: Pool, stabilized: bool = False) -> PooledSearch:
     return search
 
 
-def sound_maximum(pool: Pool) -> tuple[PooledSearch | None, np.ndarray, dict[int, Solution]]:
-    """The maximum over the series that can share in it, their numbers, and the others' failures."""
+class Pooled(NamedTuple):
+    """The maximum over the series that can share in it, and the others' failures by number."""
+
+    pool: Pool
+    search: PooledSearch | None
+    rows: np.ndarray
+    failures: dict[int, Solution]
+
+
+def _culprits(status: np.ndarray, stale_share: np.ndarray) -> np.ndarray:
+    """The stalest of the unsound go first: they may have drawn the others' shared values off."""
+    lost = status >= Status.DEGENERATE
+    return lost & (stale_share >= _AS_STALE * stale_share[lost].max(initial=0))
+
+
+def sound_maximum(pool: Pool) -> Pooled:
     process, rows, stabilized = pool.process, np.arange(len(pool.series)), False
     failures: dict[int, Solution] = {}
     while len(rows):
-        search = maximum(pool.of(np.isin(np.arange(len(pool.series)), rows)), stabilized)
+        search = maximum(pool, stabilized)
         profile = search.landscape
         point, margins = profile.members(search.best.x[0]).point, profile.margins
         status = unsound(margins, np.arange(len(rows)), point)
         status[~point.optimality.finite] = Status.NOT_FINITE
         if not stabilized and (stabilized := bool((status == Status.UNSTABLE).any())):
             continue
-        if not (lost := status >= Status.DEGENERATE).any():
-            return search, rows, failures
+        if not (lost := _culprits(status, margins.problem.stale_share)).any():
+            if not search.drifts(search.best)[0]:
+                return Pooled(pool, search, rows, failures)
+            pool = pool.with_usual_memory()
         for i in np.flatnonzero(lost).tolist():
             why = explain(process, Status(status[i]), point.at.theta[i], margins.problem, i)
             left_out = failure(process, f"{why} It was left out of the pool.")
             failures[int(rows[i])] = left_out._replace(status=Status(status[i]))
-        rows = rows[~lost]
-    return None, rows, failures
+        pool, rows = pool.of(~lost), rows[~lost]
+    return Pooled(pool, None, rows, failures)
 
 
 def _alone(pool: Pool, thetas: np.ndarray) -> list[Solution]:
@@ -152,6 +180,12 @@ def _shared_notes(
     labels, news = np.array(pool.process.layout.labels), pool.process.news & pool.shared
     bias = "the bias that each series' own parameters bring"
     notes = [f"Shared by {len(pool.series):,} series: {', '.join(labels[pool.shared])}."]
+    if pool.assumed:
+        held = ", ".join(f"{label} at {pool.settings.fixed[label]:g}" for label in pool.assumed)
+        notes.append(
+            "Shocks move volatility too little to show how long they last, so the fit holds "
+            f"{held}. That is no estimate, and the other errors take it as given."
+        )
     if share == 1:
         notes.append(f"They are corrected for {bias}.")
     else:
@@ -214,8 +248,7 @@ def _solutions(pool: Pool, search: PooledSearch, seed: int) -> list[Solution]:
 
 def solve_pooled(pool: Pool, seed: int) -> list[Solution]:
     with np.errstate(all="ignore"):  # a point that is not finite is reported by its status
-        search, rows, found = sound_maximum(pool)
+        kept, search, rows, found = sound_maximum(pool)
         if search is not None:
-            kept = pool.of(np.isin(np.arange(len(pool.series)), rows))
             found |= dict(zip(rows.tolist(), _solutions(kept, search, seed), strict=True))
     return [found[i] for i in range(len(pool.series))]

@@ -16,16 +16,19 @@ from jaxgarch.estimation.covariance import held_inverse
 from jaxgarch.estimation.curvature import Curvature, smoothed
 from jaxgarch.estimation.landscape import Attempts, Landscape, Margins
 from jaxgarch.estimation.newton import BUDGET, terms_of
-from jaxgarch.estimation.optimality import GAIN, check_optimality
+from jaxgarch.estimation.optimality import GAIN, check_optimality, diagonal
 from jaxgarch.estimation.programs import MARGIN, Descent, priced
 from jaxgarch.estimation.rules import is_kinked
 from jaxgarch.estimation.search import Candidates, Search
+from jaxgarch.estimation.status import Status
 from jaxgarch.models.layout import Layout
 from jaxgarch.numerics.newton import Local, minimize
 from jaxgarch.numerics.trees import Tensor, stack, take
 
 _OWN_GAIN = 1e-9  # at which a series' own descent stops: its gradient is then corrected
 _CLOSE = 1e-2  # the gain left, among kinks, that counts as none: a seventh of a standard error
+_PLAIN = 2.0  # the t ratio of the shocks' effect, below which their memory is not identified
+_SPANS = 10.0  # of the variance's memory in a series, below which its start-up value lingers
 _APPROACH = 0.8  # of the way to a bound, that a guess at a series' own values may go
 
 
@@ -114,6 +117,7 @@ class Composite(Landscape):
             members.total(at.outer),
             {"all": slack[tightest]},
             at.slack_jacobian[tightest][:, self.shared],
+            persistence=np.median(at.persistence),
         )
 
     def curvature(self, rows: np.ndarray, x: np.ndarray) -> Curvature[np.ndarray]:
@@ -135,8 +139,35 @@ class Composite(Landscape):
         return stack([*map(one, range(len(attempts.x)))])
 
 
+def naive_errors(point: Candidates) -> np.ndarray:
+    """Of the shared parameters, were the series independent."""
+    return np.sqrt(diagonal(held_inverse(point.optimality, "hessian")[0])) * point.optimality.scale
+
+
 class PooledSearch(Search):
     landscape: Composite
+
+    def is_plain(self, point: Candidates) -> np.ndarray:
+        """By point: whether shocks plainly move the variance, were the series independent."""
+        news, errors = (
+            self.landscape.margins.process.news[self.landscape.shared],
+            naive_errors(point),
+        )
+        return ((abs(point.x) > _PLAIN * errors) & (errors > 0))[:, news].any(1) | ~news.any()
+
+    def drifts(self, point: Candidates) -> np.ndarray:
+        """Whether the variance only creeps away from its start-up value, whatever the shocks.
+
+        Each series' omega then fits a trend of its own, which gains the more the more series
+        there are, and says nothing of the future.
+        """
+        margins, shared = self.landscape.margins, self.landscape.shared
+        lasting = (1 - point.at.persistence) * np.median(margins.problem.sample.count) < _SPANS
+        return lasting & ~self.is_plain(point) & margins.process.memory[shared].any()
+
+    def classify(self, rows: np.ndarray, candidates: Candidates) -> np.ndarray:
+        drifting = self.drifts(candidates) & candidates.optimality.finite
+        return np.maximum(super().classify(rows, candidates), Status.DEGENERATE * drifting)
 
     def go_on(self, rows: np.ndarray, failed: Candidates) -> tuple[np.ndarray, Descent | None]:
         """Each series' mean sits on a kink of its own, which leaves the sum a little rough."""

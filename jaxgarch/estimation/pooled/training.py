@@ -119,7 +119,9 @@ def _nested(pool: Pool, rng: np.random.Generator) -> tuple[np.ndarray, dict[int,
     process, layout = pool.process, pool.process.layout
     gjr = process_of(replace(process.model, volatility=GJR()), process.rule)
     common = np.isin(layout.labels, gjr.layout.labels)
-    search, rows, failures = sound_maximum(replace(pool, process=gjr, shared=pool.shared[common]))
+    _, search, rows, failures = sound_maximum(
+        replace(pool, process=gjr, shared=pool.shared[common])
+    )
     first: Values = {
         "inputs": _SPREAD * rng.standard_normal((UNITS, layout.mask("inputs").sum() // UNITS)),
         "recurrent": np.diag(np.linspace(*_MEMORY, UNITS)),
@@ -128,7 +130,9 @@ def _nested(pool: Pool, rng: np.random.Generator) -> tuple[np.ndarray, dict[int,
     thetas = np.tile(layout.vector(first), (len(pool.series), 1))
     if search is not None:
         thetas[np.ix_(rows, common)] = search.landscape.members(search.best.x[0]).point.at.theta
-    return thetas, failures
+    return thetas, {
+        i: failure(process, own.message)._replace(status=own.status) for i, own in failures.items()
+    }
 
 
 def _steps(pool: Pool, optimizer: GradientTransformation, seed: int) -> tuple[int, float, int]:
@@ -166,12 +170,8 @@ def train(pool: Pool, seed: int) -> list[Solution]:
     optimizer = pool.settings.optimizer or optax.adam(_RATE)
     pool = replace(pool, settings=replace(pool.settings, optimizer=None))
     with np.errstate(all="ignore"):
-        thetas, failures = _nested(pool, np.random.default_rng(seed))
-        kept = ~np.isin(np.arange(len(thetas)), list(failures))
-        found = {
-            i: failure(process, own.message)._replace(status=own.status)
-            for i, own in failures.items()
-        }
+        thetas, found = _nested(pool, np.random.default_rng(seed))
+        kept = ~np.isin(np.arange(len(thetas)), list(found))
         if kept.any():
             pool = pool.of(kept)
             (steps, gain, passes), trainer = _steps(pool, optimizer, seed), Trainer(pool, optimizer)
