@@ -73,7 +73,8 @@ def test_on_a_flat_likelihood_the_correction_stays_near_the_maximum(year, count)
 def test_a_lag_on_its_bound_leaves_the_errors_of_the_smaller_model(stocks):
     large, small = (jg.fit_pooled(stocks.iloc[-750:, :6], f"garch(2,{q})") for q in (2, 1))
     assert "beta[2]" in large["AAPL"].at_bounds
-    assert_allclose(large.std_err["beta[1]"], small.std_err["beta[1]"], rtol=0.3)
+    shared = ["alpha[1]", "alpha[2]", "beta[1]"]
+    assert_allclose(large.std_err[shared], small.std_err[shared], rtol=0.01)
 
 
 def test_copies_of_a_series_add_no_information_whatever_their_unit_or_zone():

@@ -12,7 +12,7 @@ import numpy as np
 
 from jaxgarch.estimation.covariance import released_inverse
 from jaxgarch.estimation.pooled.bias import mean_gradient
-from jaxgarch.estimation.pooled.profile import PooledSearch, naive_errors
+from jaxgarch.estimation.pooled.profile import PooledSearch, naive_errors, response_of
 from jaxgarch.estimation.search import Candidates
 from jaxgarch.estimation.status import Status
 from jaxgarch.numerics.qp import box_rows
@@ -81,8 +81,10 @@ def correct(search: PooledSearch, rule: str | float, seed: int) -> Correction:
         return mean_gradient(margins, composite.shared, composite.members(point), rule, seed)
 
     def variances(point: np.ndarray) -> np.ndarray:
-        members = composite.members(point)
-        return np.linalg.pinv(np.nan_to_num(members.total(members.point.at.outer))).diagonal()
+        """Along the directions that the errors count, and no others."""
+        members, response = composite.members(point), response_of(search.best.optimality)[0]
+        outer = response @ np.nan_to_num(members.total(members.point.at.outer)) @ response
+        return (response @ np.linalg.pinv(outer) @ response).diagonal()
 
     brief = np.median(margins.problem.sample.count) < _LONG
     for left in range(_ROUNDS if brief else 1, 0, -1):

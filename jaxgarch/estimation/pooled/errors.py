@@ -9,16 +9,14 @@ import numpy as np
 from jax import Array
 
 from jaxgarch.engine.jobs import job
-from jaxgarch.estimation.covariance import held_inverse, released_inverse
 from jaxgarch.estimation.influence import daily, newey_west
 from jaxgarch.estimation.landscape import Margins
-from jaxgarch.estimation.optimality import Optimality, diagonal
+from jaxgarch.estimation.optimality import Optimality
 from jaxgarch.estimation.pooled.correction import Correction
-from jaxgarch.estimation.pooled.profile import Members
+from jaxgarch.estimation.pooled.profile import Members, response_of
 from jaxgarch.models.process import Process, Sample
 from jaxgarch.numerics.trees import take
 
-_FLAT = 100.0  # the factor by which releasing a bound may raise a variance
 _FEWEST = 4.0  # degrees of freedom, or one crash day would more than double every error
 _STRONGEST = 0.5  # feedback of the correction, which is itself simulated: it may double an error
 _STEEPEST = 0.4  # change in the log of an error, over one error, that is believed
@@ -44,14 +42,6 @@ def _scores(margins: Margins, members: Members) -> list[np.ndarray]:
         for own, target, count in zip(scores, targets, sample.count, strict=True):
             found.append(np.column_stack([own[:count] - own[:count].mean(0), target[:count]]))
     return found
-
-
-def _response(optimality: Optimality) -> np.ndarray:
-    """Across a bound where the likelihood is all but flat, that bound is taken as given."""
-    free, held = (way(optimality, "robust")[0] for way in (released_inverse, held_inverse))
-    flat = ((diagonal(free) > _FLAT * diagonal(held)) & ~optimality.pinned).any(1)
-    bread, scale = np.where(flat[:, None, None], held, free), optimality.scale
-    return scale[:, :, None] * bread * scale[:, None]
 
 
 def _widths(errors: np.ndarray, slopes: np.ndarray) -> np.ndarray:
@@ -100,8 +90,8 @@ def covariances(
     for places, own, moves in zip(dates, scores, members.moves, strict=True):
         summed[places] += own[:, :-1] @ moves
     common, responses = (
-        _shared_errors(summed, _response(whole)[0], correction),
-        _response(members.point.optimality),
+        _shared_errors(summed, response_of(whole)[0], correction),
+        response_of(members.point.optimality),
     )
 
     def one(i: int) -> np.ndarray:

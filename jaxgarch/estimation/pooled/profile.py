@@ -12,11 +12,11 @@ import jax
 import numpy as np
 
 from jaxgarch.common.parts import Parameter
-from jaxgarch.estimation.covariance import held_inverse
+from jaxgarch.estimation.covariance import held_inverse, released_inverse
 from jaxgarch.estimation.curvature import Curvature, smoothed
 from jaxgarch.estimation.landscape import Attempts, Landscape, Margins
 from jaxgarch.estimation.newton import BUDGET, terms_of
-from jaxgarch.estimation.optimality import GAIN, check_optimality, diagonal
+from jaxgarch.estimation.optimality import GAIN, Optimality, check_optimality, diagonal
 from jaxgarch.estimation.programs import MARGIN, Descent, priced
 from jaxgarch.estimation.rules import is_kinked
 from jaxgarch.estimation.search import Candidates, Search
@@ -29,6 +29,7 @@ _OWN_GAIN = 1e-9  # at which a series' own descent stops: its gradient is then c
 _CLOSE = 1e-2  # the gain left, among kinks, that counts as none: a seventh of a standard error
 _PLAIN = 2.0  # the t ratio of the shocks' effect, below which their memory is not identified
 _SPANS = 10.0  # of the variance's memory in a series, below which its start-up value lingers
+_FLAT = 100.0  # the factor by which releasing a bound may raise a variance
 _APPROACH = 0.8  # of the way to a bound, that a guess at a series' own values may go
 
 
@@ -142,6 +143,17 @@ class Composite(Landscape):
 def naive_errors(point: Candidates) -> np.ndarray:
     """Of the shared parameters, were the series independent."""
     return np.sqrt(diagonal(held_inverse(point.optimality, "hessian")[0])) * point.optimality.scale
+
+
+def response_of(optimality: Optimality) -> np.ndarray:
+    """How the estimates move with the gradient.
+
+    Across a bound where the likelihood is all but flat, that bound is taken as given.
+    """
+    free, held = (way(optimality, "robust")[0] for way in (released_inverse, held_inverse))
+    flat = ((diagonal(free) > _FLAT * diagonal(held)) & ~optimality.pinned).any(1)
+    bread, scale = np.where(flat[:, None, None], held, free), optimality.scale
+    return scale[:, :, None] * bread * scale[:, None]
 
 
 class PooledSearch(Search):
