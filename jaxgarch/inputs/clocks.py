@@ -13,6 +13,8 @@ from jaxgarch.common.text import quoted
 from jaxgarch.inputs.alignment import Rows, calendar_rows, local_times
 from jaxgarch.inputs.series import Data
 
+_OVERLAP, _SELDOM = 50, 0.1  # returns within another series' span, and the share on its stamps
+
 
 class CoarserClock(NamedTuple):
     """For each series, a label for each return that it has."""
@@ -62,6 +64,17 @@ def common_places(series: Sequence[Data]) -> list[np.ndarray]:
                 pairs = zip(places, series, strict=True)
                 found.append([own[data.used[data.present]] for own, data in pairs])
     return min(found, key=_dates_in)
+
+
+def interleaved(places: Sequence[np.ndarray]) -> tuple[int, int] | None:
+    """The longest series and another, if their stamps fall between each other's."""
+    longest = max(range(len(places)), key=lambda i: len(places[i]))
+    grid = places[longest]
+    for i, own in enumerate(places):
+        inside = own[(own >= grid[0]) & (own <= grid[-1])]
+        if len(inside) >= _OVERLAP and np.isin(inside, grid).mean() < _SELDOM:
+            return longest, i
+    return None
 
 
 def _dates_in(places: list[np.ndarray]) -> int:

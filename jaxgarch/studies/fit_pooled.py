@@ -19,7 +19,7 @@ from jaxgarch.engine import forks
 from jaxgarch.engine.runner import Devices, Runner
 from jaxgarch.estimation.pooled.estimator import Pool, solve_pooled
 from jaxgarch.estimation.pooled.training import train
-from jaxgarch.inputs.clocks import common_places
+from jaxgarch.inputs.clocks import common_places, interleaved
 from jaxgarch.inputs.frequency import times_of, usual_step
 from jaxgarch.inputs.measures import check_wanted
 from jaxgarch.inputs.options import Request, request
@@ -96,7 +96,21 @@ def _dates(series: Sequence[Data]) -> list[np.ndarray]:
                 DataWarning,
                 stacklevel=3,
             )
-    return common_places(series)
+    places = common_places(series)
+    if pair := interleaved(places):
+        first, second = (quoted(series[i].name) for i in pair)
+        warnings.warn(
+            f"{first} and {second} cover the same time but share almost no stamp, so the errors "
+            "take them as independent; if they move together, round their stamps to one grid.",
+            DataWarning,
+            stacklevel=3,
+        )
+    return places
+
+
+def _tails(data: Data) -> float:
+    returns = data.observations.returns
+    return float(np.abs(returns - returns.mean()).mean() / returns.std())
 
 
 def fit_pooled(
@@ -127,17 +141,18 @@ def fit_pooled(
     own = dict.fromkeys(compress(asked.labels, mask), 0.0) | asked.settings.fixed
     alone = replace(asked, settings=replace(asked.settings, fixed=own))
     listed = list(checked_members(panel, alone if alone.free else asked, options))
-    ready = [data for _, data, failed in listed if failed is None]
-    solved = []
-    if ready:
-        series = [data.observations for data in ready]
-        pool = Pool(asked.process, series, _dates(ready), mask, asked.settings, runner.threaded)
+    ready = {name: data for name, data, failed in listed if failed is None}
+    # Random histories go to the series by place, so the user's order and units must not set it.
+    order, solved = sorted(ready, key=lambda name: _tails(ready[name])), {}
+    if members := [ready[name] for name in order]:
+        series = [data.observations for data in members]
+        pool = Pool(asked.process, series, _dates(members), mask, asked.settings, runner.threaded)
         solve = train if asked.model.volatility.trained() else solve_pooled
-        solved = forks.safely(partial(solve, pool, seed))
-    asked, rest = replace(asked, estimator="pooled"), iter(solved)
+        solved = dict(zip(order, forks.safely(partial(solve, pool, seed)), strict=True))
+    asked = replace(asked, estimator="pooled")
     found = Fits(
         {
-            name: Fit(Record(asked, data, next(rest) if failed is None else failed, data, runner))
+            name: Fit(Record(asked, data, solved[name] if failed is None else failed, data, runner))
             for name, data, failed in listed
         }
     )

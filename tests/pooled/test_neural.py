@@ -1,6 +1,7 @@
 """The recurrent model that is trained over a panel."""
 
 import numpy as np
+import optax
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
@@ -79,3 +80,8 @@ def test_it_is_refused_where_one_series_would_be_fitted(stocks):
             study(stocks["AAPL"], "neural-t")
     with pytest.raises(jg.InputError, match="fit_pooled"):
         jg.fit_many(stocks, "neural-t")
+
+
+def test_an_optimizer_that_needs_the_loss_is_refused(stocks):
+    with pytest.raises(jg.InputError, match="gradients alone"):
+        jg.fit_pooled(stocks, "neural-t", optimizer=optax.lbfgs())

@@ -179,3 +179,18 @@ def test_a_thin_share_does_not_take_sound_ones_out_with_it(stocks):
     )
     assert fits.converged.tolist() == [True] * 5 + [False]
     assert_allclose(fits.params[:5], expected.params, rtol=1e-5)
+
+
+def test_the_order_of_the_series_does_not_matter(stocks):
+    panel = stocks.iloc[-750:, :5]
+    one, other = (jg.fit_pooled(each, "garch") for each in (panel, panel.iloc[:, ::-1]))
+    assert list(other) == list(panel)[::-1] and "are corrected" in one["AAPL"].message
+    assert_allclose(other.params.loc[list(panel)], one.params, rtol=1e-9)
+    assert_allclose(other.std_err.loc[list(panel)], one.std_err, rtol=1e-9)
+
+
+def test_intraday_stamps_that_never_meet_are_warned_of():
+    hours = pd.date_range("2024-01-01", periods=300, freq="h")
+    panel = simulated(3, 300, 0.5, 2).set_axis(hours)
+    with pytest.warns(jg.DataWarning, match="share almost no stamp"):
+        jg.fit_pooled({i: panel[i].shift(i, freq="s") for i in panel}, "garch")

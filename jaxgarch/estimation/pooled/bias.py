@@ -26,7 +26,8 @@ _BURN = 250  # days before a history, so that it begins at no special variance
 _DAYS = 3000  # drawn for each series: the noise left is then about a sixth of a standard error
 _LONG, _MANY = 2000, 100  # days and series, from which half of the series show the little bias
 _WILDEST = 8.0  # standard deviations of a series' score, at which a history's term is cut
-_MOST = 20  # histories of each series
+_FEW = 20  # series: fewer are given as many days in all, since their noise averages out less
+_MOST = 40  # histories of each series
 
 
 def history(
@@ -90,7 +91,7 @@ def mean_gradient(
     shocks = None if process.law.parameters else _shocks(margins, at.theta)
     directions, found = np.nan_to_num(at.theta_jacobian) @ members.moves, []
     work = job(process, history, margins.days)
-    for _ in range(min(max(round(_DAYS / days), 1), _MOST)):
+    for _ in range(min(max(round(_DAYS * max(_FEW / count, 1) / days), 1), _MOST)):
         draws = rng.random(shape) if shocks is None else rng.choice(shocks, shape)
         noise = rng.standard_normal(shape) if process.measured else None
         drawn, scores = margins.runner.map(work, at.theta, draws, noise, problem.sample)

@@ -163,11 +163,23 @@ def _steps(pool: Pool, optimizer: GradientTransformation, seed: int) -> tuple[in
     return int(np.argmax(values)), (max(values) - values[0]) / later, len(values)
 
 
+def _check_optimizer(optimizer: GradientTransformation) -> None:
+    free = jnp.zeros((2, 2))
+    try:
+        jax.eval_shape(lambda: optimizer.update(free, optimizer.init(free), free))
+    except TypeError as error:
+        raise InputError(
+            "A network's optimizer must step from gradients alone, as optax.adam does. One that "
+            "needs the loss, as optax.lbfgs does, cannot train it."
+        ) from error
+
+
 def train(pool: Pool, seed: int) -> list[Solution]:
     import optax
 
     process, size = pool.process, len(pool.process.layout)
     optimizer = pool.settings.optimizer or optax.adam(_RATE)
+    _check_optimizer(optimizer)
     pool = replace(pool, settings=replace(pool.settings, optimizer=None))
     with np.errstate(all="ignore"):
         thetas, found = _nested(pool, np.random.default_rng(seed))
