@@ -10,7 +10,7 @@ from functools import lru_cache, partial
 from itertools import compress
 from numbers import Integral, Real
 from statistics import NormalDist
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import jax
 import jax.numpy as jnp
@@ -27,6 +27,7 @@ from jaxgarch.estimation.covariance import COVARIANCES
 from jaxgarch.estimation.problem import Observations, Settings
 from jaxgarch.estimation.status import Solution
 from jaxgarch.estimation.two_step import solve_in_two_steps
+from jaxgarch.inputs.floats import numbers
 from jaxgarch.inputs.regressors import with_regressors
 from jaxgarch.inputs.types import Regressors
 from jaxgarch.models.model import Model, as_model, penalized, process_of
@@ -77,14 +78,28 @@ def position_of(process: Process, name: object) -> int:
     return labels.index(name)
 
 
+def _by_label(process: Process, what: str, given: Mapping[str, object]) -> dict[str, object]:
+    """With an array that is given by its parameter's name spread over its labels."""
+    layout, found = process.layout, {}
+    shapes = {p.name: p.shape for p in layout.parameters if p.shape}
+    for name, value in given.items():
+        if name not in shapes or not np.ndim(value):  # type: ignore[arg-type]
+            found[name] = value
+        elif (values := numbers(value, f"{what}'s {name}")).shape == shapes[name]:
+            found |= zip(layout.labels[layout.slices[name]], values.ravel().tolist(), strict=True)
+        else:
+            raise InputError(f"{what} has {name} of shape {values.shape}, not {shapes[name]}.")
+    return found
+
+
 def parameter_values(process: Process, what: str, given: object) -> dict[str, float]:
     """``fixed`` or ``start``, with known labels and values within their bounds."""
     if given is None:
         return {}
     if not hasattr(given, "items"):
         raise InputError(f"{what} maps labels to values, such as {{'nu': 8}}.")
-    layout = process.layout
-    for name, value in given.items():
+    layout, found = process.layout, {}
+    for name, value in _by_label(process, what, cast(Mapping, given)).items():
         value = plain(value)
         i = position_of(process, name)
         low, high = layout.bounds(i)
@@ -93,7 +108,8 @@ def parameter_values(process: Process, what: str, given: object) -> dict[str, fl
             low - slack <= float(value) <= high + slack
         ):
             raise InputError(f"{what} has {name} = {value}, out of its bounds {low:g} to {high:g}.")
-    return {name: float(value) for name, value in given.items()}
+        found[name] = float(value)
+    return found
 
 
 _index = lru_cache(maxsize=256)(pd.Index)  # building one takes a tenth as long as a fit

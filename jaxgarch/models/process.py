@@ -19,6 +19,7 @@ from jaxgarch.models.layout import Layout
 from jaxgarch.models.specification import Specification, is_built_in
 from jaxgarch.models.starts import FurtherStarts, Starts
 from jaxgarch.models.volatility.abilities import Measured, Targeted
+from jaxgarch.models.volatility.base import Volatility
 from jaxgarch.models.volatility.constant import IID
 from jaxgarch.models.volatility.recursion import State
 from jaxgarch.numerics.trees import Field, Tensor, Tree, library
@@ -61,6 +62,12 @@ class Evaluation(NamedTuple):
     terms: Array  # each day's log-likelihood; 0 in the padding
     days: Mixture
     filtered: Array
+
+
+def _has_long_run(volatility: Volatility) -> bool:
+    kind = type(volatility)
+    stated = (kind.persistence, kind.long_run) != (Volatility.persistence, Volatility.long_run)
+    return volatility.reverts and stated
 
 
 class Process(ABC, Generic[Filter]):
@@ -141,7 +148,7 @@ class Process(ABC, Generic[Filter]):
         return self._in_any_regime(p.name for p in self.law.parameters if p.lower > 0)
 
     def __init__(self, model: Specification, rule: str) -> None:
-        if rule == "msgarch" and not model.volatility.reverts:
+        if rule == "msgarch" and not _has_long_run(model.volatility):
             raise InputError(
                 f'initial_variance="msgarch" starts from the long-run variance, and '
                 f"{model.volatility} has none; use another rule."
@@ -287,6 +294,8 @@ class Process(ABC, Generic[Filter]):
     def first_state(self, params: Params, shocks: Array, sample: Sample[Array]) -> State:
         """One volatility recursion's first state, under the start-up rule."""
         volatility, average = self.volatility, sample.average
+        if self.editable:
+            volatility.check_level(params)
         if self.rule == "sample":
             return volatility.begin(params, volatility.sample_record(params, shocks, average))
         if self.rule in ("given", "number"):

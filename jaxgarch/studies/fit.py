@@ -69,7 +69,7 @@ def fit(
         initial_variance: ``"sample"``, ``"backcast"`` or the variance before the sample.
         covariance: ``"robust"`` (the sandwich), ``"hessian"``, ``"opg"``, or ``"hac"``, which is
             the sandwich with Newey and West's allowance for autocorrelation.
-        fixed: values to hold, by label.
+        fixed: values to hold, by label; or a whole vector or matrix, by its name.
         start: values to start from, by label.
         zeros: ``"skip"`` reads a zero return as a day without trade.
         method: ``"two-step"`` fits by normal quasi-likelihood, then the law to the residuals.

@@ -189,3 +189,37 @@ def test_a_fit_tells_its_status_starts_and_evaluations(dem, tmp_path):
         assert found["long"].status is jg.Status.CONVERGED
         assert found.starts["flat"] == 0 < found.starts["long"] < found.starts["short"]
         assert 3 < found.evaluations["long"] < found.evaluations["short"]
+
+
+def with_methods(**changed):
+    methods = {name: vars(Recurrent)[name] for name in ("parameters", "level", "variance", "step")}
+    kept = {name: method for name, method in (methods | changed).items() if method is not None}
+    return jg.Model(volatility=type("Own", (jg.Volatility,), kept)())
+
+
+@pytest.mark.parametrize(
+    ("changed", "cause"),
+    [
+        ({"variance": None}, "does not fit its level"),
+        ({"level": None}, "does not fit its level"),
+        ({"step": lambda self, p, past: {"variance": p.omega}}, "The step of"),
+    ],
+)
+def test_a_hidden_state_whose_methods_disagree_is_refused(changed, cause, dem):
+    with pytest.raises(jg.InputError, match=cause):
+        jg.fit(dem, with_methods(**changed))
+
+
+def test_a_part_with_no_long_run_variance_cannot_start_from_it(dem):
+    with pytest.raises(jg.InputError, match="has none"):
+        jg.fit(dem, with_methods(), initial_variance="msgarch")
+
+
+def test_a_matrix_is_fixed_whole_and_a_state_may_start_as_integers(dem):
+    model = with_methods(level=lambda self, p, h: {"cell": jnp.zeros((3, 1), int), "variance": h})
+    y = np.asarray(dem)[:500]
+    fit = jg.fit(y, model, fixed={"weights": WEIGHTS})
+    assert (fit.params.filter(like="weights") == WEIGHTS.ravel()).all()
+    assert_allclose(fit.conditional_volatility**2, recurrent_loop(y, fit.params, 0 * y), rtol=1e-9)
+    with pytest.raises(jg.InputError, match="of shape"):
+        jg.fit(y, model, fixed={"weights": WEIGHTS.T})

@@ -33,6 +33,10 @@ def _is_scalar(tree: object) -> bool:
     return sum(map(jnp.size, jax.tree.leaves(tree))) == 1
 
 
+def _floats(tree: Any) -> Any:
+    return jax.tree.map(lambda leaf: jnp.asarray(leaf, float), tree)
+
+
 def _stacked(today: Array, earlier: Array) -> Array:
     return jnp.concatenate([jnp.reshape(today, (1, *earlier.shape[1:])), earlier])
 
@@ -100,7 +104,7 @@ class Recursion(Traits):
     def _moving(self, params: Params) -> Any:
         """For each entry of a level: whether it follows the variance, as no hidden state does."""
         one = jnp.ones(())
-        slopes = jax.jvp(lambda h: self.level(params, h), (one,), (one,))[1]
+        slopes = jax.jvp(lambda h: _floats(self.level(params, h)), (one,), (one,))[1]
         return jax.tree.map(lambda slope: slope != 0, slopes)
 
     def main_part(self, params: Params, level: Any) -> Array:
@@ -131,11 +135,25 @@ class Recursion(Traits):
         """The state after a day that left ``record``."""
         lags = Params({n: jax.tree.map(_stacked, record[n], past[n]) for n in past})
         level = self.step(params, lags)
-        if any(map(jnp.ndim, jax.tree.leaves(level))):  # one lag may be left unindexed
+        if isinstance(level, dict | tuple | list) or any(map(jnp.ndim, jax.tree.leaves(level))):
             level = self._as_level(params, level)
         return State(level, jax.tree.map(lambda days: days[:-1], lags))
 
+    def check_level(self, params: Params) -> None:
+        """Refuse a ``level`` and a ``variance`` that do not fit together."""
+        advice = "For a hidden state, define both: variance must read one number off the level."
+        level = jax.eval_shape(lambda: self.level(params, jnp.ones(())))
+        shapes = jax.tree.map(jnp.shape, level)
+        wrong = InputError(f"The variance of {self} does not fit its level, {shapes}. {advice}")
+        try:
+            variance = jax.eval_shape(partial(self.variance, params), level)
+        except (TypeError, LookupError) as error:
+            raise wrong from error
+        if getattr(variance, "size", 0) != 1:
+            raise wrong
+
     def _as_level(self, params: Params, result: object) -> Any:
+        """In the level's shapes, since one lag may be left unindexed."""
         like = jax.eval_shape(lambda: self.level(params, jnp.ones(())))
         try:
             return jax.tree.map(lambda a, b: jnp.reshape(a, b.shape).astype(float), result, like)
