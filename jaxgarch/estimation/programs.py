@@ -99,16 +99,21 @@ def regime_averages(evaluation: Evaluation, sample: Sample) -> tuple[Array, Arra
 
 
 def off_cusps(
-    process: Process, params: Params, evaluation: Evaluation, sample: Sample, scores: Array
+    process: Process,
+    params: Params,
+    evaluation: Evaluation,
+    sample: Sample,
+    scores: Array,
+    through_scale: Array | float = 0.0,
 ) -> Array:
-    """Parameters by days. A residual on the density's cusp has no score in what moves the cusp."""
+    """Parameters by days. On the density's cusp, what moves it scores only ``through_scale``."""
     days, law = evaluation.days, process.law
     if not law.kinked:
         return scores
     z = (sample.returns[:, None] - days.means) * lax.rsqrt(days.variances)
     cusps = process.each(partial(on_cusp, law), params, z.T).any(0)
     moving = process.location[:, None] | (not law.symmetric)
-    return jnp.where(moving & cusps, 0.0, scores)
+    return jnp.where(moving & cusps, through_scale, scores)
 
 
 def curvature(process: Process, x: Array, problem: Problem[Array]) -> Curvature:
@@ -124,15 +129,19 @@ def curvature(process: Process, x: Array, problem: Problem[Array]) -> Curvature:
         gradient, (params, evaluation) = jax.grad(value, has_aux=True)(point)
         slack = constraints_at(process, params, problem)
         rest = params, evaluation, slack, process.persistences(params).max()
-        return (gradient[:size], evaluation.terms, params.theta, flatten(slack)), rest
+        found = gradient[:size], evaluation.terms, params.theta, flatten(slack)
+        if process.law.kinked and process.regimes == 1:
+            scale = jnp.where(process.counted(sample), evaluation.days.variances[:, 0], 1.0)
+            return (*found, -jnp.log(scale) / 2), rest
+        return found, rest
 
     point = jnp.append(x, 0.0) if targeting else x  # the target's error is one more coordinate
-    (gradient, terms, theta, _), linear, (params, evaluation, slack, persistence) = jax.linearize(
+    (gradient, terms, theta, *_), linear, (params, evaluation, slack, persistence) = jax.linearize(
         first_order, point, has_aux=True
     )
     slopes = lax.map(linear, jnp.eye(len(point)))
-    hessian, scores, d_theta, d_slack = (rows[:size] for rows in slopes)
-    scores, target = off_cusps(process, params, evaluation, sample, scores), None
+    hessian, scores, d_theta, d_slack, *d_scale = (rows[:size] for rows in slopes)
+    scores, target = off_cusps(process, params, evaluation, sample, scores, *d_scale), None
     if targeting:
         errors = target_errors(process, params, evaluation, sample)
         target = Target(errors @ errors, slopes[0][size], scores @ errors, slopes[2][size])

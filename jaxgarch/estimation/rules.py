@@ -53,6 +53,9 @@ def further_starts(
     corners |= signs.faint(setting, best) & (swayed | signs.rivalled(best, values))
     plain = unfamiliar | ~(further.held.any(1) | further.for_outliers)
     wanted = everything[:, None] | (corners[:, None] & plain)
+    if setting.process.regimes == 1 and setting.process.volatility.multimodal:
+        # Starts that agree on a ridge have all fallen into one nested model, so try the others.
+        wanted |= signs.on_ridge(best)[:, None] & further.held.any(1)
     several = (~library(values).isnan(values)).sum(1) > 1
     return wanted & several[:, None] & (wild[:, None] | ~further.for_outliers)
 

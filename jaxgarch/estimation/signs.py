@@ -66,9 +66,13 @@ def vague(margins: Setting, best: Candidates, spread: np.ndarray) -> np.ndarray:
     return (optimality.pinned | (~sharp & ~margins.held))[:, margins.process.memory].any(1)
 
 
+def on_ridge(best: Candidates) -> np.ndarray:
+    return best.optimality.curvatures[:, 0] < _RIDGE
+
+
 def cornered(best: Candidates) -> np.ndarray:
     """The maximum lies along a ridge, or where two constraints meet."""
-    return (best.optimality.curvatures[:, 0] < _RIDGE) | (best.optimality.active.sum(1) > 1)
+    return on_ridge(best) | (best.optimality.active.sum(1) > 1)
 
 
 def rivalled(best: Candidates, values: np.ndarray, within: float = _RIVAL) -> np.ndarray:

@@ -26,7 +26,8 @@ HASTY = {
 def pytest_generate_tests(metafunc):
     whole = metafunc.config.getoption("--every-pair")
     cases = CASES if whole else random.Random(3).sample(CASES, SLICE)
-    metafunc.parametrize("features", cases, ids=",".join)
+    if "features" in metafunc.fixturenames:
+        metafunc.parametrize("features", cases, ids=",".join)
 
 
 def second_of_two(options, function):
@@ -99,3 +100,21 @@ def test_pure_functions_give_the_fit_s_numbers(features, mapped):
     names = [name for name in record_of(fit).process.layout.slices if name in params]
     found = np.concatenate([np.ravel(estimates[name]) for name in names])
     assert (np.abs(found - fit.params) < 0.05 * errors).all()
+
+
+def test_starts_that_agree_on_a_ridge_do_not_hide_a_higher_nested_maximum():
+    case = Case(("cgarch", "vg", "zero", "target", "number"))
+    fit, start = case.fit(), {"alpha[1]": 0.15, "beta[1]": 0.75, "rho": 0.99}
+    nested = jg.fit(case.y[: case.window], fit.model, fixed={"phi": 0}, start=start, **case.options)
+    assert fit.loglikelihood > nested.loglikelihood - 1e-6
+
+
+@pytest.mark.slow
+def test_a_day_on_the_cusp_counts_alike_in_both_covariances():
+    case = Case(("arch", "ged", "ar", "inmean", "x"))
+    fit, rows = case.fit(), slice(case.window)
+    core, errors = jg.pure(fit.model, **case.options), np.outer(fit.std_err, fit.std_err)
+    assert fit.std_resid.abs().min() < 1e-5
+    with jax.enable_x64():
+        found = core.covariance(core.params_of(fit), case.y[rows], **case.regressors(rows))
+    assert_allclose(np.asarray(found) / errors, fit.param_cov / errors, atol=1e-5)

@@ -71,6 +71,7 @@ class CGARCH(Ordered, Targeted):
         ]
         return [
             Restriction({"alpha": 0.0}, self.spread(garch, evenly=True)),
+            Restriction({"phi": 0.0}),
             *super().restrictions(),
         ]
 
