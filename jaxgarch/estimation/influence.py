@@ -43,8 +43,9 @@ def daily(process: Process, theta: Array, blunt: Array, origin: Sample, sample: 
     if process.model.targeting:
         params = process.targetable.prepare_target(params, process.law)
         target = target_errors(process, params, evaluation, sample)
-    scores = off_cusps(process, params, evaluation, sample, scores.T).T
-    return Daily(scores, means / jnp.sqrt(variance), variances / variance, target)
+    logs = variances / variance
+    scores = off_cusps(process, params, evaluation, sample, scores.T, logs.T).T
+    return Daily(scores, means / jnp.sqrt(variance), logs, target)
 
 
 def dailies(

@@ -104,16 +104,17 @@ def off_cusps(
     evaluation: Evaluation,
     sample: Sample,
     scores: Array,
-    through_scale: Array | float = 0.0,
+    d_log_variance: Array | float = 0.0,
 ) -> Array:
-    """Parameters by days. On the density's cusp, what moves it scores only ``through_scale``."""
+    """Parameters by days. On the density's cusp, what moves it scores only through the variance."""
     days, law = evaluation.days, process.law
     if not law.kinked:
         return scores
     z = (sample.returns[:, None] - days.means) * lax.rsqrt(days.variances)
     cusps = process.each(partial(on_cusp, law), params, z.T).any(0)
     moving = process.location[:, None] | (not law.symmetric)
-    return jnp.where(moving & cusps, through_scale, scores)
+    scaled = process.counted(sample) & (process.regimes == 1)  # a mixture has no one variance
+    return jnp.where(moving & cusps, jnp.where(scaled, -d_log_variance / 2, 0.0), scores)
 
 
 def curvature(process: Process, x: Array, problem: Problem[Array]) -> Curvature:
@@ -131,8 +132,7 @@ def curvature(process: Process, x: Array, problem: Problem[Array]) -> Curvature:
         rest = params, evaluation, slack, process.persistences(params).max()
         found = gradient[:size], evaluation.terms, params.theta, flatten(slack)
         if process.law.kinked and process.regimes == 1:
-            scale = jnp.where(process.counted(sample), evaluation.days.variances[:, 0], 1.0)
-            return (*found, -jnp.log(scale) / 2), rest
+            return (*found, jnp.log(evaluation.days.variances[:, 0])), rest
         return found, rest
 
     point = jnp.append(x, 0.0) if targeting else x  # the target's error is one more coordinate
@@ -140,8 +140,8 @@ def curvature(process: Process, x: Array, problem: Problem[Array]) -> Curvature:
         first_order, point, has_aux=True
     )
     slopes = lax.map(linear, jnp.eye(len(point)))
-    hessian, scores, d_theta, d_slack, *d_scale = (rows[:size] for rows in slopes)
-    scores, target = off_cusps(process, params, evaluation, sample, scores, *d_scale), None
+    hessian, scores, d_theta, d_slack, *d_logs = (rows[:size] for rows in slopes)
+    scores, target = off_cusps(process, params, evaluation, sample, scores, *d_logs), None
     if targeting:
         errors = target_errors(process, params, evaluation, sample)
         target = Target(errors @ errors, slopes[0][size], scores @ errors, slopes[2][size])

@@ -32,5 +32,6 @@ def numbers(data: object, what: str, booleans: bool = False) -> np.ndarray:
                 return values.astype(float)
             return np.asarray(np.ma.filled(np.ma.array(values, dtype=float, copy=True), np.nan))
     except (TypeError, ValueError):
-        pass
+        if not hint and not np.iterable(data):
+            hint = f", not a {type(data).__name__}"
     raise InputError(f"{what} must be numbers{hint}.")

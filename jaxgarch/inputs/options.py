@@ -16,6 +16,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from jaxgarch.common.errors import InputError
 from jaxgarch.common.lazy import cached_property
@@ -227,8 +228,8 @@ def request(
     *,
     initial_variance: str | float = "sample",
     covariance: str = "robust",
-    fixed: Mapping[str, float] | None = None,
-    start: Mapping[str, float] | None = None,
+    fixed: Mapping[str, ArrayLike] | None = None,
+    start: Mapping[str, ArrayLike] | None = None,
     zeros: str = "keep",
     method: str = "joint",
     optimizer: GradientTransformation | None = None,

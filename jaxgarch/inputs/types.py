@@ -26,8 +26,8 @@ class FitOptions(TypedDict, total=False):
 
     initial_variance: str | float
     covariance: str
-    fixed: Mapping[str, float] | None
-    start: Mapping[str, float] | None
+    fixed: Mapping[str, ArrayLike] | None
+    start: Mapping[str, ArrayLike] | None
     zeros: str
     method: str
     optimizer: GradientTransformation | None

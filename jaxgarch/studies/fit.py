@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from jaxgarch.common.errors import ConvergenceWarning, InputError
 from jaxgarch.distributions import Distribution
@@ -49,8 +50,8 @@ def fit(
     *,
     initial_variance: str | float = "sample",
     covariance: str = "robust",
-    fixed: Mapping[str, float] | None = None,
-    start: Mapping[str, float] | None = None,
+    fixed: Mapping[str, ArrayLike] | None = None,
+    start: Mapping[str, ArrayLike] | None = None,
     zeros: str = "keep",
     method: str = "joint",
     optimizer: GradientTransformation | None = None,
@@ -70,7 +71,7 @@ def fit(
         covariance: ``"robust"`` (the sandwich), ``"hessian"``, ``"opg"``, or ``"hac"``, which is
             the sandwich with Newey and West's allowance for autocorrelation.
         fixed: values to hold, by label; or a whole vector or matrix, by its name.
-        start: values to start from, by label.
+        start: values to start from, given as ``fixed`` is.
         zeros: ``"skip"`` reads a zero return as a day without trade.
         method: ``"two-step"`` fits by normal quasi-likelihood, then the law to the residuals.
         optimizer: an Optax optimizer to use in place of the built-in descent.

@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 from test_combinations import AHEAD, Case
 
 import jaxgarch as jg
+from jaxgarch.estimation import influence
 from jaxgarch.results.estimates import record_of
 
 SLICE = 1  # each takes half a minute or more to compile
@@ -110,7 +111,7 @@ def test_starts_that_agree_on_a_ridge_do_not_hide_a_higher_nested_maximum():
 
 
 @pytest.mark.slow
-def test_a_day_on_the_cusp_counts_alike_in_both_covariances():
+def test_a_day_on_the_cusp_counts_alike_in_every_covariance(monkeypatch):
     case = Case(("arch", "ged", "ar", "inmean", "x"))
     fit, rows = case.fit(), slice(case.window)
     core, errors = jg.pure(fit.model, **case.options), np.outer(fit.std_err, fit.std_err)
@@ -118,3 +119,9 @@ def test_a_day_on_the_cusp_counts_alike_in_both_covariances():
     with jax.enable_x64():
         found = core.covariance(core.params_of(fit), case.y[rows], **case.regressors(rows))
     assert_allclose(np.asarray(found) / errors, fit.param_cov / errors, atol=1e-5)
+
+    # Without lags, Newey and West's covariance is the robust one.
+    monkeypatch.setattr(influence, "newey_west", lambda terms: terms.T @ terms)
+    given = case.options | case.regressors(rows)
+    by_day = jg.fit(case.y[rows], fit.model, covariance="hac", **given)
+    assert_allclose(by_day.param_cov / errors, fit.param_cov / errors, atol=1e-4)

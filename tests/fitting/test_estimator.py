@@ -202,6 +202,7 @@ BAD = [
     (lambda y: jg.fit(y[::-1]), "backwards"),
     (lambda y: jg.fit(100 * np.exp(y.cumsum() / 100)), "look like prices"),
     (lambda y: jg.fit(["a"] * 100), "must be numbers"),
+    (lambda y: jg.fit(jg.fit(y)), "must be numbers, not a Fit"),
     (lambda y: jg.fit(np.ones((100, 3))), "one series"),
     (lambda y: jg.fit(y, "grach-t"), "did you mean 'garch-t'"),
     (lambda y: jg.fit(y, "garch(500,1)"), "order"),

@@ -23,7 +23,7 @@ from jaxgarch.models.process import Process, Sample
 from jaxgarch.numerics.trees import take
 
 _BURN = 250  # days before a history, so that it begins at no special variance
-_DAYS = 3000  # drawn for each series: the noise left is then about a sixth of a standard error
+_DAYS = 3000  # drawn for each series: more would take longer, and leave less noise in the estimates
 _LONG, _MANY = 2000, 100  # days and series, from which half of the series show the little bias
 _WILDEST = 8.0  # standard deviations of a series' score, at which a history's term is cut
 _FEW = 20  # series: fewer are given as many days in all, since their noise averages out less

@@ -80,9 +80,9 @@ def correct(search: PooledSearch, rule: str | float, seed: int) -> Correction:
     def expected(point: np.ndarray) -> np.ndarray:
         return mean_gradient(margins, composite.shared, composite.members(point), rule, seed)
 
-    def variances(point: np.ndarray) -> np.ndarray:
+    def variances(point: np.ndarray, response: np.ndarray) -> np.ndarray:
         """Along the directions that the errors count, and no others."""
-        members, response = composite.members(point), response_of(search.best.optimality)[0]
+        members = composite.members(point)
         outer = response @ np.nan_to_num(members.total(members.point.at.outer)) @ response
         return (response @ np.linalg.pinv(outer) @ response).diagonal()
 
@@ -90,9 +90,11 @@ def correct(search: PooledSearch, rule: str | float, seed: int) -> Correction:
     for left in range(_ROUNDS if brief else 1, 0, -1):
         tilt = expected(point := search.best.x[0])
         if brief and left == 1:
-            steps, here = _steps_inside(search), variances(point)
+            steps, response = _steps_inside(search), response_of(search.best.optimality)[0]
+            here = variances(point, response)
             changes, nearby = zip(
-                *((expected(at) - tilt, variances(at)) for at in point + steps), strict=True
+                *((expected(at) - tilt, variances(at, response)) for at in point + steps),
+                strict=True,
             )
             drift = np.linalg.lstsq(steps, np.nan_to_num(changes))[0].T
             growth = np.nan_to_num(np.log(nearby / here) / 2, posinf=0, neginf=0)

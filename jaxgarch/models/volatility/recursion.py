@@ -135,7 +135,7 @@ class Recursion(Traits):
         """The state after a day that left ``record``."""
         lags = Params({n: jax.tree.map(_stacked, record[n], past[n]) for n in past})
         level = self.step(params, lags)
-        if isinstance(level, dict | tuple | list) or any(map(jnp.ndim, jax.tree.leaves(level))):
+        if not jax.tree_util.all_leaves([level]) or jnp.ndim(level):
             level = self._as_level(params, level)
         return State(level, jax.tree.map(lambda days: days[:-1], lags))
 
