@@ -1,8 +1,9 @@
 """The network beside GJR on days, and on stocks, that it never saw. docs/pooled.md holds the table.
 
-python scripts/neural_race.py
+python scripts/neural_race.py [--seed N]
 """
 
+import argparse
 import time
 
 import numpy as np
@@ -49,10 +50,13 @@ def report(title: str, network: dict[str, pd.DataFrame], rivals: dict[str, dict]
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description="Print the network's losses beside GJR's.")
+    parser.add_argument("--seed", type=int, default=0, help="of the network's first weights")
+    seed = parser.parse_args().seed
     returns = (100 * np.log(load_sp500_dataset()).diff())[FIRST:]
     past, shared = returns[returns.index < SPLIT], ["alpha", "gamma", "beta", "nu"]
     began = time.perf_counter()
-    network = jg.fit_pooled(past, "neural-t", seed=0)
+    network = jg.fit_pooled(past, "neural-t", seed=seed)
     print(f"Trained in {time.perf_counter() - began:.0f} s. {network.message.iloc[0]}\n")
     names = "stocks", "model", "QLIKE", "DM (p)", "log score", "DM (p)", "1% VaR", "5% VaR"
     print("| " + " | ".join(names) + " |\n|" + "---|" * len(names))
@@ -64,7 +68,7 @@ def main() -> None:
     crossed = {
         model: scored(
             [
-                elsewhere(jg.fit_pooled(one, model, shared=shared), other)
+                elsewhere(jg.fit_pooled(one, model, shared=shared, seed=seed), other)
                 for one, other in (halves, halves[::-1])
             ],
             returns,
