@@ -1,6 +1,6 @@
 """How often the 95% intervals of fit_pooled cover the truth, on simulated, correlated panels.
 
-    python scripts/pooled_coverage.py [--draws N] [case number ...]
+    python scripts/pooled_coverage.py [--draws N] [--event DAYS] [case number ...]
 
 docs/pooled.md holds the table.
 """
@@ -80,12 +80,28 @@ def row(case: Case, draws: int) -> str:
     return "| " + " | ".join([*facts, *cells, f"{gap['beta[1]'].mean():+.4f}", failed]) + " |"
 
 
+def rejections(case: Case, draws: int, days: int) -> str:
+    """How often the 5% test finds a shared event of so many days, which has no effect."""
+    rng, pvalues = np.random.default_rng(CASES.index(case)), []
+    for _ in range(draws):
+        returns = panel(case, rng)[0]
+        event = pd.Series(rng.permutation(case.days) < days, name="event")
+        fits = jg.fit_pooled(returns, case.model, x=event, shared=["alpha", "beta", "x"], seed=rng)
+        pvalues += [fit.pvalues["x[event]"] for fit in fits.values() if fit.converged][:1]
+    return f"{case}: {np.mean(np.less(pvalues, 0.05)):.1%} of {len(pvalues)}"
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description="Print the coverage of pooled intervals.")
     parser.add_argument("cases", nargs="*", type=int, default=range(len(CASES)))
     parser.add_argument("--draws", type=int, default=200, help="panels in each case")
+    parser.add_argument("--event", type=int, help="print the size of an event's test instead")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", jg.ConvergenceWarning)
+    if arguments.event:
+        for number in arguments.cases:
+            print(rejections(CASES[number], arguments.draws, arguments.event), flush=True)
+        return
     names = "model", "series by days", "shocks, correlation", "truth", "alpha", "gamma", "beta"
     names += "mu", "omega", "bias of beta", "failed"
     print("| " + " | ".join(names) + " |\n|" + "---|" * len(names))

@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from jaxgarch.common.parts import Params
-from jaxgarch.models.process import Process
+from jaxgarch.models.process import Process, Sample
 from jaxgarch.models.regimes import chain
 from jaxgarch.models.volatility.responses import Responses
-from jaxgarch.numerics.trees import Tensor, library
+from jaxgarch.numerics.trees import Tensor, Tree, library
+
+_TINY = 1e-20
+_SETTLING = 125  # days, twice: a variance that then still grows fourfold is taken to explode
 
 
 def signed_square(process: Process, theta: Array) -> Array:
@@ -29,6 +33,32 @@ def by_regime(process: Process, theta: Array) -> dict[str, Tensor]:
         "transition": params.transition,
         "ergodic": chain.ergodic(params.transition),
     }
+
+
+def _settled(process: Process, theta: Array) -> Array:
+    """Where average days lead from a variance of nearly 0, which is the same in every unit."""
+    params, none = process.prepare(theta), jnp.zeros(process.model.width)
+    tiny = jnp.asarray(_TINY)
+    state = process.begin(params, Sample(jnp.zeros(1), none[None], jnp.asarray(1), tiny, tiny))
+
+    def day(state: Tree, _: None) -> tuple[Tree, Array]:
+        today = process.predict(params, state, none)
+        return process.expect(params, state, none), today.weights @ today.variances
+
+    halfway, last = lax.scan(day, state, length=2 * _SETTLING)[1].reshape(2, -1)[:, -1]
+    return jnp.where((last < 4 * halfway) & (last > 1e3 * _TINY), last, jnp.nan)
+
+
+def resting_variance(process: Process, theta: Array) -> Array:
+    """Where a simulation starts: the long-run variance, or 1 if there is none."""
+
+    def long_run(theta: Array) -> Array:
+        found = by_regime(process, theta)
+        return (found["ergodic"] * found["long_run"]).sum()
+
+    way = long_run if process.volatility.states_long_run else partial(_settled, process)
+    usual = way(lax.stop_gradient(theta))
+    return lax.cond((usual > 0) & (usual < jnp.inf), way, lambda _: jnp.ones(()), theta)
 
 
 def geometric_half_life(persistence: Tensor, idle: Tensor | float) -> Tensor:

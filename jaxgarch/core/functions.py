@@ -175,14 +175,7 @@ def losses(
 def simulated(reading: Reading, theta: Array, key: Array, future: Array, start: Array) -> Array:
     """One path from rest: at ``start`` if that is not NaN, and else at the long-run variance."""
     process, one = reading.process, jnp.ones(())
-
-    def long_run(theta: Array) -> Array:
-        found = figures.by_regime(process, theta)
-        return (found["ergodic"] * found["long_run"]).sum()
-
-    usual = long_run(lax.stop_gradient(theta))
-    usual = lax.cond((usual > 0) & (usual < jnp.inf), long_run, lambda _: one, theta)
-    start = jnp.where(jnp.isnan(start), usual, start)
+    start = jnp.where(jnp.isnan(start), figures.resting_variance(process, theta), start)
     nothing = Sample(jnp.zeros(1), jnp.zeros((1, process.model.width)), jnp.asarray(1), start, one)
     randoms = simulation.keyed_randoms(process, False, (len(future), 1), key)
     drawn = _paths(process, Case(theta, nothing, nothing), jnp.asarray(0), 0 * one, future, randoms)

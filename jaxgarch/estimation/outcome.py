@@ -26,11 +26,12 @@ from jaxgarch.estimation.status import Influence, Solution, Status, explain, sta
 from jaxgarch.models.process import Process
 from jaxgarch.numerics.trees import put, take
 
-_SUSPICIOUS = 0.1  # the share of equal returns from which even a sound fit says so
+SUSPICIOUS = 0.1  # the share of equal returns from which even a sound fit says so
 # Where 95% intervals were measured to cover under 92.5%: below this many returns, this t ratio of
 # the shocks' effect, or above this ratio of the scores' variance to the curvature.
 _AMPLE, _CLEAR, _HEAVY = 1500, 4.0, 1.5
 ALL_GIVEN = "Every parameter was given, so nothing was estimated."
+FEW_DAYS = "Few days bear on these, so their intervals may cover less than stated"
 _NO_INTERCEPT = (
     "the variance has no intercept where x_variance's dummies are at their means and its other "
     "columns at 0 (centring those moves this limit)"
@@ -135,8 +136,11 @@ def solutions(
         "Weakly identified, with a standard error above the estimate": weak,
     }
     if sparse is not None:
-        few = _too_few_days(sparse, covariances)
-        named["Few days bear on these, so their intervals may cover less than stated"] = few
+        named[FEW_DAYS] = _too_few_days(sparse, covariances)
+    if process.volatility.trained():  # its intervals covered 78% on the model's own paths
+        rugged = layout.mask("omega") & (optimality.scale > 0)
+        named["A network makes the likelihood rugged, so there is no standard error, in"] = rugged
+        covariances = np.where(rugged[:, None] | rugged[..., None], np.nan, covariances)
     remarkable = np.concatenate([*named.values(), optimality.active], 1).sum(1).tolist()
     estimated = optimality.scale.sum(1).tolist()
     blunt = blunts.tolist()
@@ -157,7 +161,7 @@ def solutions(
                 )
             elif counts.passed_over[i]:
                 yield "A higher but degenerate, unstable or unverified point was set aside."
-            if estimated[i] and (advice := stale_advice(problem, i, _SUSPICIOUS)):
+            if estimated[i] and (advice := stale_advice(problem, i, SUSPICIOUS)):
                 yield advice
         if remarkable[i]:
             yield from _caveats(process, {text: which[i, order] for text, which in named.items()})

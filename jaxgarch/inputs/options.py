@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 import math
+import warnings
 from collections.abc import Generator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
@@ -34,6 +35,7 @@ from jaxgarch.inputs.types import Regressors
 from jaxgarch.models.model import Model, as_model, penalized, process_of
 from jaxgarch.models.process import Penalty, Process
 from jaxgarch.models.startup import startup_rule
+from jaxgarch.models.volatility.base import Volatility
 from jaxgarch.numerics import settings
 
 if TYPE_CHECKING:
@@ -258,6 +260,12 @@ def request(
     if not isinstance(allow_prices, bool | np.bool_):
         raise InputError(f"allow_prices is True or False, not {allow_prices!r}.")
     process = process_of(model, startup_rule(initial_variance))
+    unlimited = type(model.volatility).constraints is Volatility.constraints
+    if max_persistence < 1 and unlimited and process.editable:
+        warnings.warn(
+            f"{model.volatility} defines no constraints, so max_persistence limits nothing.",
+            stacklevel=3,
+        )
     held, first = (
         parameter_values(process, "fixed", fixed),
         parameter_values(process, "start", start),

@@ -19,7 +19,6 @@ from jaxgarch.models.layout import Layout
 from jaxgarch.models.specification import Specification, is_built_in
 from jaxgarch.models.starts import FurtherStarts, Starts
 from jaxgarch.models.volatility.abilities import Measured, Targeted
-from jaxgarch.models.volatility.base import Volatility
 from jaxgarch.models.volatility.constant import IID
 from jaxgarch.models.volatility.recursion import State
 from jaxgarch.numerics.trees import Field, Tensor, Tree, library
@@ -62,12 +61,6 @@ class Evaluation(NamedTuple):
     terms: Array  # each day's log-likelihood; 0 in the padding
     days: Mixture
     filtered: Array
-
-
-def _has_long_run(volatility: Volatility) -> bool:
-    kind = type(volatility)
-    stated = (kind.persistence, kind.long_run) != (Volatility.persistence, Volatility.long_run)
-    return volatility.reverts and stated
 
 
 class Process(ABC, Generic[Filter]):
@@ -148,7 +141,8 @@ class Process(ABC, Generic[Filter]):
         return self._in_any_regime(p.name for p in self.law.parameters if p.lower > 0)
 
     def __init__(self, model: Specification, rule: str) -> None:
-        if rule == "msgarch" and not _has_long_run(model.volatility):
+        has_long_run = model.volatility.reverts and model.volatility.states_long_run
+        if rule == "msgarch" and not has_long_run:
             raise InputError(
                 f'initial_variance="msgarch" starts from the long-run variance, and '
                 f"{model.volatility} has none; use another rule."

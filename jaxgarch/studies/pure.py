@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache, partial
@@ -288,6 +289,16 @@ class Pure:
         if not isinstance(fit, Fit) or str(fit.model) != str(self.model):
             raise InputError(f"params_of takes a fit of {self.model}, not {fit!r:.80}.")
         record = record_of(fit)
+        asked = {"zeros": record.request.zeros}
+        if isinstance(rule := record.request.settings.initial_variance, str):
+            asked["initial_variance"] = rule
+        for name, value in asked.items():
+            if isinstance(own := getattr(self, name), str) and own != value:
+                warnings.warn(
+                    f"The fit has {name}={value!r} and these functions {own!r}, so their figures "
+                    "differ; for the fit's, pass that option to pure too.",
+                    stacklevel=2,
+                )
         return jax.tree.map(jnp.asarray, _named(record.process, record.solution.theta))  # type: ignore[arg-type]
 
 

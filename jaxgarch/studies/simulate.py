@@ -9,7 +9,7 @@ import pandas as pd
 
 from jaxgarch.common.errors import InputError
 from jaxgarch.common.seeds import Seed
-from jaxgarch.core.figures import by_regime
+from jaxgarch.core.figures import resting_variance
 from jaxgarch.engine.jobs import job
 from jaxgarch.engine.runner import Runner
 from jaxgarch.estimation.problem import Observations
@@ -32,9 +32,7 @@ def at_rest(
         raise InputError(f"params lacks {', '.join(missing)}.")
     theta = np.array([given.get(label, 0.0) for label in layout.labels])
     if initial_variance is None:
-        figures = Runner.host().once(job(process, by_regime, 1), theta)
-        variance = float(figures["ergodic"] @ figures["long_run"])
-        initial_variance = variance if 0 < variance < np.inf else 1.0
+        initial_variance = float(Runner.host().once(job(process, resting_variance, 1), theta))
     elif not 0 < initial_variance < np.inf:
         raise InputError(f"initial_variance must be a positive number, not {initial_variance}.")
     nothing = Observations(np.zeros(1), np.zeros((1, model.width)))

@@ -46,6 +46,14 @@ def test_it_follows_its_equations_and_nests_gjr(sp500):
     assert fit.model.loglikelihood(off, sp500) == pytest.approx(nested)
 
 
+def test_a_given_network_gives_no_error_for_the_level(sp500):
+    weights = dict.fromkeys(LABELS, 0.1) | GJR
+    fit = jg.fit(sp500, "neural", fixed=pd.Series(weights).drop(["mu", "omega"]))
+    assert fit.converged and "rugged" in fit.message and not fit.at_bounds
+    assert np.isnan(fit.std_err["omega"]) and fit.std_err["mu"] > 0
+    assert "omega" in str(fit.summary())
+
+
 @pytest.mark.slow
 def test_training_finds_what_gjr_lacks_and_its_result_works_as_any_other(tmp_path):
     """After a fall the variance is higher for one day, which GJR cannot follow."""

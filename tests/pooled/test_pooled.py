@@ -194,3 +194,22 @@ def test_intraday_stamps_that_never_meet_are_warned_of():
     panel = simulated(3, 300, 0.5, 2).set_axis(hours)
     with pytest.warns(jg.DataWarning, match="share almost no stamp"):
         jg.fit_pooled({i: panel[i].shift(i, freq="s") for i in panel}, "garch")
+
+
+@pytest.mark.parametrize("correlation", [0.0, 0.6])
+def test_a_shared_event_of_one_day_has_the_error_of_that_day_s_weighted_mean(correlation):
+    panel = simulated(8, 1600, correlation, 5)
+    event = pd.Series(panel.index == panel.index[900], panel.index, name="event")
+    fits = jg.fit_pooled(panel, "garch", x=event, shared=["alpha", "beta", "x"])
+    sigma = np.array([fit.conditional_volatility.iloc[900] for fit in fits.values()])
+    weights = sigma**-2 / (sigma**-2).sum()
+    day = np.outer(sigma, sigma) * (correlation + (1 - correlation) * np.eye(8))
+    assert_allclose(fits.std_err["x[event]"], (weights @ day @ weights) ** 0.5, rtol=0.15)
+
+
+def test_a_shared_power_does_not_depend_on_the_unit():
+    panel = np.log(load_sp500_dataset()).diff().loc["2018"].iloc[:, :10]
+    small, large = (jg.fit_pooled(unit * panel, "aparch") for unit in (1, 100))
+    shared = ["alpha[1]", "gamma[1]", "beta[1]", "delta"]
+    assert "are corrected" in small.message.iloc[0]
+    assert_allclose(small.params[shared], large.params[shared], rtol=1e-3)

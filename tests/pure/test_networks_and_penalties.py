@@ -223,3 +223,30 @@ def test_a_matrix_is_fixed_whole_and_a_state_may_start_as_integers(dem):
     assert_allclose(fit.conditional_volatility**2, recurrent_loop(y, fit.params, 0 * y), rtol=1e-9)
     with pytest.raises(jg.InputError, match="of shape"):
         jg.fit(y, model, fixed={"weights": WEIGHTS.T})
+
+
+class Plain(jg.Volatility):
+    """GARCH, which tells nothing of its persistence."""
+
+    parameters = (jg.Parameter("omega", 0.05, lower=1e-6, unit=2),)
+
+    def step(self, params, past):
+        return params.omega + 0.08 * past.shock[0] ** 2 + 0.9 * past.variance[0]
+
+
+@pytest.mark.parametrize("variance", [1e-4, 4.0, 1e4])
+def test_a_simulation_starts_at_the_long_run_variance_though_no_formula_gives_it(variance):
+    model, params = jg.Model(volatility=Plain()), {"mu": 0.0, "omega": 0.02 * variance}
+    first = jg.simulate(model, params, 1, burn=0)["volatility"].iloc[0]
+    assert first**2 == pytest.approx(variance, rel=0.01)
+    own = jg.pure(model).simulate(params, 0, 3, burn=0)
+    garch = jg.pure("garch").simulate(params | {"alpha": 0.08, "beta": 0.9}, 0, 3, burn=0)
+    assert_allclose(own, garch, rtol=0.01)
+
+
+def test_options_that_would_pass_unheeded_are_warned_of(dem):
+    with pytest.warns(UserWarning, match="max_persistence limits nothing"):
+        jg.fit(dem, jg.Model(volatility=Plain()), max_persistence=0.9)
+    for option, value in {"zeros": "skip", "initial_variance": "backcast"}.items():
+        with pytest.warns(UserWarning, match=f"{option}='{value}'"):
+            jg.pure("garch").params_of(jg.fit(dem, **{option: value}))

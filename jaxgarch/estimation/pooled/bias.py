@@ -14,6 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxgarch.common.parts import Params
 from jaxgarch.core.simulation import draw_day
 from jaxgarch.engine.jobs import job
 from jaxgarch.estimation.landscape import Margins
@@ -30,6 +31,14 @@ _FEW = 20  # series: fewer are given as many days in all, since their noise aver
 _MOST = 40  # histories of each series
 
 
+def _scaled(process: Process, sample: Sample[Array], factor: Array) -> Sample[Array]:
+    regressors = sample.regressors
+    if process.measured:
+        regressors = regressors.at[:, -1].add(2 * jnp.log(factor))
+    spreads = sample.start * factor**2, sample.variance * factor**2
+    return Sample(sample.returns * factor, regressors, sample.count, *spreads)
+
+
 def history(
     process: Process, theta: Array, draws: Array, noise: Array | None, sample: Sample[Array]
 ) -> tuple[Sample[Array], Array]:
@@ -37,7 +46,14 @@ def history(
 
     ``draws`` are uniform numbers; for a law without shapes, the shocks themselves.
     """
-    params, days = process.prepare(theta), len(sample.returns)
+    # The first state is held while the parameters move, and APARCH's has a unit that moves with
+    # them. So this works at unit size, unless a user's part may be another model there.
+    size = jnp.ones(()) if process.editable else jnp.sqrt(sample.variance)
+
+    def prepared(at: Array) -> Params:
+        return process.prepare(process.rescale(at, 1 / size))
+
+    params, days, sample = prepared(theta), len(sample.returns), _scaled(process, sample, 1 / size)
     z = process.law.draw(params, draws) if process.law.parameters else draws
     named = sample.regressors[:, : process.model.width - process.volatility.measured]
 
@@ -57,8 +73,8 @@ def history(
     returns, _, *measure = run(carry, named, slice(days))[1]
     returns = jnp.where(sample.observed, returns, 0.0)
     drawn = sample._replace(returns=returns, regressors=jnp.column_stack([named, *measure]))
-    score = jax.grad(lambda at: process.evaluate(process.prepare(at), drawn, carry[0]).terms.sum())
-    return drawn, score(theta)
+    score = jax.grad(lambda at: process.evaluate(prepared(at), drawn, carry[0]).terms.sum())
+    return _scaled(process, drawn, size), score(theta)
 
 
 def _residuals(process: Process, theta: Array, sample: Sample[Array]) -> Array:
@@ -66,10 +82,15 @@ def _residuals(process: Process, theta: Array, sample: Sample[Array]) -> Array:
     return jnp.where(sample.observed, (sample.returns - mean) * lax.rsqrt(variance), jnp.nan)
 
 
+def residuals(margins: Margins, thetas: np.ndarray) -> np.ndarray:
+    """Standardized, series by days; NaN past a series' end."""
+    work = job(margins.process, _residuals, margins.days)
+    return np.asarray(margins.runner.map(work, thetas, margins.problem.sample))
+
+
 def _shocks(margins: Margins, thetas: np.ndarray) -> np.ndarray:
     """All series' residuals. The normal law is only a working one, and tails add to the bias."""
-    work = job(margins.process, _residuals, margins.days)
-    z = np.asarray(margins.runner.map(work, thetas, margins.problem.sample))
+    z = residuals(margins, thetas)
     z = z[np.isfinite(z)]
     return (z - z.mean()) / z.std()
 

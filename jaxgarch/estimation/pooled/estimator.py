@@ -16,9 +16,10 @@ from jaxgarch.estimation.batch import failure, margins_of
 from jaxgarch.estimation.estimator import coordinates, solve
 from jaxgarch.estimation.landscape import Margins
 from jaxgarch.estimation.optimality import FLAT, diagonal
-from jaxgarch.estimation.outcome import ALL_GIVEN
+from jaxgarch.estimation.outcome import ALL_GIVEN, FEW_DAYS
 from jaxgarch.estimation.pooled.correction import correct
 from jaxgarch.estimation.pooled.errors import covariances
+from jaxgarch.estimation.pooled.events import shared_floors
 from jaxgarch.estimation.pooled.profile import Composite, PooledSearch
 from jaxgarch.estimation.problem import Given, Observations, Settings, starting_points
 from jaxgarch.estimation.soundness import unsound
@@ -208,11 +209,15 @@ def _solutions(pool: Pool, search: PooledSearch, seed: int) -> list[Solution]:
     spread = covariances(
         profile.margins, members, whole, correction, pool.dates, pool.settings.covariance
     )
+    floors = shared_floors(profile.margins, pool.shared, members.point.at.theta, pool.dates)
+    spread += np.diag(floors.weights * np.fmax(floors.variances - spread[0].diagonal(), 0))
     pinned, flat = np.zeros((2, len(pool.shared)), bool)
     pinned[pool.shared] = whole.pinned[0]
     flat[pool.shared] = (whole.axes[0][:, whole.curvatures[0] < FLAT] ** 2).sum(1) > 1e-6
     ratios = np.abs(members.point.at.theta[0]) / np.sqrt(diagonal(spread)[0])
     notes = _shared_notes(pool, search, pinned, ratios, correction.share)
+    if floors.skewed.any():
+        notes += f" {FEW_DAYS}: {', '.join(compress(pool.process.layout.labels, floors.skewed))}."
     if status:
         notes = (
             "Not converged: the shared parameters reached no checked maximum. Share others, or "

@@ -20,9 +20,10 @@ from jaxgarch.common.parts import Values
 from jaxgarch.core.free import from_free, to_free
 from jaxgarch.engine.jobs import job
 from jaxgarch.estimation.batch import failure
+from jaxgarch.estimation.outcome import SUSPICIOUS
 from jaxgarch.estimation.pooled.estimator import Pool, sound_maximum
 from jaxgarch.estimation.problem import FEWEST, Observations, Problem
-from jaxgarch.estimation.status import Solution, Status
+from jaxgarch.estimation.status import Solution, Status, stale_advice
 from jaxgarch.models.model import process_of
 from jaxgarch.models.process import Process
 from jaxgarch.models.volatility.gjr import GJR
@@ -203,9 +204,8 @@ def train(pool: Pool, seed: int) -> list[Solution]:
     )
     unknown = np.full((size, size), np.nan)
     for row, i in enumerate(np.flatnonzero(kept).tolist()):
-        found[i] = Solution(
-            last.theta[row], unknown, float(last.whole[row]), True, message
-        )._replace(
+        notes = f"{message} {stale_advice(trainer.problem, row, SUSPICIOUS)}".rstrip()
+        found[i] = Solution(last.theta[row], unknown, float(last.whole[row]), True, notes)._replace(
             persistence=float(last.persistence[row]),
             released=unknown,
             starts=1,

@@ -56,3 +56,9 @@ class Volatility(Recursion):
     def constraints(self, params: Params, law: Distribution, limit: Array) -> dict[str, Array]:
         """Values that must not be negative, each named by what holds when it is 0."""
         return {}
+
+    @property
+    def states_long_run(self) -> bool:
+        """Whether ``long_run`` says what the long-run variance is, or that there is none."""
+        kind = type(self)
+        return (kind.persistence, kind.long_run) != (Volatility.persistence, Volatility.long_run)

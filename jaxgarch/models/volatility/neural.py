@@ -62,6 +62,10 @@ class Neural(Volatility):
     def geometric(self) -> bool:
         return False
 
+    @property
+    def states_long_run(self) -> bool:
+        return False
+
     def starts(self) -> list[Values]:
         return _BASE.starts()
 
