@@ -7,7 +7,7 @@ from jax import Array
 
 from jaxgarch.common.parts import Parameter, Params
 from jaxgarch.distributions.base import Distribution
-from jaxgarch.numerics.elementary import log
+from jaxgarch.numerics.elementary import arctan, log
 from jaxgarch.numerics.gamma import log_abs_gamma, log_gamma
 
 
@@ -36,7 +36,7 @@ class PearsonIV(Distribution):
 
     def logpdf(self, params: Params, z: Array) -> Array:
         u = (z - params.origin) * (1 / params.width)
-        return params.log_norm - params.m * log(1 + u * u) - params.twist * jnp.arctan(u)
+        return params.log_norm - params.m * log(1 + u * u) - params.twist * arctan(u)
 
     def centre(self, params: Params) -> Array:
         return params.origin / params.m

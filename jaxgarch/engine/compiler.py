@@ -114,6 +114,8 @@ def _attempt(order: Order, tuned: bool) -> Program:
     if key.editable and key.private is None and (stored := cache.load(name, order.devices)):
         return Program(*stored)
     options = _CPU_OPTIONS | {"xla_backend_optimization_level": _LEVEL * key.optimized}
+    if key.editable:  # a user's code may call jnp.arctan, which the widest vectors get wrong
+        del options["xla_cpu_prefer_vector_width"]
     if not key.long:  # sums in stages round less, but take a third of the time to compile
         options["xla_disable_hlo_passes"] = "tree_reduction_rewriter"
     with settings.running():

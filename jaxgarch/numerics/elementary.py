@@ -67,6 +67,11 @@ def exp(x: Array) -> Array:
 exp.defjvps(lambda tangent, value, _: tangent * value)
 
 
+def arctan(x: Array) -> Array:
+    """XLA's own is wrong in vectors of eight float64s, and so is ``arctan2(x, 1)``."""
+    return jnp.arctan2(2 * x, 2.0)
+
+
 def exprel(x: Array) -> Array:
     """(exp(x) - 1) / x, with its derivatives through 0."""
     small = jnp.abs(x) < 1e-3

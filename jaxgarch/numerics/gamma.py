@@ -56,7 +56,7 @@ def _(order: int, primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array,
 def log_abs_gamma(x: Array, y: Array) -> Array:
     """log |Gamma(x + iy)| for x > 0, in real arithmetic."""
     far = x + _SHIFT
-    log_modulus, angle = 0.5 * jnp.log(far * far + y * y), jnp.arctan(y / far)
+    log_modulus, angle = 0.5 * jnp.log(far * far + y * y), jnp.arctan2(y, far)
     terms, powers = _stirling()
     series = jnp.sum(terms * jnp.exp(-powers * log_modulus) * jnp.cos(powers * angle))
     rising = 0.5 * jnp.sum(jnp.log((x + np.arange(_SHIFT)) ** 2 + y * y))
