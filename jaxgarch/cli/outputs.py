@@ -18,7 +18,7 @@ from jaxgarch.common.text import printable, quoted
 if TYPE_CHECKING:
     import pandas as pd
 
-    from jaxgarch.multivariate.result import MultivariateFit
+    from jaxgarch.multivariate.result import JointFit
     from jaxgarch.results.fit import Fit
     from jaxgarch.results.fits import Fits
 
@@ -43,7 +43,7 @@ class Result:
     text: str
     record: dict[str, object]
     table: pd.DataFrame | None = None
-    fitted: Fit | Fits | MultivariateFit | None = None  # for --save
+    fitted: Fit | Fits | JointFit | None = None  # for --save
     code: Exit = Exit.OK
     remark: str = ""  # the last line on standard error
 

@@ -47,7 +47,7 @@ class _File:
 def load_and_update(args: Namespace) -> jg.Fit | dict[Hashable, jg.Fit | str]:
     """One fit; or for a panel, each series' fit or the reason why it could not be updated."""
     saved = jg.load(args.saved)
-    if isinstance(saved, jg.MultivariateFit):
+    if not isinstance(saved, jg.Fit | jg.Fits):
         raise InputError("This is a multivariate fit; open it with jg.load in Python.")
     model = (saved if isinstance(saved, jg.Fit) else next(iter(saved.values()))).model
     if model.x or model.x_variance:

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
-from typing import Unpack
+from typing import Unpack, cast
 
 import numpy as np
 
+from jaxgarch.common.errors import InputError
 from jaxgarch.common.seeds import Seed, as_seed
 from jaxgarch.engine.runner import Devices
 from jaxgarch.engine.workers import Placement
@@ -17,8 +18,10 @@ from jaxgarch.inputs.checks import check
 from jaxgarch.inputs.measures import series_of
 from jaxgarch.inputs.options import check_draws, request
 from jaxgarch.inputs.types import FitOptions, Panel, SeriesLike, Weights
-from jaxgarch.multivariate.backtest import backtest_portfolio, on_common_dates
-from jaxgarch.multivariate.fit import Margins, plan_of
+from jaxgarch.models.model import Model
+from jaxgarch.multivariate.backtest import BookPlan, backtest_portfolio
+from jaxgarch.multivariate.bekk.fit import bekk_plan
+from jaxgarch.multivariate.staged.fit import Margins, plan_of
 from jaxgarch.multivariate.weights import as_weights
 from jaxgarch.studies.backtest import refit, roll
 from jaxgarch.studies.rolling import Backtest, Schedule, steps_ahead
@@ -43,6 +46,9 @@ def backtest(
     correlation: str | None = None,
     joint: str | None = None,
     likelihood: str | None = None,
+    mean: str | None = None,
+    form: str | None = None,
+    asymmetric: bool | None = None,
     weights: Weights = None,
     progress: bool = False,
     device: Devices = None,
@@ -62,23 +68,39 @@ def backtest(
         risk_method: as ``method`` in ``Fit.value_at_risk``, with its ``tail`` and ``tails``.
         known_ahead: the regressors whose future is known when a forecast is made, such as a
             calendar's; ``True`` means all. The others keep the first day's value over the horizon.
-        correlation: with this, ``joint``, ``likelihood`` or ``weights``, the returns are a panel
-            as for ``fit_multivariate``, and the risk is that of its weighted sum.
+        correlation: with this, ``joint``, ``likelihood``, ``mean`` or ``weights``, the returns are
+            a panel as for ``fit_multivariate``, and the risk is that of its weighted sum.
+        form: this, ``asymmetric``, ``mean`` and ``joint`` are ``fit_bekk``'s, for the model
+            ``"bekk"``.
     """
     wanted = risk.tails_of(np.ravel(p).tolist(), position)
     placement = Placement(device, strategy, executor)
     risk.check_request(wanted)
     how = risk.Method.of(risk_method, tail, tails)
-    if isinstance(model, Mapping) or any(
-        a is not None for a in (correlation, joint, likelihood, weights)
-    ):
-        plan = plan_of(
-            returns, model, correlation or "dcc", joint or "normal", likelihood, options, True
+    choices = {"correlation": correlation, "joint": joint, "likelihood": likelihood, "mean": mean}
+    choices = {name: value for name, value in choices.items() if value is not None}
+    plan: BookPlan | None = None
+    if isinstance(model, str) and model == "bekk":
+        if unknown := sorted({*choices, *options} - {"joint", "mean"}):
+            raise InputError(f"A backtest of bekk takes no {', '.join(unknown)}; leave that out.")
+        plan = bekk_plan(
+            returns,
+            form or "full",
+            mean or "constant",
+            joint or "normal",
+            asymmetric or False,
+            waits=True,
         )
-        plan = on_common_dates(plan)
+    elif form is not None or asymmetric is not None:
+        raise InputError("form and asymmetric are BEKK's; give the model as 'bekk'.")
+    elif isinstance(model, Mapping) or choices or weights is not None:
+        plan = plan_of(
+            returns, model, correlation or "dcc", joint or "normal", likelihood, mean, options, True
+        ).on_common_dates()
+    if plan is not None:
         held = as_weights([data.name for data in plan.series], weights)
         schedule = Schedule.of(len(plan.series[0].values), window, refit_every, expanding, horizon)
-        steps = steps_ahead(plan.requests[0].model, known_ahead, horizon)
+        steps = steps_ahead(plan.model, known_ahead, horizon)
         draws = check_draws(paths, horizon), as_seed(seed)
         with one_warning() as doubts:
             found = backtest_portfolio(
@@ -88,7 +110,7 @@ def backtest(
             [found.forecasts.attrs["note"], *doubts.values()]
         ).strip()
         return found
-    asked = request(model, **options)
+    asked = request(cast(Model | str, model), **options)
     data = series_of(returns, asked.model, asked.zeros, options)
     data = data.part(data.present)
     check(asked, data)

@@ -1,1 +1,1 @@
-"""All that is about several series at once: correlations and portfolios."""
+"""All that is about several series at once: correlations, spillovers and portfolios."""

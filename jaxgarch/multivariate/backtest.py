@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-import warnings
-from dataclasses import replace
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from itertools import chain
+from typing import Self
 
 import numpy as np
 
@@ -14,51 +16,63 @@ from jaxgarch.common.quiet import quiet
 from jaxgarch.engine.workers import Placement
 from jaxgarch.estimation.status import Solution, Status
 from jaxgarch.forecasting import risk
-from jaxgarch.inputs.dates import label, readings
-from jaxgarch.inputs.frequency import overdue
-from jaxgarch.multivariate.book import Book
-from jaxgarch.multivariate.filter import normalized
-from jaxgarch.multivariate.fit import BookRequest, estimate
+from jaxgarch.models.model import Model
+from jaxgarch.multivariate.book import Book, normalized
 from jaxgarch.multivariate.outlook import BookOutlook
-from jaxgarch.multivariate.weights import listed
+from jaxgarch.multivariate.plan import JoinedSeries, on_shared_dates
 from jaxgarch.studies.rolling import Backtest, Schedule
 
 
-def _on(book: Book, plan: BookRequest) -> Book:
-    return book.filtered(plan.series, plan.timetable, check=False)
+@dataclass(frozen=True)
+class BookPlan(JoinedSeries, ABC):
+    """A multivariate model and how to fit it, as a backtest needs them."""
+
+    @property
+    @abstractmethod
+    def labels(self) -> Sequence[str]: ...
+
+    @property
+    @abstractmethod
+    def model(self) -> Model:
+        """One that names the user's regressors."""
+
+    @abstractmethod
+    def estimate(self, placement: Placement) -> Book:
+        """It may leave out the standard errors."""
+
+    @abstractmethod
+    def outlook(self, book: Book) -> BookOutlook: ...
+
+    def window(self, first: int, end: int) -> Self:
+        """These common dates, to be fitted."""
+        return self.between(first, end)
+
+    def on_common_dates(self) -> Self:
+        """A portfolio's return is known only while every series goes on."""
+        series, timetable = on_shared_dates(self.series, self.timetable, "backtest")
+        return replace(self, series=series, timetable=timetable)
 
 
 def _one_day(
-    book: Book, rows: np.ndarray, weights: np.ndarray, tails: risk.Tails, paths: int, seed: int
+    outlook: BookOutlook,
+    rows: np.ndarray,
+    weights: np.ndarray,
+    tails: risk.Tails,
+    paths: int,
+    seed: int,
 ) -> tuple[np.ndarray, np.ndarray]:
     """On these rows of a book's dates, whose figures each rest on the rows before."""
-    outlook, moments, risks = BookOutlook(book), [], []
+    book, moments, risks = outlook.book, [], []
     for row, q in zip(rows, chain.from_iterable(book.states(rows)), strict=True):
         today = book.one_day[:, row]
         [covariance] = book.covariances(normalized(q)[None], today[:, None])
         moments.append((weights @ ((1 - book.idle) * today[0]), weights @ covariance @ weights))
-        risks.append(outlook.one_day(q, today, weights, tails, paths, seed).sum(2))
+        risks.append(outlook.one_day(q, today, weights, tails, paths, seed) @ weights)
     return np.transpose(moments), np.array(risks)
 
 
-def on_common_dates(plan: BookRequest) -> BookRequest:
-    """A portfolio's return is known only while every series goes on."""
-    days = len(plan.timetable.common)
-    last = plan.timetable.last
-    ended = [plan.series[i] for i in np.flatnonzero(last == last.min())]
-    if len(ended) < len(plan.series) and (overdue(plan.series) or not readings(ended[0].index)):
-        warnings.warn(
-            f"The returns of {listed([data.name for data in ended])} end early, on "
-            f"{label(plan.series[0].index[days - 1])}, and so does the backtest; leave out a "
-            "series that the portfolio does not hold.",
-            DataWarning,
-            stacklevel=3,
-        )
-    return plan.between(0, days)
-
-
 def backtest_portfolio(
-    plan: BookRequest,
+    plan: BookPlan,
     weights: np.ndarray,
     schedule: Schedule,
     steps: np.ndarray,
@@ -71,11 +85,8 @@ def backtest_portfolio(
 ) -> Backtest:
     """``steps`` says which rows of the regressors a forecast may read."""
     if method.name not in ("model", "historical"):
-        name = plan.process.correlation
-        raise InputError(
-            f"With {name} the risk method is model or historical, not {method.name!r}."
-        )
-    days, horizon, size = schedule.days, schedule.horizon, len(plan.process.layout)
+        raise InputError(f"A portfolio's risk method is model or historical, not {method.name!r}.")
+    days, horizon, size = schedule.days, schedule.horizon, len(plan.labels)
     returns = sum(weight * data.values for weight, data in zip(weights, plan.series, strict=True))
     whole = replace(plan.series[0], values=np.asarray(returns))
     moments, risks = np.full((2, len(days)), np.nan), np.full((len(days), 2, len(tails)), np.nan)
@@ -85,10 +96,8 @@ def backtest_portfolio(
     for end, stop in shown(spans, len(schedule.ends), "refits", progress):
         try:
             with quiet(r".*The last \S+ returns are exactly 0", DataWarning):  # only a window's
-                new = estimate(plan.window(schedule.first(end), end), placement, errors=False)
-            solution = new.solution._replace(
-                loglikelihood=np.nan if new.composite else new.loglikelihood
-            )
+                new = plan.window(schedule.first(end), end).estimate(placement)
+            solution = new.refit
             book, first = (new, schedule.first(end)) if solution.converged else (book, first)
         except InputError as error:
             nothing = np.full(size, np.nan), np.full((size, size), np.nan), np.nan
@@ -98,10 +107,10 @@ def backtest_portfolio(
             continue
         places = np.arange(end, stop) - days[0]
         try:
-            later, rows = _on(book, plan.between(first, stop)), days[places] - first
-            outlook = BookOutlook(later)
+            span, rows = plan.between(first, stop), days[places] - first
+            outlook = plan.outlook(book.filtered(span.series, span.timetable, check=False))
             if horizon == 1:
-                found = _one_day(later, rows, weights, tails, paths, seed)
+                found = _one_day(outlook, rows, weights, tails, paths, seed)
                 moments[:, places], risks[places] = found
                 if outlook.is_exact:
                     shares[places] = book.law.cdf(
@@ -122,7 +131,7 @@ def backtest_portfolio(
     if method.name == "historical":
         risks[covered], shares[covered] = schedule.historical(whole, covered, tails)
     assert book is not None
-    labels = plan.process.layout.labels
+    labels = plan.labels
     return Backtest(
         book.title, *schedule.tables(whole, tails, moments, risks, shares, solutions, labels, lost)
     )

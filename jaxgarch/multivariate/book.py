@@ -1,95 +1,149 @@
-"""All that is known of one multivariate fit, and the arrays that follow from it."""
+"""What every multivariate fit knows, whether it came in two stages or in one."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from typing import NamedTuple, cast
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 
 import numpy as np
 
-from jaxgarch.common.errors import InputError
-from jaxgarch.common.lazy import Value, cached_property
+from jaxgarch.common.lazy import cached_property
 from jaxgarch.common.parts import Params
-from jaxgarch.engine.runner import Runner
 from jaxgarch.estimation.status import Solution
 from jaxgarch.forecasting.law import Law
 from jaxgarch.inputs.dates import label, readings
 from jaxgarch.inputs.frequency import overdue
 from jaxgarch.inputs.periods import Timetable
-from jaxgarch.inputs.series import Data
-from jaxgarch.multivariate.correlation.dependence import Dependence
-from jaxgarch.multivariate.filter import Filter, normalized, target_of
-from jaxgarch.multivariate.joined import unusable
-from jaxgarch.multivariate.landscape import shocks_of
-from jaxgarch.multivariate.margins import Scores, normal_scores
+from jaxgarch.inputs.series import Data, future_regressors
+from jaxgarch.inputs.types import Regressors
+from jaxgarch.models.layout import Layout
+from jaxgarch.models.model import Model
+from jaxgarch.multivariate.correlation.joint import Joint
+from jaxgarch.multivariate.feedback import Feedback
+from jaxgarch.multivariate.plan import on_common
 from jaxgarch.multivariate.weights import listed
-from jaxgarch.results.record import Record
 
 
-class Later(NamedTuple):
-    """After the last common date."""
-
-    dates: np.ndarray
-    shocks: np.ndarray  # by date and series; NaN where one does not move the correlations
-
-
-def _unless_known(compute: Callable[[Book], Value]) -> cached_property[Value]:
-    def get(book: Book) -> Value:
-        name = compute.__name__
-        return cast(Value, book.known[name]) if name in book.known else compute(book)
-
-    return cached_property(get)
+def normalized(matrices: np.ndarray) -> np.ndarray:
+    """Correlations, from a stack of Q on the first axis."""
+    scales = matrices.diagonal(0, -2, -1) ** -0.5
+    found = matrices * (scales[..., None] * scales[..., None, :])
+    return np.where(np.eye(found.shape[-1], dtype=bool), 1.0, found)
 
 
-@dataclass(frozen=True, eq=False)
-class Book:
-    """What lies under a ``MultivariateFit``."""
+class Book(ABC):
+    """A day's state Q is a matrix whose rescaling to a unit diagonal is its correlation."""
 
-    process: Dependence
-    margins: tuple[Record, ...]
+    series: list[Data]
     solution: Solution
-    composite: bool
     timetable: Timetable
     origin: Timetable  # that of the data which the parameters came from
-    known: Mapping[str, object] = field(default_factory=dict)  # arrays that ``but`` handed on
+
+    @property
+    @abstractmethod
+    def title(self) -> str: ...
+
+    @property
+    def family(self) -> str:
+        """The title without the margins."""
+        return self.title
+
+    @property
+    @abstractmethod
+    def joint(self) -> Joint: ...
+
+    @property
+    @abstractmethod
+    def layout(self) -> Layout: ...
+
+    @property
+    @abstractmethod
+    def is_filtered(self) -> bool: ...
+
+    @property
+    @abstractmethod
+    def num_params(self) -> int: ...
+
+    @cached_property
+    @abstractmethod
+    def models(self) -> list[Model]:
+        """By series, one that says which of the user's regressors and measures it takes."""
+
+    @cached_property
+    @abstractmethod
+    def feedback(self) -> Feedback: ...
+
+    @cached_property
+    @abstractmethod
+    def loglikelihood(self) -> float: ...
+
+    @cached_property
+    @abstractmethod
+    def terms(self) -> np.ndarray:
+        """The log density of each common date's returns."""
+
+    @cached_property
+    @abstractmethod
+    def last(self) -> np.ndarray:
+        """Q of the day after the newest return."""
+
+    @abstractmethod
+    def states(self, rows: np.ndarray, series: np.ndarray | None = None) -> Iterator[np.ndarray]:
+        """Stacks of Q on these rising rows of the series' dates, each given the days before it."""
+
+    @abstractmethod
+    def moments_on(self, dates: np.ndarray, series: Iterable[int]) -> np.ndarray:
+        """[2, dates, series]: each return's mean and variance, given that it has trade."""
+
+    @abstractmethod
+    def filtered(self, series: Sequence[Data], timetable: Timetable, check: bool = True) -> Book:
+        """The same parameters and start-up values on other data."""
 
     @property
     def names(self) -> list[Hashable]:
-        return [record.data.name for record in self.margins]
+        return [data.name for data in self.series]
+
+    @property
+    def labels(self) -> Sequence[str]:
+        return self.layout.labels
+
+    @property
+    def params(self) -> Params:
+        return self.layout.unpack(self.solution.theta)
+
+    @property
+    def refit(self) -> Solution:
+        """As a backtest's table shows it."""
+        return self.solution
+
+    @cached_property
+    def law(self) -> Law:
+        """Of any one of the shocks that drive Q."""
+        return self.joint.law_at(self.params)
 
     @cached_property
     def dates(self) -> Data:
         """The common ones."""
-        return self.margins[0].data.part(self.timetable.rows(0))
+        return self.series[0].part(self.timetable.rows(0))
 
-    @property
-    def runner(self) -> Runner:
-        return (self.margins[0].runner or Runner.host()).threaded
+    @cached_property
+    def returns(self) -> np.ndarray:
+        """Common dates by series."""
+        return on_common(self.series, self.timetable)
 
-    @property
-    def title(self) -> str:
-        models = dict.fromkeys(str(record.model) for record in self.margins)
-        return f"{self.process} on {', '.join(models)}"
+    def dates_of(self, series: np.ndarray) -> np.ndarray:
+        """Those on which these series have a Q."""
+        return self.timetable.common
 
-    @property
-    def is_filtered(self) -> bool:
-        return self.margins[0].is_filtered
+    @cached_property
+    def trade(self) -> np.ndarray:
+        """Days by series: who had trade, in the sample that the parameters came from."""
+        return np.ones((len(self.origin.common), len(self.series)), bool)
 
-    @property
-    def estimated(self) -> Book:
-        """On the data that the parameters came from."""
-        if not self.is_filtered:
-            return self
-        margins = tuple(record.estimated for record in self.margins)
-        return self.but([], margins=margins, timetable=self.origin)
-
-    def but(self, kept: Sequence[str], **changes: object) -> Book:
-        """A copy with changes, that need not compute the ``kept`` arrays again."""
-        known = {name: getattr(self, name) for name in kept}
-        return replace(self, known=known, **changes)  # type: ignore[arg-type]
-
-    # The margins
+    @cached_property
+    def traded(self) -> np.ndarray:
+        """The common dates on which every series has trade. Only those move Q."""
+        return np.all([d.used[self.timetable.rows(i)] for i, d in enumerate(self.series)], 0)
 
     @cached_property
     def idle(self) -> np.ndarray:
@@ -97,120 +151,16 @@ class Book:
         return 1 - self.trade.mean(0)
 
     @cached_property
-    def trade(self) -> np.ndarray:
-        """Days by series: who had trade, in the sample that the parameters came from."""
-        return np.column_stack(
-            [r.origin.used[self.origin.rows(i)] for i, r in enumerate(self.margins)]
-        )
-
-    @cached_property
     def together(self) -> np.ndarray:
-        """The share of those days on which each pair both had trade."""
+        """The share of days on which each pair both had trade."""
         if not self.idle.any():
-            return np.ones((len(self.margins),) * 2)
+            return np.ones((len(self.series),) * 2)
         return 1.0 * self.trade.T @ self.trade / len(self.trade)
 
     @cached_property
-    def traded(self) -> np.ndarray:
-        """The dates on which every series has trade. Only those move the correlations."""
-        return np.all([r.data.used[self.timetable.rows(i)] for i, r in enumerate(self.margins)], 0)
-
-    def is_traded(self, series: int) -> np.ndarray:
-        """Which of a margin's residuals are on those dates."""
-        used = self.margins[series].data.used
-        found = np.zeros(len(used), bool)
-        found[self.timetable.rows(series)] = self.traded
-        return found[used]
-
-    @_unless_known
-    def residuals(self) -> list[np.ndarray]:
-        return [record.source.residuals(0) for record in self.margins]
-
-    @_unless_known
-    def scores(self) -> list[Scores] | None:
-        if not self.process.joint.copula:
-            return None
-        each = zip(self.margins, self.residuals, strict=True)
-        return [normal_scores(record.process, record.solution.theta, z) for record, z in each]
-
-    @property
-    def _columns(self) -> list[np.ndarray]:
-        """The residuals, or under a copula their normal scores."""
-        return [np.asarray(own.values) for own in self.scores or ()] or self.residuals
-
-    @_unless_known
-    def data(self) -> np.ndarray:
-        """Those, as the dates with trade in all by series."""
-        return np.column_stack([z[self.is_traded(i)] for i, z in enumerate(self._columns)])
-
-    def moments_on(self, dates: np.ndarray, series: Iterable[int]) -> np.ndarray:
-        """[2, dates, series]: each return's mean and variance, given that it has trade."""
-        rows = self.timetable.rows
-        return np.stack(
-            [np.array(self.margins[i].given_trade)[:, rows(i, dates)] for i in series], 2
-        )
-
-    @cached_property
     def one_day(self) -> np.ndarray:
-        """Those of all, on the common dates."""
-        return self.moments_on(self.timetable.common, range(len(self.margins)))
-
-    # The correlations
-
-    def target_at(self, theta: np.ndarray) -> Params:
-        """The target of these data."""
-        return target_of(self.process, self.runner, theta, self.data, self.composite)
-
-    @_unless_known
-    def target(self) -> Params:
-        return self.estimated.target_at(self.solution.theta)
-
-    def shocks(self, data: np.ndarray) -> np.ndarray:
-        """What drives the correlations, from such values as ``data`` has."""
-        return shocks_of(self.process, self.runner, self.solution.theta, data)[0]
-
-    @cached_property
-    def filter(self) -> Filter:
-        theta, shocks = self.solution.theta, self.shocks(self.data)
-        return Filter(self.process, self.runner, theta, self.target, shocks)
-
-    @_unless_known
-    def law(self) -> Law:
-        """Of any one of the shocks that drive the correlations."""
-        values, law = self.process.layout.unpack(self.solution.theta), self.process.joint.marginal
-        return Law(law, {p.name: values[p.name] for p in law.parameters})
-
-    @cached_property
-    def loglikelihood(self) -> float:
-        """The full one, however the parameters were estimated."""
-        total = self.solution.loglikelihood
-        if self.composite or self.is_filtered or np.isnan(total):
-            total = self.filter.loglikelihood()
-        if self.process.joint.copula:
-            return total + sum(record.criteria["loglikelihood"] for record in self.margins)
-        for i, (record, z) in enumerate(zip(self.margins, self.residuals, strict=True)):
-            alone = z[~self.is_traded(i)]
-            total += self.law.logpdf(alone).sum() if len(alone) else 0.0
-            total -= np.log(record.days.moments()[1]).sum() / 2
-        return float(total)
-
-    def dates_of(self, series: np.ndarray) -> np.ndarray:
-        """The common dates, and then those that these series still share."""
-        common, later = self.timetable.common, self._later.dates
-        for i in series if len(later) else ():
-            later = np.intersect1d(later, self.timetable.own[i])
-        return np.append(common, later)
-
-    def states(self, rows: np.ndarray, series: np.ndarray | None = None) -> Iterator[np.ndarray]:
-        """Stacks of Q on these rising rows of the series' dates, each given the days before it."""
-        source, moved = self.filter, self.traded
-        if series is not None:
-            own = np.isin(self._later.dates, self.dates_of(series))
-            further = self._later.shocks[own][:, series]
-            counted = np.isfinite(further).all(1)
-            source, moved = source.of(series), np.append(moved, counted)
-            source = replace(source, shocks=np.vstack([source.shocks, further[counted]]))
-        return source.states((moved.cumsum() - moved)[rows])
+        """The moments of all, on the common dates."""
+        return self.moments_on(self.timetable.common, range(len(self.series)))
 
     def correlations(self, rows: np.ndarray, series: np.ndarray) -> np.ndarray:
         found, done = np.empty((len(rows), len(series), len(series))), 0
@@ -232,56 +182,31 @@ class Book:
             correlations += excess * means[:, :, None] * means[:, None]
         return correlations
 
-    def filtered(self, series: Sequence[Data], timetable: Timetable, check: bool = True) -> Book:
-        """The same parameters, start-up values and target on other data."""
-        margins = []
-        for record, data in zip(self.margins, series, strict=True):
-            try:
-                margins.append(record.filtered(data, check))
-            except InputError as error:
-                raise unusable(data.name, error) from None
-        return self.but(["target", "law"], margins=tuple(margins), timetable=timetable)
-
-    # Past the last common date
-
-    def newest(self, held: np.ndarray | None = None) -> Record:
-        """The margin that ends last, of all or of those with a weight."""
+    def newest(self, held: np.ndarray | None = None) -> Data:
+        """The series that ends last, of all or of those with a weight."""
         last = self.timetable.last + 1
-        return self.margins[np.argmax(last if held is None else (held != 0) * last)]
+        return self.series[np.argmax(last if held is None else (held != 0) * last)]
+
+    def future(self, days: int, x: Regressors, x_variance: Regressors) -> np.ndarray:
+        """A row of the user's regressors for each day ahead."""
+        data, model = self.newest(), self.models[0]
+        dates = data.index[data.present] if model.x or model.x_variance else None
+        return future_regressors(model, days, x, x_variance, dates)
 
     def staleness(self, held: np.ndarray | None = None) -> str:
         """What must be said if any of those ends before that one."""
-        among = np.arange(len(self.margins)) if held is None else np.flatnonzero(held)
+        among = np.arange(len(self.series)) if held is None else np.flatnonzero(held)
         last = self.timetable.last
         early = among[last[among] < last[among].max()]
         if len(early) and readings(self.dates.index):  # a share is not stale on a Sunday
-            late = overdue([self.margins[i].data for i in among])
-            early = early[[self.margins[i].data in late for i in early]]
+            late = overdue([self.series[i] for i in among])
+            early = early[[self.series[i] in late for i in early]]
         if not len(early):
             return ""
-        oldest = self.margins[early[last[early].argmin()]].data.as_of
+        oldest = self.series[early[last[early].argmin()]].as_of
         return (
             f"The returns of {listed([self.names[i] for i in early])} end early, "
             f"{'the first ' * (len(early) > 1)}on {label(oldest)}. Forecasts and risk are as of "
-            f"{label(self.newest(held).data.as_of)}, but the volatility of such a series stands "
+            f"{label(self.newest(held).as_of)}, but the volatility of such a series stands "
             "as it was at its end; bring it up to date, or give it no weight."
         )
-
-    @cached_property
-    def _later(self) -> Later:
-        first, size = self.timetable.common[-1] + 1, len(self.margins)
-        table = np.full((self.timetable.last.max() + 1 - first, size), np.nan)
-        if not len(table):
-            return Later(np.zeros(0, int), table)
-        moving = np.ones(len(table), bool)
-        for i, (record, z) in enumerate(zip(self.margins, self._columns, strict=True)):
-            rows, used = self.timetable.own[i] - first, record.data.used
-            moving[rows[(rows >= 0) & ~used]] = False
-            table[rows[(rows >= 0) & used], i] = z[rows[used] >= 0]
-        table[~moving] = np.nan
-        return Later(first + np.arange(len(table)), self.shocks(np.nan_to_num(table)) + 0 * table)
-
-    @cached_property
-    def last(self) -> np.ndarray:
-        """Q of the day after the newest return."""
-        return self.filter.beyond(self._later.shocks)

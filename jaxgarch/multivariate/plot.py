@@ -5,8 +5,7 @@ from __future__ import annotations
 import numpy as np
 from matplotlib.axes import Axes
 
-from jaxgarch.multivariate.book import Book
-from jaxgarch.multivariate.filter import normalized
+from jaxgarch.multivariate.book import Book, normalized
 from jaxgarch.results import axes
 
 _MOST_LINES = 6
@@ -32,5 +31,5 @@ def draw_correlations(book: Book, ax: Axes | None) -> Axes:
         )
         ax.plot(days, mean, color=axes.BLUE, linewidth=1, label="Mean")
     axes.legend_above(ax)
-    title = axes.model_name(book.process, book.solution.converged)
+    title = axes.model_name(book.family, book.solution.converged)
     return axes.titled(ax, f"Correlations, {title}", "Correlation")

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 import warnings
+from abc import ABC, abstractmethod
 from collections.abc import Hashable, Sequence
 from os import PathLike
-from typing import TYPE_CHECKING, TypeVar, Unpack
+from typing import TYPE_CHECKING, Self, TypeVar, Unpack, cast
 
 import numpy as np
 import pandas as pd
@@ -19,30 +20,44 @@ from jaxgarch.forecasting.risk import MEASURES, check_request
 from jaxgarch.inputs.options import LONGEST_PATH, MAX_HORIZON, check_draws, one_of, whole
 from jaxgarch.inputs.types import FitOptions, Panel, PathOptions, Regressors, Weights
 from jaxgarch.multivariate.book import Book
-from jaxgarch.multivariate.constancy import engle_sheppard
 from jaxgarch.multivariate.joining import join
 from jaxgarch.multivariate.outlook import BookOutlook
-from jaxgarch.multivariate.saved import write_book
-from jaxgarch.multivariate.shrinkage import shrinkage
+from jaxgarch.multivariate.staged.shrinkage import shrinkage
+from jaxgarch.multivariate.systemic import covar
 from jaxgarch.multivariate.weights import as_weights, position_in
 from jaxgarch.results.dated import DatedFloat, stamp
-from jaxgarch.results.fits import Fits
-from jaxgarch.results.regime_fit import make_fit
-from jaxgarch.results.storage import save
-from jaxgarch.statistics.hypothesis import TestResult
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from jaxgarch.multivariate.summary import BookSummary
+    from jaxgarch.results.summary import Summary
 
 Table = TypeVar("Table", pd.Series, pd.DataFrame)
 
 _MOST_NUMBERS = 2**27  # a gigabyte, which is not made unless the dates are named
 
 
-class MultivariateFit:
-    """What ``fit_multivariate`` returns. All is in the unit of the returns.
+def stacked(matrices: np.ndarray, first: pd.Index, names: pd.Index) -> pd.DataFrame:
+    """A matrix of series by series for each of the ``first`` labels."""
+    levels = first.to_flat_index(), names
+    index = pd.MultiIndex.from_product(levels, names=[first.name or "date", "series"])
+    return pd.DataFrame(matrices.reshape(len(index), -1), index, names, copy=False)
+
+
+def rows_of(dates: object, index: pd.Index) -> np.ndarray:
+    """The rising places of ``dates``, which are as ``.loc`` takes them; of all, for None."""
+    places = pd.Series(np.arange(len(index)), index)
+    try:
+        found = np.unique(places if dates is None else places.loc[dates])
+    except (KeyError, TypeError, ValueError) as error:
+        raise InputError(f"dates has one that is not among the common dates: {error}") from None
+    if not len(found):
+        raise InputError("dates holds none of the common dates.")
+    return found
+
+
+class JointFit(ABC):
+    """What DCC's and BEKK's results share. All is in the unit of the returns.
 
     ``weights`` are a mapping by name or a sequence, and are equal by default.
     """
@@ -50,30 +65,21 @@ class MultivariateFit:
     def __init__(self, book: Book) -> None:
         self._book = book
 
-    def __reduce__(self) -> tuple[object, ...]:
-        return MultivariateFit, (self._book.but([]),)
-
     def __repr__(self) -> str:
         size = f"{len(self._book.names)} series, {self.nobs} days"
         state = "converged" if self.converged else "NOT converged"
-        return f"<MultivariateFit {self._book.title}: {size}, {state}>"
+        return f"<{type(self).__name__} {self._book.title}: {size}, {state}>"
 
     # Estimates
 
-    @cached_property
-    def margins(self) -> Fits:
-        """Each series' own fit, on the common dates and while another is halted or has ended."""
-        return Fits({record.data.name: make_fit(record) for record in self._book.margins})
-
     @property
     def params(self) -> pd.Series:
-        """``a`` and ``b``, ``g`` for asymmetry, and ``nu`` for a t law or copula."""
-        labels = self._book.process.layout.labels
-        return pd.Series(self._book.solution.theta.copy(), labels, float, "params")
+        """By label. Those of a DCC fit are its second stage's."""
+        return pd.Series(self._book.solution.theta.copy(), list(self._book.labels), float, "params")
 
     @property
     def param_cov(self) -> pd.DataFrame:
-        """Their covariance, which allows for the margins' estimates and for the target."""
+        """Their covariance. A DCC fit's allows for the margins' estimates and for the target."""
         labels = self.params.index
         return pd.DataFrame(self._book.solution.covariance, labels, labels, copy=True)
 
@@ -84,18 +90,13 @@ class MultivariateFit:
 
     @property
     def converged(self) -> bool:
-        """Whether the estimates are a checked local maximum. Those of every margin are."""
+        """Whether the estimates are a checked local maximum."""
         return self._book.solution.converged
 
     @property
     def message(self) -> str:
         """How the search ended, and whatever limits the use of its result."""
         return self._book.solution.message
-
-    @property
-    def likelihood(self) -> str:
-        """The one that was maximized: ``"full"`` or ``"composite"``."""
-        return "composite" if self._book.composite else "full"
 
     @property
     def loglikelihood(self) -> float:
@@ -109,14 +110,8 @@ class MultivariateFit:
 
     @property
     def num_params(self) -> int:
-        """Those of the margins that the joint law uses, the targeted correlations, and its own."""
-        book, size = self._book, len(self._book.names)
-        own = sum(record.request.comparable for record in book.margins)
-        for record in () if book.process.joint.copula else book.margins:
-            shapes = tuple(p.name for p in record.process.law.parameters)
-            held = record.request.settings.fixed
-            own -= sum(n.split("_")[0] in shapes and n not in held for n in record.values)
-        return own + size * (size - 1) // 2 + len(book.solution.theta)
+        """All that the joint likelihood depends on, with any margins' and targeted ones."""
+        return self._book.num_params
 
     @property
     def aic(self) -> float:
@@ -136,11 +131,7 @@ class MultivariateFit:
     @property
     def as_of(self) -> Hashable:
         """The label of the newest return, from which forecasts start. A figure has its own."""
-        return self._book.newest().data.as_of
-
-    def constant_correlation_test(self, lags: int = 5) -> TestResult:
-        """Engle and Sheppard's (2001) test that the correlations do not move."""
-        return engle_sheppard(self._book.data, lags)
+        return self._book.newest().as_of
 
     # The sample
 
@@ -148,26 +139,10 @@ class MultivariateFit:
     def _names(self) -> pd.Index:
         return pd.Index(self._book.names, tupleize_cols=False)
 
-    def _rows(self, dates: object, index: pd.Index) -> np.ndarray:
-        places = pd.Series(np.arange(len(index)), index)
-        try:
-            found = np.unique(places if dates is None else places.loc[dates])
-        except (KeyError, TypeError, ValueError) as error:
-            raise InputError(f"dates has one that is not among the common dates: {error}") from None
-        if not len(found):
-            raise InputError("dates holds none of the common dates.")
-        return found
-
-    def _stacked(self, matrices: np.ndarray, first: pd.Index, series: np.ndarray) -> pd.DataFrame:
-        names = self._names[series]
-        levels = first.to_flat_index(), names
-        index = pd.MultiIndex.from_product(levels, names=[first.name or "date", "series"])
-        return pd.DataFrame(matrices.reshape(len(index), -1), index, names, copy=False)
-
     def _labels(self, series: np.ndarray) -> tuple[np.ndarray, pd.Index]:
         """The dates that these series share, and their labels."""
         book, dates = self._book, self._book.dates_of(series)
-        return dates, book.margins[series[0]].data.index[book.timetable.rows(series[0], dates)]
+        return dates, book.series[series[0]].index[book.timetable.rows(series[0], dates)]
 
     def _by_date(self, dates: object, series: object, scaled: bool) -> pd.DataFrame:
         book = self._book
@@ -177,13 +152,13 @@ class MultivariateFit:
         if not len(chosen):
             raise InputError("series is empty; name some, or leave it out.")
         shared, index = self._labels(chosen)
-        rows = self._rows(dates, index)
+        rows = rows_of(dates, index)
         if dates is None and (numbers := len(rows) * len(chosen) ** 2) > _MOST_NUMBERS:
             raise InputError(f"That would take {8e-9 * numbers:.1f} GB; choose dates= or series=.")
         found = book.correlations(rows, chosen)
         if scaled:
             found = book.covariances(found, book.moments_on(shared[rows], chosen), chosen)
-        return self._stacked(found, index[rows], chosen)
+        return stacked(found, index[rows], self._names[chosen])
 
     def correlation(
         self, dates: object = None, series: Sequence[Hashable] | None = None
@@ -197,7 +172,7 @@ class MultivariateFit:
     def covariance(
         self, dates: object = None, series: Sequence[Hashable] | None = None
     ) -> pd.DataFrame:
-        """As ``correlation``, times the margins' volatilities."""
+        """As ``correlation``, times the volatilities."""
         return self._by_date(dates, series, True)
 
     def hedge_ratio(self, asset: Hashable, hedge: Hashable) -> pd.Series:
@@ -216,38 +191,38 @@ class MultivariateFit:
         x: Regressors = None,
         x_variance: Regressors = None,
         realized: Panel | None = None,
-    ) -> MultivariateFit:
+    ) -> Self:
         """The same parameters, start-up values and target on other or longer data."""
         book = self._book
         if not hasattr(panel, "keys") and np.shape(panel)[1:] == (len(book.names),):
             panel = dict(zip(book.names, np.asanyarray(panel).T, strict=True))
-        joined = join(panel, book.margins[0].request.zeros, 2, book.names)
+        joined = join(panel, "skip" if book.series[0].skip_zeros else "keep", 2, book.names)
         given: FitOptions = {"x": x, "x_variance": x_variance, "realized": realized}
-        found = book.filtered(*joined.series([record.model for record in book.margins], given))
+        found = book.filtered(*joined.series(book.models, given))
         if stale := found.staleness():
             warnings.warn(stale, DataWarning, stacklevel=2)
-        return MultivariateFit(found)
+        return type(self)(found)
 
     # The future
 
     @cached_property
-    def _outlook(self) -> BookOutlook:
-        return BookOutlook(self._book)
+    @abstractmethod
+    def _outlook(self) -> BookOutlook: ...
 
     def _future(self, days: int, x: Regressors, x_variance: Regressors) -> np.ndarray:
-        return self._book.newest().future(days, x, x_variance)
+        return self._book.future(days, x, x_variance)
 
     def _as_of(self, held: np.ndarray | None = None) -> Hashable:
         if stale := self._book.staleness(held):
             warnings.warn(stale, DataWarning, stacklevel=4)
-        return self._book.newest(held).data.as_of
+        return self._book.newest(held).as_of
 
     def _dated(self, table: Table, held: np.ndarray | None = None) -> Table:
         table.attrs["as_of"] = stamp(self._as_of(held))
         return table
 
-    def _total(self, parts: pd.Series, held: np.ndarray) -> DatedFloat:
-        return DatedFloat(parts.to_numpy().sum(), self._as_of(held))
+    def _total(self, figure: float, held: np.ndarray) -> DatedFloat:
+        return DatedFloat(figure, self._as_of(held))
 
     def forecast(
         self,
@@ -262,7 +237,21 @@ class MultivariateFit:
         horizon = whole("horizon", horizon, 1, min(MAX_HORIZON, max(_MOST_NUMBERS // size**2, 1)))
         found = self._outlook.covariances(self._future(horizon, x, x_variance), as_seed(seed))
         steps = pd.RangeIndex(1, horizon + 1, name="step")
-        return self._dated(self._stacked(found, steps, np.arange(size)))
+        return self._dated(stacked(found, steps, self._names))
+
+    def forecast_mean(
+        self,
+        horizon: int = 1,
+        *,
+        seed: Seed = 0,
+        x: Regressors = None,
+        x_variance: Regressors = None,
+    ) -> pd.DataFrame:
+        """Each series' expected return 1 to ``horizon`` days ahead."""
+        future = self._future(whole("horizon", horizon, 1, MAX_HORIZON), x, x_variance)
+        means = (1 - self._book.idle) * self._outlook.moments(future, as_seed(seed))[0]
+        steps = pd.RangeIndex(1, len(future) + 1, name="step")
+        return self._dated(pd.DataFrame(means, steps, self._names))
 
     def simulate(
         self,
@@ -294,7 +283,7 @@ class MultivariateFit:
         x: Regressors = None,
         x_variance: Regressors = None,
     ) -> tuple[pd.Series, np.ndarray]:
-        """Each series' part in the measure, and the weights."""
+        """The measure's slope in each weight, and the weights."""
         check_request([(p, position)])
         future = self._future(whole("horizon", horizon, 1, MAX_HORIZON), x, x_variance)
         held = as_weights(self._book.names, weights)
@@ -316,7 +305,8 @@ class MultivariateFit:
 
         One day is exact under a normal or t law. Else it is simulated, with ``paths`` and ``seed``.
         """
-        return self._total(*self._risk(MEASURES["var"], p, horizon, position, weights, **options))
+        slopes, held = self._risk(MEASURES["var"], p, horizon, position, weights, **options)
+        return self._total(slopes @ held, held)
 
     def expected_shortfall(
         self,
@@ -328,7 +318,8 @@ class MultivariateFit:
         **options: Unpack[PathOptions],
     ) -> DatedFloat:
         """The mean loss in the worst share ``p`` of outcomes. Options as for ``value_at_risk``."""
-        return self._total(*self._risk(MEASURES["es"], p, horizon, position, weights, **options))
+        slopes, held = self._risk(MEASURES["es"], p, horizon, position, weights, **options)
+        return self._total(slopes @ held, held)
 
     def risk_contributions(
         self,
@@ -342,7 +333,77 @@ class MultivariateFit:
     ) -> pd.Series:
         """Each series' part in the VaR, or the ``"expected_shortfall"``. They add up to it."""
         one_of("measure", measure, tuple(MEASURES.values()))
-        return self._dated(*self._risk(measure, p, horizon, position, weights, **options))
+        slopes, held = self._risk(measure, p, horizon, position, weights, **options)
+        return self._dated(slopes * held + 0.0, held)
+
+    def marginal_shortfall(
+        self,
+        weights: Weights = None,
+        p: float = 0.05,
+        horizon: int = 1,
+        position: str = "long",
+        **options: Unpack[PathOptions],
+    ) -> pd.Series:
+        """Each series' mean loss in the portfolio's worst share ``p`` of outcomes.
+
+        This is the MES of Acharya, Pedersen, Philippon and Richardson (2017). It is for one unit of
+        the series, which need not be in the portfolio.
+        """
+        slopes, _ = self._risk(MEASURES["es"], p, horizon, position, weights, **options)
+        return self._dated(slopes.rename("marginal_shortfall"))
+
+    def _covar(
+        self,
+        series: Hashable | Weights,
+        given: Hashable,
+        p: float,
+        position: str,
+        states: Sequence[float],
+        paths: int | None = None,
+        seed: Seed = 0,
+        x: Regressors = None,
+        x_variance: Regressors = None,
+    ) -> tuple[list[float], np.ndarray]:
+        """With ``given`` at each of these quantiles of its loss, and the series concerned."""
+        check_request([(p, position)])
+        names, outlook = self._book.names, self._outlook
+        source = position_in(names, given, "given")
+        one = not is_list_like(series) or (isinstance(series, tuple) and series in names)
+        if one and series is not None:
+            held = np.eye(len(names))[position_in(names, cast(Hashable, series), "series")]
+        else:
+            held = as_weights(names, cast(Weights, series))
+        moments = outlook.moments(self._future(1, x, x_variance), as_seed(seed))[:, 0]
+        draws = outlook.path_count(paths, 1), as_seed(seed)
+        found = [covar(outlook, moments, held, source, (p, position), s, *draws) for s in states]
+        return found, (held != 0) | (np.arange(len(names)) == source)
+
+    def covar(
+        self,
+        series: Hashable | Weights,
+        given: Hashable,
+        p: float = 0.05,
+        position: str = "long",
+        **options: Unpack[PathOptions],
+    ) -> DatedFloat:
+        """The next day's VaR of ``series``, if ``given`` loses exactly its own VaR on that day.
+
+        This is Adrian and Brunnermeier's (2016) CoVaR. ``series`` is a name, or a system's weights.
+        """
+        [found], among = self._covar(series, given, p, position, [p], **options)
+        return self._total(found, among)
+
+    def delta_covar(
+        self,
+        series: Hashable | Weights,
+        given: Hashable,
+        p: float = 0.05,
+        position: str = "long",
+        **options: Unpack[PathOptions],
+    ) -> DatedFloat:
+        """``covar``, less what it would be with ``given`` at its median."""
+        (distress, usual), among = self._covar(series, given, p, position, [p, 0.5], **options)
+        return self._total(distress - usual, among)
 
     def minimum_variance_weights(
         self, *, long_only: bool = False, x: Regressors = None, x_variance: Regressors = None
@@ -365,13 +426,11 @@ class MultivariateFit:
             )
         return self._dated(pd.Series(found / found.sum(), self._names, name="weight"))
 
-    # Conveniences; the summary and the plot reach into a room above
+    # Conveniences
 
-    def summary(self) -> BookSummary:
+    @abstractmethod
+    def summary(self) -> Summary:
         """The estimates and their errors, as a table that prints well."""
-        from jaxgarch.multivariate.summary import BookSummary
-
-        return BookSummary(self._book)
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """The correlations over time: each pair's, or of many series their mean and range."""
@@ -379,11 +438,11 @@ class MultivariateFit:
 
         return draw_correlations(self._book, ax)
 
+    @abstractmethod
     def save(self, path: str | PathLike[str]) -> None:
         """Write the fit and its data as JSON, which ``load`` reads."""
-        save("multivariate", self._book.margins, path, dependence=write_book(self._book))
 
 
-def book_of(fit: MultivariateFit) -> Book:
+def book_of(fit: JointFit) -> Book:
     """What lies under a multivariate fit, for the other rooms."""
     return fit._book

@@ -46,22 +46,27 @@ def position_in(names: Sequence[Hashable], name: Hashable, what: str) -> int:
     return names.index(name)
 
 
+def by_series(names: Sequence[Hashable], given: Weights, what: str) -> np.ndarray:
+    """A number for each series. A mapping gives 0 to one that it leaves out."""
+    if isinstance(given, Mapping | pd.Series):
+        found = np.zeros(len(names))
+        places = [position_in(names, name, what) for name in given.keys()]  # noqa: SIM118
+        if len(set(places)) < len(places):
+            raise InputError(f"{what} names a series twice.")
+        found[places] = numbers([value for _, value in given.items()], what)
+    else:
+        found = numbers(given, what)
+    if found.shape != (len(names),):
+        raise InputError(f"{what} needs one number for each of the {len(names)} series.")
+    if lost := [name for name, value in zip(names, found, strict=True) if not np.isfinite(value)]:
+        raise InputError(f"{what} has no finite value for {listed(lost)}.")
+    return found
+
+
 def as_weights(names: Sequence[Hashable], weights: Weights) -> np.ndarray:
-    """Equal by default. A mapping gives 0 to a series that it leaves out."""
+    """Equal by default."""
     if weights is None:
         return np.full(len(names), 1 / len(names))
-    if isinstance(weights, Mapping | pd.Series):
-        found = np.zeros(len(names))
-        places = [position_in(names, name, "weights") for name in weights.keys()]  # noqa: SIM118
-        if len(set(places)) < len(places):
-            raise InputError("weights names a series twice.")
-        found[places] = numbers([value for _, value in weights.items()], "weights")
-    else:
-        found = numbers(weights, "weights")
-    if found.shape != (len(names),):
-        raise InputError(f"weights needs one number for each of the {len(names)} series.")
-    if lost := [name for name, weight in zip(names, found, strict=True) if not np.isfinite(weight)]:
-        raise InputError(f"weights has no finite value for {listed(lost)}.")
-    if not found.any():
+    if not (found := by_series(names, weights, "weights")).any():
         raise InputError("The weights are all 0, so there is no portfolio.")
     return found

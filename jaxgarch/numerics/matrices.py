@@ -1,6 +1,7 @@
 """Many small positive definite matrices at once, stacked on the last axis for SIMD lanes."""
 
 from collections.abc import Callable
+from typing import cast
 
 import jax
 import jax.numpy as jnp
@@ -16,8 +17,8 @@ _LARGEST, _LARGEST_ROOT = 40, 15  # rows, beyond which LAPACK's one matrix at a 
 Pair = tuple[Array, Array]
 
 
-def outer(x: Array) -> Array:
-    return x[:, None] * x[None]
+def outer(x: Tensor) -> Array:
+    return cast(Array, x[:, None] * x[None])
 
 
 def diagonal(matrices: Array) -> Array:
@@ -64,6 +65,11 @@ def positive_inverse(matrix: Tensor) -> tuple[Tensor, Tensor]:
         return (vectors / values) @ vectors.T, values[0] > 0
     inverse, log_det = invert(matrix[:, :, None])
     return inverse[:, :, 0], ~jnp.isnan(log_det[0])
+
+
+def symmetric_root(matrix: np.ndarray) -> np.ndarray:
+    values, vectors = np.linalg.eigh(matrix)
+    return (vectors * np.sqrt(values)) @ vectors.T
 
 
 def _by_root(function: Callable[[Array, Array], Tree], matrices: Array, x: Array) -> Tree:

@@ -16,7 +16,7 @@ from jaxgarch.common.errors import InputError
 from jaxgarch.forecasting.risk import column
 from jaxgarch.inputs.types import Regressors, SeriesLike
 from jaxgarch.multivariate.plot import draw_correlations
-from jaxgarch.multivariate.result import MultivariateFit, book_of
+from jaxgarch.multivariate.result import JointFit, book_of
 from jaxgarch.report.tails import FAN, draw_fan, draw_threshold
 from jaxgarch.results import axes
 from jaxgarch.results.axes import BLUE, GREY, INK, RED, SMALL, WIDE, plain
@@ -75,11 +75,11 @@ def returns(series: ArrayLike, ax: Axes | None = None) -> Axes:
     return axes.titled(ax, axes.about("Returns", values.name), "Return")
 
 
-def correlation(fit: MultivariateFit, ax: Axes | None = None) -> Axes:
+def correlation(fit: JointFit, ax: Axes | None = None) -> Axes:
     """Correlations over time: each pair's, or of many series their mean and range."""
-    if not isinstance(fit, MultivariateFit):
+    if not isinstance(fit, JointFit):
         raise InputError(
-            f"This plot takes the result of fit_multivariate, not a {type(fit).__name__}."
+            f"This plot takes a fit of fit_multivariate or fit_bekk, not a {type(fit).__name__}."
         )
     return draw_correlations(book_of(fit), ax)
 

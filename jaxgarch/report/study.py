@@ -12,6 +12,8 @@ import pandas as pd
 
 from jaxgarch.common.errors import ConvergenceWarning, InputError
 from jaxgarch.common.quiet import quiet
+from jaxgarch.dispatch.between_fits import likelihood_ratio_test
+from jaxgarch.dispatch.compare import compare
 from jaxgarch.engine.workers import HERE
 from jaxgarch.estimation.batch import solve_few, solve_once
 from jaxgarch.forecasting.forecaster import NO_VARIANCE
@@ -26,8 +28,7 @@ from jaxgarch.results.estimates import record_of
 from jaxgarch.results.fit import Fit
 from jaxgarch.statistics.describe import Description, describe
 from jaxgarch.studies.backtest import backtest_series
-from jaxgarch.studies.between_fits import likelihood_ratio_test
-from jaxgarch.studies.compare import Comparison, compare
+from jaxgarch.studies.compare import Comparison
 from jaxgarch.studies.fit import fit_data
 from jaxgarch.studies.rolling import Backtest, Schedule, steps_ahead
 from jaxgarch.studies.select import VOLATILITIES, select

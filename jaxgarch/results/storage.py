@@ -35,7 +35,7 @@ FORMAT = 5
 Saved = TypeVar("Saved")
 
 
-class _Indexes(list[pd.Index]):
+class Indexes(list[pd.Index]):
     """The series of a panel share their dates, so each distinct index is stored once."""
 
     def place(self, index: pd.Index) -> int:
@@ -46,7 +46,7 @@ class _Indexes(list[pd.Index]):
         return len(self) - 1
 
 
-def _write_data(data: Data, indexes: _Indexes) -> JsonObject:
+def write_data(data: Data, indexes: Indexes) -> JsonObject:
     return {
         "name": write_label(data.name),
         "index": indexes.place(data.index),
@@ -56,27 +56,27 @@ def _write_data(data: Data, indexes: _Indexes) -> JsonObject:
     }
 
 
-def _read_data(saved: JsonObject, indexes: list[pd.Index], asked: Request) -> Data:
+def read_data(saved: JsonObject, indexes: list[pd.Index], asked: Request | None = None) -> Data:
     values, index = np.array(saved["returns"], float), indexes[saved["index"]]
-    model = asked.model
-    width = model.width if saved["regressors"] else 0
+    width = asked.model.width if asked and saved["regressors"] else 0
     if values.shape != index.shape:
         raise ValueError("the returns and their dates differ in length")
     regressors = np.array(saved["regressors"], float).reshape(width, len(values)).T
     name = read_label(saved["name"])
-    return Data(values, index, regressors, name, asked.zeros == "skip", int(saved["dropped"]))
+    skipped = asked is not None and asked.zeros == "skip"
+    return Data(values, index, regressors, name, skipped, int(saved["dropped"]))
 
 
-def _write_fit(record: Record, indexes: _Indexes) -> JsonObject:
+def _write_fit(record: Record, indexes: Indexes) -> JsonObject:
     return write_solution(record.solution, record.process.layout.labels) | {
-        "data": _write_data(record.data, indexes),
-        "estimated_on": _write_data(record.origin, indexes) if record.is_filtered else None,
+        "data": write_data(record.data, indexes),
+        "estimated_on": write_data(record.origin, indexes) if record.is_filtered else None,
     }
 
 
 def _read_fit(saved: JsonObject, indexes: list[pd.Index], asked: Request) -> Record:
-    origin = saved["estimated_on"] and _read_data(saved["estimated_on"], indexes, asked)
-    data = _read_data(saved["data"], indexes, asked)
+    origin = saved["estimated_on"] and read_data(saved["estimated_on"], indexes, asked)
+    data = read_data(saved["data"], indexes, asked)
     return Record(asked, data, read_solution(saved, asked.process.layout.labels), origin or data)
 
 
@@ -105,14 +105,19 @@ def _write_request(asked: Request) -> JsonObject:
 
 def save(kind: str, fits: Sequence[Record], path: str | PathLike[str], **more: JsonObject) -> None:
     """Write a ``"fit"``, ``"fits"``, or the margins of another kind, which adds ``more``."""
-    indexes = _Indexes()
+    indexes = Indexes()
     common, entries = _write_request(fits[0].request), []
     for fit in fits:
         own = common if fit.request is fits[0].request else _write_request(fit.request)
         entries.append(_write_fit(fit, indexes) | ({} if own == common else own))
+    write_document(kind, common | more | {"fits": entries}, indexes, path)
+
+
+def write_document(
+    kind: str, body: JsonObject, indexes: Indexes, path: str | PathLike[str]
+) -> None:
     head = {"format": "jaxgarch", "version": FORMAT, "written_by": VERSION, "kind": kind}
-    body = {"fits": entries, "indexes": [*map(write_index, indexes)]}
-    write_atomically(path, to_json(head | common | more | body) + "\n")
+    write_atomically(path, to_json(head | body | {"indexes": [*map(write_index, indexes)]}) + "\n")
 
 
 def _migrate(document: JsonObject) -> None:
@@ -141,7 +146,7 @@ def _read_request(entry: JsonObject, own: Sequence[Model], required: bool) -> Re
     return replace(asked, process=process, estimator=estimator)
 
 
-def _read(document: JsonObject, own: Sequence[Model]) -> list[Record]:
+def read_fits(document: JsonObject, own: Sequence[Model]) -> list[Record]:
     if not (entries := document["fits"]):
         raise ValueError("it holds no fits")
     common = _read_request(document, own, not any("model" in entry for entry in entries))
@@ -152,12 +157,8 @@ def _read(document: JsonObject, own: Sequence[Model]) -> list[Record]:
     ]
 
 
-def read(
-    path: str | PathLike[str],
-    own: Sequence[Model],
-    build: Callable[[JsonObject, list[Record]], Saved],
-) -> Saved:
-    """``build`` of the document and the fits that ``save`` wrote, in this format or an earlier."""
+def read(path: str | PathLike[str], build: Callable[[JsonObject], Saved]) -> Saved:
+    """``build`` of the document that was saved, in this format or an earlier."""
     where = quoted(path, 200)
     try:
         document = json.loads(Path(path).read_bytes())
@@ -172,7 +173,7 @@ def read(
         raise InputError(f"{where} is in format {version}; upgrade jaxgarch to read it.")
     try:
         _migrate(document)
-        return build(document, _read(document, own))
+        return build(document)
     except InputError:
         raise
     except (LookupError, TypeError, ValueError, AttributeError, StopIteration) as error:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import textwrap
+from collections.abc import Sequence
 from html import escape
 
 import pandas as pd
@@ -14,8 +15,8 @@ from jaxgarch.results.estimates import Estimates, record_of
 from jaxgarch.results.regimes import regime_table
 
 _WIDTH = 78
-_ERRORS = {"robust": "robust (sandwich)", "hessian": "from the Hessian", "opg": "outer product"}
-_ERRORS["hac"] = "robust to autocorrelation (Newey-West)"
+ERRORS = {"robust": "robust (sandwich)", "hessian": "from the Hessian", "opg": "outer product"}
+ERRORS["hac"] = "robust to autocorrelation (Newey-West)"
 _DERIVED = (
     "persistence",
     "half-life",
@@ -61,7 +62,7 @@ def _facts(fit: Estimates) -> dict[str, str]:
         facts[name] = f"{value:.3f} ({value / count:.5f} per observation)"
     if not math.isnan(fit.persistence):
         facts["Persistence"] = f"{fit.persistence:.5f}{_gloss(fit)}"
-    kind = _ERRORS[record_of(fit).request.settings.covariance]
+    kind = ERRORS[record_of(fit).request.settings.covariance]
     facts["Standard errors"] = "none" if record_of(fit).is_trained else kind
     return facts | {"Converged": "yes"}
 
@@ -74,19 +75,25 @@ def _gloss(fit: Estimates) -> str:
     return f" (half-life {fit.half_life:,.1f} periods)"
 
 
-def _pvalue(p: float) -> str:
+def pvalue_text(p: float) -> str:
     return "" if math.isnan(p) else "<0.0001" if p < 0.0001 else f"{p:.4f}"
+
+
+def estimate_cells(table: pd.DataFrame, at_bounds: Sequence[str]) -> pd.DataFrame:
+    """A converged fit's table, as text."""
+    shown = table.map(number)
+    shown["t"] = ["" if math.isnan(t) else f"{t:.2f}" for t in table["t"]]
+    shown["p"] = table["p"].map(pvalue_text)
+    shown.loc[table["std err"].isna(), "std err"] = "none"
+    shown.loc[at_bounds, "std err"] = "at bound"
+    return shown
 
 
 def summary_cells(fit: Estimates, table: pd.DataFrame) -> list[pd.DataFrame]:
     """The tables to show, as text."""
-    shown = table.map(number)
     if not fit.converged:
-        return [shown["coef"].rename(printable).to_frame("stopped at")]
-    shown["t"] = ["" if math.isnan(t) else f"{t:.2f}" for t in table["t"]]
-    shown["p"] = table["p"].map(_pvalue)
-    shown.loc[table["std err"].isna(), "std err"] = "none"
-    shown.loc[fit.at_bounds, "std err"] = "at bound"
+        return [table["coef"].map(number).rename(printable).to_frame("stopped at")]
+    shown = estimate_cells(table, fit.at_bounds)
     shown.loc[list(record_of(fit).request.settings.fixed), "std err"] = "fixed"
     tables = [shown.rename(printable)]
     if fit.model.regimes is not None:

@@ -16,14 +16,14 @@ from jaxgarch.statistics.forecast_tests import diebold_mariano
 from jaxgarch.statistics.hypothesis import TestResult
 from jaxgarch.studies import nesting
 
-_RATIO = "likelihood_ratio"
+RATIO = "likelihood_ratio"
 # The variation of the statistic's root along that path, per log of the sample's length. Twice the
 # stationary value, since a root on the unit circle adds maxima that trade against the mean.
 _PATH = 1.6
 _SAME = 1e-4  # the sum of squared daily differences of two fits a hundredth of an error apart
 
 
-def _alike(one: np.ndarray, other: np.ndarray) -> bool:
+def alike(one: np.ndarray, other: np.ndarray) -> bool:
     """But for rounding, as between returns computed in two ways."""
     return one.shape == other.shape and np.allclose(one, other, rtol=1e-12, atol=1e-10 * one.std())
 
@@ -38,14 +38,14 @@ def _check_comparable(first: Fit, second: Fit, nested: bool = False) -> None:
     for fit in (first, second):
         if not fit.converged:
             raise InputError(f"The {fit.model} fit did not converge, so no test of it is valid.")
-    if not _alike(*(record_of(fit).data.observations.returns for fit in (first, second))):
+    if not alike(*(record_of(fit).data.observations.returns for fit in (first, second))):
         raise InputError(
             "The two fits are not of the same returns, in the same unit: one has "
             f"{_sample(first)}, and the other {_sample(second)}."
         )
     if all(fit.model.volatility.measured for fit in (first, second)) and nested:
         one, other = (record_of(fit).data.observations.regressors[:, -1] for fit in (first, second))
-        if not _alike(one - one.mean(), other - other.mean()):  # logs, so in any unit
+        if not alike(one - one.mean(), other - other.mean()):  # logs, so in any unit
             raise InputError("The two fits are not of the same realized measure; use vuong_test.")
 
 
@@ -100,12 +100,7 @@ def _check_nested(restricted: Fit, general: Fit) -> None:
         raise InputError("A two-step fit does not maximize the likelihood; use method='joint'.")
 
 
-def likelihood_ratio_test(restricted: Fit, general: Fit, *, classical: bool = False) -> TestResult:
-    """Test a model against one that nests it. The order of the two does not matter.
-
-    The p-value allows for a wrong law and for cancelling ARMA roots. ``classical`` gives the plain
-    chi-square one.
-    """
+def likelihood_ratio(restricted: Fit, general: Fit, classical: bool) -> TestResult:
     from scipy.special import chdtrc
 
     _check_comparable(restricted, general, nested=True)
@@ -122,12 +117,12 @@ def likelihood_ratio_test(restricted: Fit, general: Fit, *, classical: bool = Fa
     if statistic < -1e-3:
         notes.append(f"the larger model fits worse, {_why_worse(small, large)}")
     if classical:
-        return TestResult(_RATIO, statistic, chdtrc(freedom, scaled), "; ".join(notes))
+        return TestResult(RATIO, statistic, chdtrc(freedom, scaled), "; ".join(notes))
     if any(record_of(fit).is_filtered for fit in (restricted, general)):
-        return TestResult(_RATIO, statistic, math.nan, "no p-value; a filtered fit is no maximum")
+        return TestResult(RATIO, statistic, math.nan, "no p-value; a filtered fit is no maximum")
     if small.targeting != large.targeting:
         reason = "no p-value; a target is another estimate and no restriction, so use it in both"
-        return TestResult(_RATIO, statistic, math.nan, reason)
+        return TestResult(RATIO, statistic, math.nan, reason)
     # A test of the normal law takes that law as right.
     if small.distribution.parameters or small.distribution == large.distribution:
         scaled = scaled_ratio(record_of(restricted), record_of(general), scaled, freedom)
@@ -138,7 +133,7 @@ def likelihood_ratio_test(restricted: Fit, general: Fit, *, classical: bool = Fa
         notes.append("an upper bound, since under the smaller model any AR and MA roots can cancel")
     if small.volatility.is_inert(dict(restricted.params)):
         notes.append("it may reject too often, since without ARCH terms beta is not identified")
-    return TestResult(_RATIO, statistic, pvalue, "; ".join(notes))
+    return TestResult(RATIO, statistic, pvalue, "; ".join(notes))
 
 
 def _why_worse(small: Model, large: Model) -> str:
@@ -149,21 +144,25 @@ def _why_worse(small: Model, large: Model) -> str:
     return "so its start-up or limits differ, or it missed a maximum: try start="
 
 
-def vuong_test(first: Fit, second: Fit, *, classical: bool = False) -> TestResult:
-    """Vuong's (1989) two-sided test of models that are not nested. Positive favours ``first``.
-
-    The p-value allows for an advantage that persists. ``classical`` takes the days as independent.
-    """
+def vuong(first: Fit, second: Fit, classical: bool) -> TestResult:
     _check_comparable(first, second)
     one, other = record_of(first), record_of(second)
     # A day that one fit uses only to start up has no density under it.
     differences = (one.terms - other.terms)[max(one.process.uncounted, other.process.uncounted) :]
+    plain = one.request.estimator == other.request.estimator == "likelihood"
+    nested = plain and (nesting.is_nested(one, other) or nesting.is_nested(other, one))
+    return vuong_of(differences, (first.model, second.model), nested, classical)
+
+
+def vuong_of(
+    differences: np.ndarray, models: tuple[object, object], nested: bool, classical: bool
+) -> TestResult:
+    """From the daily log densities of the first model, less those of the second."""
     if differences @ differences < _SAME:
         return TestResult("vuong", 0.0, 1.0, "the two fits give the same densities")
     statistic = float(math.sqrt(len(differences)) * differences.mean() / differences.std())
-    note = f"favours {first.model if statistic > 0 else second.model}"
-    plain = one.request.estimator == other.request.estimator == "likelihood"
-    if plain and (nesting.is_nested(one, other) or nesting.is_nested(other, one)):
+    note = f"favours {models[statistic <= 0]}"
+    if nested:
         note += "; the models are nested, so prefer likelihood_ratio_test"
     if classical:
         return TestResult("vuong", statistic, math.erfc(abs(statistic) / math.sqrt(2)), note)

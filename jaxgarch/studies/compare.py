@@ -5,10 +5,9 @@ from __future__ import annotations
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from datetime import date
 from html import escape
 from numbers import Integral, Real
-from typing import Unpack
+from typing import Generic, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -16,30 +15,26 @@ import pandas as pd
 from jaxgarch.common.errors import DataWarning, InputError
 from jaxgarch.common.progress import shown
 from jaxgarch.common.scalars import plain
-from jaxgarch.common.seeds import Seed, as_seed
 from jaxgarch.engine.workers import threads
 from jaxgarch.estimation.batch import solve_once
-from jaxgarch.forecasting.doubts import one_warning
 from jaxgarch.forecasting.forecaster import NO_VARIANCE
-from jaxgarch.forecasting.risk import check_request
 from jaxgarch.inputs.checks import check_prices, without_unseen
 from jaxgarch.inputs.dates import forward_readings, label
 from jaxgarch.inputs.measures import with_measure
-from jaxgarch.inputs.options import Request, one_of, request
+from jaxgarch.inputs.options import Request
 from jaxgarch.inputs.series import Data, aligned, as_data, attach, check_estimable
 from jaxgarch.inputs.types import FitOptions, SeriesLike
-from jaxgarch.models.model import Model
 from jaxgarch.results.estimates import record_of
 from jaxgarch.results.fit import Fit
 from jaxgarch.statistics.forecast_tests import diebold_mariano, model_confidence_set
 from jaxgarch.statistics.losses import LOSSES, TAIL_LOSSES, daily_losses, losses
 from jaxgarch.studies.fit import fit_data
 from jaxgarch.studies.race import Race
-from jaxgarch.studies.rolling import Backtest, Schedule
+from jaxgarch.studies.rolling import Backtest
 
 DEFAULT_MODELS = ("garch-normal", "garch-t", "gjr-t", "egarch-t", "gjr-skewt", "gjr-nig")
 _CRITERIA = ("loglikelihood", "aic", "bic")
-_FEWEST_DAYS = 10
+FEWEST_DAYS = 10
 _SIDE_BY_SIDE = 12  # models, of which most only wait for a program that they share
 _OTHER_UNIT = 15  # between a measure without the night, and an annual one or one in decimals
 _GEOMETRIC = (
@@ -59,27 +54,28 @@ _SHOWN = [
     "in_mcs",
 ]
 
+Compared = TypeVar("Compared")  # a fit of one series, or of several
 Forecasts = tuple[np.ndarray, np.ndarray]  # each day's mean and variance
 Attempt = tuple[Fit | str, Forecasts | None]  # a fit or the reason for none, and its forecasts
 
 
 @dataclass(frozen=True, repr=False)
-class Comparison:
+class Comparison(Generic[Compared]):
     """``table`` has a row per model, in the order given; ``fits`` has those that were fitted."""
 
     table: pd.DataFrame
-    fits: dict[str, Fit]
+    fits: dict[str, Compared]
     notes: tuple[str, ...] = ()
     criterion: str = "bic"
     backtests: dict[str, Backtest] = field(default_factory=dict)  # those of a rolling comparison
 
     @property
-    def best(self) -> Fit:
+    def best(self) -> Compared:
         """The converged fit with the lowest ``criterion``: BIC, unless ``select`` was given AIC."""
-        sound = [fit for fit in self.fits.values() if fit.converged]
-        if not sound:
+        sound = self.table.loc[self.table["converged"], self.criterion]
+        if not len(sound):
             raise InputError(f"No model converged. {self.table['message'].iloc[0]}")
-        return min(sound, key=lambda fit: record_of(fit).criteria[self.criterion])
+        return self.fits[sound.idxmin()]
 
     def _remarks(self) -> list[str]:
         failed = self.table.loc[~self.table["converged"], "message"]
@@ -109,7 +105,7 @@ def _from_date(index: pd.Index, first: object) -> np.ndarray:
     return dates >= day
 
 
-def _split(data: Data, holdout: object) -> int:
+def first_held_out(data: Data, holdout: object) -> int:
     """The position of the first day held out."""
     days = np.flatnonzero(data.present)
     if isinstance(number := plain(holdout), Integral):
@@ -121,21 +117,21 @@ def _split(data: Data, holdout: object) -> int:
             count = int(_from_date(data.index[days], holdout).sum())
         except (TypeError, ValueError):
             count = 0
-    if not _FEWEST_DAYS <= count < len(days):
+    if not FEWEST_DAYS <= count < len(days):
         raise InputError(
             f"holdout is a number of days, a share or a first date that holds out at least "
-            f"{_FEWEST_DAYS} of the {len(days)} returns and leaves some to fit, not {holdout!r}."
+            f"{FEWEST_DAYS} of the {len(days)} returns and leaves some to fit, not {holdout!r}."
         )
     return int(days[-count])
 
 
-def _realized(data: Data, realized: SeriesLike) -> np.ndarray:
+def realized_of(data: Data, realized: SeriesLike) -> np.ndarray:
     values = aligned(realized, data, "realized")
     if (wrong := (values < 0) | np.isinf(values)).any():
         first = f", but is {values[wrong.argmax()]:g} at {label(data.index[wrong.argmax()])}"
         raise InputError(f"realized needs one variance, 0 or more, for each return{first}.")
     values = np.where(data.present, values, np.nan)
-    if (known := np.isfinite(values)).sum() >= _FEWEST_DAYS:
+    if (known := np.isfinite(values)).sum() >= FEWEST_DAYS:
         ratio = values[known].mean() / data.values[known].var()
         if not 1 / _OTHER_UNIT < ratio < _OTHER_UNIT:
             warnings.warn(
@@ -202,7 +198,7 @@ def _scores(
 def _differences(table: pd.DataFrame, daily: pd.DataFrame, seed: int, horizon: int) -> None:
     table["dm_pvalue"] = table["mcs_pvalue"] = np.nan
     table["in_mcs"] = False
-    if len(daily) >= _FEWEST_DAYS:
+    if len(daily) >= FEWEST_DAYS:
         # Each of the others could have been the lowest: Bonferroni's bound on one side each.
         best, rivals = daily.mean().idxmin(), max((daily.shape[1] - 1) / 2, 1)
         for name in daily.columns.drop(best):
@@ -217,60 +213,7 @@ def _differences(table: pd.DataFrame, daily: pd.DataFrame, seed: int, horizon: i
         table.loc[found.index, "in_mcs"] = found["included"]
 
 
-def compare(
-    returns: SeriesLike,
-    models: Sequence[Model | str] = DEFAULT_MODELS,
-    *,
-    holdout: int | float | str | date | None = None,
-    window: int | None = None,
-    refit_every: int | None = 20,
-    horizon: int = 1,
-    p: float = 0.025,
-    loss: str = "QLIKE",
-    seed: Seed = 0,
-    progress: bool = False,
-    **options: Unpack[FitOptions],
-) -> Comparison:
-    """Fit each model, and rank them by likelihood and by their losses. Takes ``fit``'s options.
-
-    Args:
-        holdout: the days to forecast and not to fit: a number, a share, or the first date.
-        window: in its place, forecast each day as ``backtest`` does, with its ``refit_every`` and
-            ``horizon``. That adds ``quantile_loss`` and ``fz_loss``, of a long position at ``p``.
-        loss: the one on which Diebold-Mariano tests, each against the lowest, and the 90% model
-            confidence set are run.
-
-    ``realized`` is each day's realized variance, in the returns' unit squared. It is the measure of
-    a model that takes one, and what all are judged by; by default, that is the square of each
-    model's own forecast error. Only MSE2 and QLIKE rank rightly by so noisy a proxy.
-    """
-    one_of("loss", loss, (*daily_losses(np.ones(2), np.ones(2)), *TAIL_LOSSES))
-    if window is None and ((refit_every, horizon, p) != (20, 1, 0.025) or loss in TAIL_LOSSES):
-        raise InputError("refit_every, horizon, p and the tail losses need a window to roll.")
-    if window is not None and holdout is not None:
-        raise InputError("Give holdout for one fit, or window for rolling ones, and not both.")
-    seed, realized = as_seed(seed), options.get("realized")
-    models = [models] if isinstance(models, str | Model) else list(models)
-    asked = {str(model): request(model, **options) for model in models}
-    if not asked or len(asked) < len(models):
-        raise InputError("Give at least one model, and no two of the same name.")
-    data = prepared(returns, list(asked.values()), options)
-    split = 0 if holdout is None else _split(data, holdout)
-    truth = None if realized is None else _realized(data, realized)[split:]
-    if truth is not None and np.isfinite(truth[window or 0 :]).sum() < _FEWEST_DAYS:
-        raise InputError("realized has almost no dates in common with the returns.")
-    if window is None:
-        results = attempts(asked, data, split, realized, progress)
-        return tabulate(asked, results, data.values[split:], truth, loss, seed, bool(split))
-    check_request([(p, "long")])
-    schedule = Schedule.of(int(data.present.sum()), window, refit_every, False, horizon)
-    results = attempts(asked, data, 0, realized, progress)
-    with one_warning() as doubts:
-        found = _rolling(asked, results, data, truth, Race(schedule, p, seed), loss, progress)
-    return replace(found, notes=(*found.notes, *doubts.values()))
-
-
-def _rolling(
+def compare_rolling(
     asked: dict[str, Request],
     results: dict[str, Attempt],
     data: Data,

@@ -20,6 +20,7 @@ class ADCC(DCC):
     """
 
     name = "adcc"
+    nests = ("ccc", "dcc")
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -31,6 +32,8 @@ class Correlation(Part):
 
     Each entry of Q depends on its own two series alone, so any subset can be run by itself.
     """
+
+    nests: ClassVar[tuple[str, ...]] = ("ccc",)
 
     def factors(self, shocks: Array) -> Params:
         """What each kind of ``news`` is the outer product of."""

@@ -12,6 +12,7 @@ from jax import Array
 
 from jaxgarch.common.parts import Params, Part
 from jaxgarch.distributions import Distribution, Normal, StudentT
+from jaxgarch.forecasting.law import Law
 from jaxgarch.numerics.elementary import log
 from jaxgarch.numerics.gamma import log_gamma
 from jaxgarch.numerics.student import from_normal
@@ -30,6 +31,9 @@ class Joint(Part):
     reshapes: ClassVar[bool] = False  # whether ``shocks`` changes the data, in a way that nu sets
     marginal: ClassVar[Distribution] = Normal()  # of any one shock, or weighted sum of them
 
+    def law_at(self, params: Params) -> Law:
+        return Law(self.marginal, {p.name: params[p.name] for p in self.parameters})
+
     def shocks(self, params: Params, data: Array) -> Array:
         """What drives the correlations."""
         return data
@@ -45,6 +49,10 @@ class Joint(Part):
     def radii(self, params: Params, rng: np.random.Generator, size: tuple[int, ...]) -> np.ndarray:
         """Draws of the factor that turns a normal vector into one of this law."""
         return np.ones(size)
+
+    def given(self, params: Params, shock: float) -> tuple[Params, float]:
+        """With one shock known: the others' law, and the factor on their residual covariance."""
+        return params, 1.0
 
 
 @dataclass(frozen=True)
@@ -64,6 +72,10 @@ class JointT(Joint):
 
     def radii(self, params: Params, rng: np.random.Generator, size: tuple[int, ...]) -> np.ndarray:
         return np.sqrt((params.nu - 2) / rng.chisquare(params.nu, size))
+
+    def given(self, params: Params, shock: float) -> tuple[Params, float]:
+        nu = min(params.nu + 1, self.parameters[0].upper)
+        return params.replace(nu=nu), (params.nu - 2 + shock**2) / (params.nu - 1)
 
 
 @dataclass(frozen=True)

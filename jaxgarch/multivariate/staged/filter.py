@@ -13,14 +13,14 @@ from jax import Array, lax
 from jaxgarch.common.lazy import cached_property
 from jaxgarch.common.parts import Params
 from jaxgarch.engine.runner import Runner
-from jaxgarch.forecasting.forecaster import compiled_steps, pad
+from jaxgarch.multivariate.book import normalized
 from jaxgarch.multivariate.correlation.dependence import Dependence
-from jaxgarch.multivariate.landscape import padded, shocks_of, task_of
-from jaxgarch.multivariate.shrinkage import shrinkage, shrunk, toward_average
+from jaxgarch.multivariate.staged.landscape import padded, shocks_of
+from jaxgarch.multivariate.staged.shrinkage import shrinkage, shrunk, toward_average
+from jaxgarch.multivariate.tasks import in_lanes, task_of
 from jaxgarch.numerics.matrices import correlated, unit_diagonal
 
 _NUMBERS = 2**20  # of the matrices that one task holds
-_MOST_PATHS = 500
 _SMALL = 40  # series, beyond which a matrix product is better left to its library
 
 
@@ -52,13 +52,6 @@ def target_of(
     )
 
 
-def normalized(matrices: np.ndarray) -> np.ndarray:
-    """Correlations, from a stack of Q on the first axis."""
-    scales = matrices.diagonal(0, -2, -1) ** -0.5
-    found = matrices * (scales[..., None] * scales[..., None, :])
-    return np.where(np.eye(found.shape[-1], dtype=bool), 1.0, found)
-
-
 def _states(
     process: Dependence,
     shape: tuple[int, int],
@@ -79,10 +72,10 @@ def _states(
     return lax.scan(stretch, q, (edges[:-1], edges[1:]))[1]
 
 
-def _loglikelihood(
+def _terms(
     process: Dependence, size: int, theta: Array, target: Params, count: Array, shocks: Array
 ) -> Array:
-    return process.terms(process.layout.unpack(theta), target, shocks[:, :, None], count).sum()
+    return process.terms(process.layout.unpack(theta), target, shocks[:, :, None], count)[:, 0]
 
 
 def _paths(
@@ -158,10 +151,10 @@ class Filter:
             q = normalized(after) * np.outer(scales, scales)
         return q
 
-    def loglikelihood(self) -> float:
-        shocks = padded(self.shocks)
-        work = task_of(self.process, _loglikelihood, len(shocks), shocks.shape[1])
-        return float(self.runner.once(work, self.theta, self.target, len(self.shocks), shocks))
+    def terms(self) -> np.ndarray:
+        shocks, count = padded(self.shocks), len(self.shocks)
+        work = task_of(self.process, _terms, len(shocks), shocks.shape[1])
+        return np.asarray(self.runner.once(work, self.theta, self.target, count, shocks))[:count]
 
     def ahead(self, q: np.ndarray, horizon: int, idle: float) -> np.ndarray:
         """Correlations from ``q`` on. With chance ``idle``, a day leaves them as they were."""
@@ -173,31 +166,9 @@ class Filter:
             found.append(np.asarray(after) + idle * (now - after))
         return normalized(np.array(found)[:, :, :, 0])
 
-    def uncorrelated(self, rng: np.random.Generator, days: int, paths: int) -> np.ndarray:
-        """Days by paths by series of draws from the joint law."""
-        radii = self.process.joint.radii(
-            self.process.layout.unpack(self.theta), rng, (days, paths, 1)
-        )
-        return radii * rng.standard_normal((days, paths, self.shocks.shape[1]))
-
     def draw(self, q: np.ndarray, normals: np.ndarray, counted: np.ndarray) -> np.ndarray:
         """Those draws with their correlations, from ``q`` on. ``counted`` is days by paths."""
-        days, paths, size = normals.shape
-        if days == 1:
+        if len(normals) == 1:
             return normals @ np.linalg.cholesky(normalized(q)).T
-        steps = compiled_steps(days)
-        width = (
-            1 if paths < 16 else int(np.clip(_NUMBERS // (size * (size + steps)), 1, _MOST_PATHS))
-        )
-        tasks = -(-paths // width)
-
-        def split(a: np.ndarray) -> np.ndarray:
-            whole = pad(pad(a, steps, 0), tasks * width, 1)
-            return whole.reshape(steps, tasks, width, *a.shape[2:]).swapaxes(0, 1)
-
-        common = jax.tree.map(lambda a: a[None], (self.theta, self.target, q[:, :, None]))
-        work = task_of(self.process, _paths, steps, (size, width))
-        found = self.runner.map(
-            work, split(normals), split(counted), shared=common, rows=np.zeros(tasks, int)
-        )
-        return np.asarray(found).swapaxes(0, 1).reshape(steps, -1, size)[:days, :paths]
+        common = self.theta, self.target, q[:, :, None]
+        return in_lanes(self.process, self.runner, _paths, common, normals, counted)

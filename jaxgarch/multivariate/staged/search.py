@@ -15,7 +15,7 @@ from jaxgarch.estimation.programs import Descent
 from jaxgarch.estimation.search import Candidates, Search
 from jaxgarch.estimation.status import Solution, Status
 from jaxgarch.multivariate.correlation.dependence import Dependence
-from jaxgarch.multivariate.landscape import Correlations
+from jaxgarch.multivariate.staged.landscape import Correlations
 
 # From the gradient's derivatives in the data, [parameter, day, series]: each day's share of the
 # error that the margins' estimates pass on to it. A margin that goes on adds days.

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import warnings
 from collections import defaultdict
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Unpack
+from typing import Unpack, cast
 
 import numpy as np
 
@@ -21,53 +21,54 @@ from jaxgarch.estimation.influence import dailies
 from jaxgarch.estimation.status import Solution
 from jaxgarch.inputs.checks import check, without_unseen
 from jaxgarch.inputs.options import Request, one_of, request
-from jaxgarch.inputs.periods import Timetable
-from jaxgarch.inputs.series import Data
 from jaxgarch.inputs.types import FitOptions, Panel
-from jaxgarch.models.model import Model
-from jaxgarch.multivariate import search
+from jaxgarch.models.model import Model, process_of
+from jaxgarch.multivariate.backtest import BookPlan
 from jaxgarch.multivariate.book import Book
 from jaxgarch.multivariate.correlation import CORRELATIONS
 from jaxgarch.multivariate.correlation.dependence import Dependence
 from jaxgarch.multivariate.correlation.joint import JOINTS
+from jaxgarch.multivariate.feedback import first_feedback, lag_names, lags_of, with_lags
 from jaxgarch.multivariate.joining import join
-from jaxgarch.multivariate.margins import passed_on
-from jaxgarch.multivariate.result import MultivariateFit
-from jaxgarch.multivariate.weights import FEWEST, check_distinct, listed, position_in
+from jaxgarch.multivariate.plan import on_shared_dates
+from jaxgarch.multivariate.staged import search
+from jaxgarch.multivariate.staged.book import StagedBook
+from jaxgarch.multivariate.staged.margins import passed_on
+from jaxgarch.multivariate.staged.outlook import StagedOutlook
+from jaxgarch.multivariate.staged.result import MultivariateFit
+from jaxgarch.multivariate.weights import FEWEST, listed, position_in
 from jaxgarch.results.record import Record
 
 Margins = Model | str | Mapping[Hashable, Model | str]
 
 # Beyond these the full likelihood is slow, and its estimate of a is biased toward 0.
 _MOST_IN_FULL, _DAYS_PER_SERIES = 30, 10
-_STALE = 0.1  # the share of zero returns that holidays cannot explain
 _AT_A_TIME = 32  # margins whose daily derivatives are held together
 
 
 @dataclass(frozen=True)
-class BookRequest:
-    """A multivariate model and how to fit it, with its series joined."""
-
+class StagedPlan(BookPlan):
     process: Dependence
     requests: list[Request]
-    series: list[Data]
-    timetable: Timetable
     likelihood: str | None
+    lags: int
 
     @property
-    def returns(self) -> np.ndarray:
-        """Common dates by series."""
-        rows = self.timetable.rows
-        return np.column_stack([data.values[rows(i)] for i, data in enumerate(self.series)])
+    def labels(self) -> Sequence[str]:
+        return self.process.layout.labels
 
-    def between(self, first: int, end: int) -> BookRequest:
-        """On these common dates alone, where those are each series' first."""
-        end = min(end, len(self.timetable.common))
-        series = [data.part(slice(first, end)) for data in self.series]
-        return replace(self, series=series, timetable=Timetable.tidy(end - first, len(series)))
+    @property
+    def model(self) -> Model:
+        return self.requests[0].model
 
-    def window(self, first: int, end: int) -> BookRequest:
-        """The same to be fitted, with no slope for a regressor that moves only outside them."""
+    def estimate(self, placement: Placement) -> StagedBook:
+        return estimate(self, placement, errors=False)
+
+    def outlook(self, book: Book) -> StagedOutlook:
+        return StagedOutlook(cast(StagedBook, book))
+
+    def window(self, first: int, end: int) -> StagedPlan:
+        """With no slope for a regressor that moves only outside them."""
         found, requests = self.between(first, end), list(self.requests)
         for rows in _by_request(self.requests):
             asked = requests[rows[0]]
@@ -84,14 +85,16 @@ def plan_of(
     correlation: str,
     joint: str,
     likelihood: str | None,
+    mean: str | None,
     options: FitOptions,
     waits: bool = False,
-) -> BookRequest:
+) -> StagedPlan:
     """With ``waits``, the returns during one series' halt make one period for all."""
     one_of("correlation", correlation, tuple(CORRELATIONS))
     one_of("joint", joint, tuple(JOINTS))
     one_of("likelihood", likelihood or "full", ("full", "composite"))
     process = Dependence(CORRELATIONS[correlation](), JOINTS[joint]())
+    lags = lags_of(mean, [None])
     joined = join(panel, options.get("zeros", "keep"), FEWEST, waits=waits)
     names = joined.names
     models = model if isinstance(model, Mapping) else dict.fromkeys(names, model)
@@ -105,6 +108,8 @@ def plan_of(
         if key not in requests:
             requests[key] = request(models[name], **options)
     for asked in requests.values():
+        if lags and (clash := _clash_with_var(asked)):
+            raise InputError(f"mean={mean!r} cannot be used with {clash}; leave one of them out.")
         if asked.in_two_steps:
             raise InputError(
                 f"A {correlation} fit is in stages already; leave out method='two-step'. Normal "
@@ -116,9 +121,16 @@ def plan_of(
                 "have a new mixture each day; use joint='normal' or 't'."
             )
     each = [requests[m if isinstance(m := models[name], str) else id(m)] for name in names]
-    return BookRequest(
-        process, each, *joined.series([asked.model for asked in each], options), likelihood
-    )
+    series = joined.series([asked.model for asked in each], options)
+    return StagedPlan(*series, process, each, likelihood, lags)
+
+
+def _clash_with_var(asked: Request) -> str:
+    if asked.model.mean.p or asked.model.mean.q:
+        return f"the margins' own {asked.model.mean} mean, which has the same lags"
+    if asked.zeros == "skip":
+        return "zeros='skip', since a day without trade has no lag"
+    return "a penalty" * (asked.estimator == "penalized")
 
 
 def _by_request(requests: Sequence[Request]) -> list[list[int]]:
@@ -128,15 +140,9 @@ def _by_request(requests: Sequence[Request]) -> list[list[int]]:
     return list(groups.values())
 
 
-def _margins(plan: BookRequest, placement: Placement, progress: bool) -> tuple[Record, ...]:
+def _margins(plan: StagedPlan, placement: Placement, progress: bool) -> tuple[Record, ...]:
     series, found, runner = plan.series, {}, placement.afterwards()
-    for asked, data in zip(plan.requests, series, strict=True):
-        try:
-            check(asked, data)
-        except InputError as error:
-            raise InputError(f"The series {quoted(data.name)} cannot be fitted. {error}") from None
-    names = [data.name for data in series]
-    check_distinct(names, plan.returns)
+    plan.check(lambda i: check(plan.requests[i], series[i]))
     for rows in _by_request(plan.requests):
         asked = plan.requests[rows[0]]
         solutions = asked.solve_all([series[i].observations for i in rows], placement)
@@ -144,13 +150,13 @@ def _margins(plan: BookRequest, placement: Placement, progress: bool) -> tuple[R
             found[rows[j]] = Record(asked, series[rows[j]], solution, series[rows[j]], runner)
     if failed := [i for i in sorted(found) if not found[i].solution.converged]:
         raise InputError(
-            f"The margin of {listed([names[i] for i in failed])} failed; give it another model in "
-            f"a mapping, or leave it out. {found[failed[0]].solution.message}"
+            f"The margin of {listed([plan.names[i] for i in failed])} failed; give it another "
+            f"model in a mapping, or leave it out. {found[failed[0]].solution.message}"
         )
     return tuple(found[i] for i in range(len(series)))
 
 
-def _first_stage(book: Book, by_data: np.ndarray) -> np.ndarray:
+def _first_stage(book: StagedBook, by_data: np.ndarray) -> np.ndarray:
     """As ``dependence.FirstStage``. A date without common trade counts with the next that has."""
     traded, timetable = book.timetable.common[book.traded], book.timetable
     later = np.arange(timetable.common[-1], timetable.last.max()) + 1
@@ -178,7 +184,7 @@ def _first_stage(book: Book, by_data: np.ndarray) -> np.ndarray:
     return found
 
 
-def _is_composite(book: Book, likelihood: str | None) -> bool:
+def _is_composite(book: StagedBook, likelihood: str | None) -> bool:
     days, size = int(book.traded.sum()), len(book.margins)
     if days < FEWEST:
         thinnest = book.names[book.idle.argmax()]
@@ -196,39 +202,33 @@ def _is_composite(book: Book, likelihood: str | None) -> bool:
     return likelihood == "composite"
 
 
-def _notes(plan: BookRequest) -> Iterator[str]:
-    dropped, carried = plan.timetable.dropped, plan.timetable.carried
-    if most := max(carried):
-        length = 1 + most / len(plan.series[carried.index(most)].values)
-        yield (
-            f"Returns on dates that some series lacks were added to the next one: "
-            f"{sum(carried):,}. So each figure is for a period that holds {length:.2f} returns of "
-            f"{quoted(plan.series[carried.index(most)].name)} on average."
-        )
-    if lost := sum(dropped):
-        yield f"Returns before or after the common dates were left out: {lost:,}; see dropped."
-    if plan.series[0].skip_zeros:
-        return
-    zeros, remedy = plan.returns.T == 0, 'use zeros="skip" (--zeros skip)'
-    if (closed := zeros.all(0)).mean() >= _STALE:
-        yield (
-            f"On {closed.mean():.0%} of the dates every return is 0; if the markets were closed, "
-            f"leave those out or {remedy}."
-        )
-    shares = zeros[:, ~closed].mean(1)
-    if stale := [d.name for d, share in zip(plan.series, shares, strict=True) if share >= _STALE]:
-        yield (
-            f"A tenth or more of the returns are 0 in {listed(stale)}, which lowers correlations; "
-            f"if those are days without trade, {remedy}."
-        )
+def _with_var(plan: StagedPlan) -> StagedPlan:
+    """Each margin takes all series' lags as regressors, so it needs them on each of its dates."""
+    series, timetable = on_shared_dates(plan.series, plan.timetable)
+    plan = replace(plan, series=series, timetable=timetable)
+    plan.check(lambda i: check(plan.requests[i], series[i]))
+    centre, requests = first_feedback(plan.returns, plan.lags).centre, list(plan.requests)
+    for rows in _by_request(plan.requests):
+        asked = requests[rows[0]]
+        model = replace(asked.model, x=asked.model.x + lag_names(plan.names, plan.lags))
+        asked = replace(asked, model=model, process=process_of(model, asked.process.rule))
+        for i in rows:
+            requests[i] = asked
+    series = with_lags(series, plan.lags, centre, len(plan.model.x))
+    return replace(plan, series=series, requests=requests)
 
 
 def estimate(
-    plan: BookRequest, placement: Placement, progress: bool = False, errors: bool = True
-) -> Book:
+    plan: StagedPlan, placement: Placement, progress: bool = False, errors: bool = True
+) -> StagedBook:
+    plan = _with_var(plan) if plan.lags else plan
     unsolved = Solution(np.zeros(0), np.zeros((0, 0)), np.nan, False, "")
     margins = _margins(plan, placement, progress)
-    book = Book(plan.process, margins, unsolved, False, plan.timetable, plan.timetable)
+    book = StagedBook(
+        plan.process, margins, unsolved, False, plan.timetable, plan.timetable, plan.lags
+    )
+    if book.feedback.explosion:
+        raise InputError(book.feedback.explosion)
     book = replace(book, composite=_is_composite(book, plan.likelihood))
     solution = search.solve(
         plan.process,
@@ -238,7 +238,9 @@ def estimate(
         book.target_at,
         partial(_first_stage, book) if errors else None,
     )
-    solution = solution._replace(message=" ".join([solution.message, *_notes(plan)]))
+    solution = solution._replace(
+        message=" ".join([solution.message, *plan.notes('use zeros="skip" (--zeros skip)')])
+    )
     return book.but(["residuals", "scores", "data"], solution=solution)
 
 
@@ -249,6 +251,7 @@ def fit_multivariate(
     correlation: str = "dcc",
     joint: str = "normal",
     likelihood: str | None = None,
+    mean: str | None = None,
     device: Devices = None,
     strategy: str | None = None,
     executor: Executor | None = None,
@@ -267,10 +270,11 @@ def fit_multivariate(
             ``"t-copula"``, which keep them.
         likelihood: ``"full"``, or ``"composite"`` for a sum over pairs. By default the first up to
             30 series.
+        mean: ``"var(p)"`` adds p lags of every series to each margin's mean.
 
     A margin that cannot be fitted raises an ``InputError`` that names it.
     """
-    plan = plan_of(panel, model, correlation, joint, likelihood, options)
+    plan = plan_of(panel, model, correlation, joint, likelihood, mean, options)
     book = estimate(plan, Placement(device, strategy, executor), progress)
     if not book.solution.converged:
         warnings.warn(f"{book.title}: {book.solution.message}", ConvergenceWarning, stacklevel=2)

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -15,30 +14,22 @@ from jax import Array, lax
 from jaxgarch.common.parts import Params
 from jaxgarch.engine.jobs import job
 from jaxgarch.engine.lengths import snug_length
-from jaxgarch.engine.runner import Job, Runner
+from jaxgarch.engine.runner import Runner
 from jaxgarch.estimation.curvature import Curvature
 from jaxgarch.estimation.landscape import Attempts, Landscape
 from jaxgarch.estimation.optimality import check_optimality, from_hessian, from_scores
 from jaxgarch.estimation.programs import Descent, descent
 from jaxgarch.multivariate.correlation.base import CCC
 from jaxgarch.multivariate.correlation.dependence import Dependence
+from jaxgarch.multivariate.tasks import task_of
 from jaxgarch.numerics.bfgs import Slope
 from jaxgarch.numerics.trees import Tensor, stack
-
-Result = TypeVar("Result")
 
 _MOST_PAIRS = 1000  # more add little: their errors are nearly the same ones
 _PAIRS_PER_TASK = 32
 _WIDTH = 512  # shocks in a task
 _LIMIT = 1 - 1e-6  # of persistence, so that the intercept stays positive definite
 _BUDGET, _LEAST_GAIN = 80, 1e-8  # evaluations of a descent; what a sum over a panel can resolve
-
-
-def task_of(
-    process: Dependence, function: Callable[..., Result], days: int, *static: object
-) -> Job[Result]:
-    """A task of these programs fills a call by itself."""
-    return replace(job(process, function, days, *static), widest=1)
 
 
 def padded(data: np.ndarray) -> np.ndarray:

@@ -1,0 +1,1 @@
+"""BEKK: one recursion for the whole covariance matrix, estimated in one stage."""

@@ -1,0 +1,75 @@
+"""Where BEKK's search begins, in the coordinates of ``landscape.py``."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from jaxgarch.common.lazy import cached_property
+from jaxgarch.common.parts import Params
+from jaxgarch.multivariate.bekk.model import Bekk, Falls
+from jaxgarch.multivariate.bekk.persistence import persistence
+from jaxgarch.multivariate.feedback import Feedback
+from jaxgarch.numerics.matrices import symmetric_root
+
+# The weights of a shock and of the past, as in a GARCH: usual, short and long memory.
+_MEMORIES = (0.05, 0.93), (0.15, 0.7), (0.01, 0.985)
+_FALLS, _NU, _HIGHEST = 0.2, 8.0, 0.998
+_SCATTERS = 0.05, 0.15, 0.3  # of drawn weights, in turn
+
+
+@dataclass(frozen=True, eq=False)
+class BekkStarts:
+    model: Bekk
+    returns: np.ndarray  # days by series, of unit variance
+    feedback: Feedback
+
+    @cached_property
+    def _moments(self) -> tuple[np.ndarray, Falls]:
+        params = Params(mu=self.feedback.centre, ar=self.feedback.slopes)
+        shocks = np.asarray(self.model.shocks(params, self.returns.T))
+        return symmetric_root(shocks @ shocks.T / len(self.returns)), Falls.at(
+            np.cov(self.returns.T)
+        )
+
+    def _at(self, matrices: np.ndarray) -> np.ndarray:
+        """From A, B and G as the full form has them, shrunk until they are stationary."""
+        model, (root, falls) = self.model, self._moments
+
+        def weights(factor: float) -> Params:
+            return Params(zip("ABG", map(model.form.from_matrix, factor * matrices), strict=True))
+
+        rate = persistence(model, weights(1.0), falls)
+        params = weights(min(_HIGHEST / rate, 1.0) ** 0.5).replace(
+            mu=self.feedback.centre,
+            ar=self.feedback.slopes,
+            C=root * (1 - min(rate, _HIGHEST)) ** 0.5,
+            nu=_NU,
+        )
+        return model.layout.inward(model.pack(params))
+
+    def _plain(self, shock: float, past: float) -> np.ndarray:
+        falls = _FALLS**2 * self.model.asymmetric * shock / _MEMORIES[0][0]
+        return np.sqrt([shock - falls / 2, falls, past])[:, None, None] * np.eye(self.model.size)
+
+    @property
+    def usual(self) -> np.ndarray:
+        return np.array([self._at(self._plain(*memory)) for memory in _MEMORIES])
+
+    def scattered(self, count: int) -> np.ndarray:
+        """Fixed draws, half of them with some signs turned, since rival maxima often differ so.
+
+        They are dealt to the series by kurtosis, which neither order nor unit changes.
+        """
+        rng, size = np.random.default_rng(0), self.model.size
+        ranks = ((self.returns - self.returns.mean(0)) ** 4).mean(0).argsort().argsort()
+        found = []
+        for i in range(count):
+            matrices = self._plain(*_MEMORIES[i % 4 // 2])
+            if i % 2:
+                turned = rng.integers(size)
+                matrices[[2, 0, 2, self.model.asymmetric + 0][i // 2 % 4], turned, turned] *= -1
+            matrices += _SCATTERS[i % 3] * (2 / size) ** 0.5 * rng.standard_normal(matrices.shape)
+            found.append(self._at(matrices[:, ranks][:, :, ranks]))
+        return np.array(found)

@@ -1,0 +1,1 @@
+"""Fits in two stages: each margin alone, and then their correlations."""
