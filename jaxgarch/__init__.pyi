@@ -21,6 +21,8 @@ from jaxgarch.estimation.status import Status as Status
 from jaxgarch.forecasting.law import Law as Law
 from jaxgarch.models.model import Model as Model
 from jaxgarch.models.volatility import Volatility as Volatility
+from jaxgarch.multivariate.connectedness.result import Connectedness as Connectedness
+from jaxgarch.multivariate.connectedness.study import connectedness as connectedness
 from jaxgarch.multivariate.fit import fit_multivariate as fit_multivariate
 from jaxgarch.multivariate.result import MultivariateFit as MultivariateFit
 from jaxgarch.report import plots as plots

@@ -32,6 +32,7 @@ class Data:
     skip_zeros: bool = False
     dropped: int = 0  # rows of a file that had no value
     labelled: bool = True  # false for an array, whose index is of our making
+    level: bool = False  # read on a date, as a variance is, where returns would be added up
 
     @cached_property
     def present(self) -> np.ndarray:
@@ -68,7 +69,7 @@ class Data:
 
     def part(self, rows: slice | np.ndarray) -> Data:
         parts = self.values[rows], self.index[rows], self.regressors[rows]
-        return Data(*parts, self.name, self.skip_zeros, labelled=self.labelled)
+        return Data(*parts, self.name, self.skip_zeros, labelled=self.labelled, level=self.level)
 
     def dated(self, values: np.ndarray, name: Hashable) -> pd.Series:
         return pd.Series(values, self.index, name=name)

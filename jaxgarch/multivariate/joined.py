@@ -8,6 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from jaxgarch.common.errors import DataWarning, InputError
 from jaxgarch.common.lazy import cached_property
@@ -90,14 +91,34 @@ class Joined:
     def _is_tidy(self) -> bool:
         return bool(self.periods.present.all())
 
+    @property
+    def are_levels(self) -> bool:
+        return all(data.level for data in self.given)
+
+    @cached_property
+    def shared(self) -> np.ndarray:
+        """The dates of ``table``. Levels need no period before their date, as returns do."""
+        periods = self.periods
+        return np.flatnonzero(periods.present.all(0)) if self.are_levels else periods.common
+
+    def _on_shared_dates(self, i: int) -> np.ndarray:
+        values = self._on_calendar(i, self.given[i].values)
+        if self.given[i].level:
+            return values[self.shared]
+        return self.periods.sums(values, self.shared)
+
+    def table(self) -> tuple[pd.Index, np.ndarray]:
+        """The dates that all have, and dates by series: each level, or each period's return."""
+        columns = [*map(self._on_shared_dates, range(len(self.given)))]
+        return self._part(0, self.shared).index, np.column_stack(columns)
+
     def agreement(self, series: Sequence[int]) -> float:
         """About the chi-square of these series' strongest correlations with any of the others."""
-        dates = self.periods.common
+        dates = self.shared
         if len(dates) < 3:
             return 0.0
-        each = (self._on_calendar(i, data.values) for i, data in enumerate(self.given))
         with np.errstate(all="ignore"):
-            squares = np.corrcoef([self.periods.sums(values, dates) for values in each]) ** 2
+            squares = np.corrcoef([*map(self._on_shared_dates, range(len(self.given)))]) ** 2
         return float(len(dates) * np.delete(np.nan_to_num(squares[series]), series, 1).max(1).sum())
 
     def _read(self, read: Callable[[Data], np.ndarray], width: int) -> np.ndarray:

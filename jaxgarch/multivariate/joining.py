@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Collection, Hashable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -120,11 +120,17 @@ def _on_a_coarser_clock(series: list[Data], waits: bool) -> Iterator[tuple[Joine
 
 
 def join(
-    panel: Panel, zeros: str, fewest: int, wanted: Sequence[Hashable] = (), waits: bool = False
+    panel: Panel,
+    zeros: str,
+    fewest: int,
+    wanted: Sequence[Hashable] = (),
+    waits: bool = False,
+    levels: Collection[Hashable] = (),
 ) -> Joined:
     """Every series, or every ``wanted`` one. They must share the ``fewest`` dates.
 
-    With ``waits``, the returns during one series' halt make one period for all.
+    With ``waits``, the returns during one series' halt make one period for all. The series named
+    in ``levels`` are not returns, so ``Joined.table`` does not add them up.
     """
     found, series = members(panel, zeros), []
     if absent := [name for name in wanted if name not in found]:
@@ -134,20 +140,24 @@ def join(
             raise unusable(name, data)
         if not data.present.any():
             raise unusable(name, InputError("It has no returns, so no dates in common with any."))
-        series.append(replace(data, name=name))
+        series.append(replace(data, name=name, level=name in levels))
     if len(series) < 2:
         raise InputError("Correlations need at least two series; for one, use fit.")
     joined, said = _with_longer_periods(series, waits)
     for other, doubt in () if joined.periods.present.all() else _on_a_coarser_clock(series, waits):
         if other and len(other.periods.common) > len(joined.periods.common):
             joined, said = other, doubt
-    if len(joined.periods.common) < fewest:
+    if len(joined.shared) < fewest:
         raise InputError(
             f"{_shortage(joined)} At least {fewest} are needed, so leave a series out."
         )
-    for doubt in _doubts(joined, said):
+    for doubt in (_doubts_of_levels if joined.are_levels else _doubts)(joined, said):
         warnings.warn(doubt, DataWarning, stacklevel=4)
     return joined
+
+
+def _noun(data: Data) -> str:
+    return "value" if data.level else "return"
 
 
 def _shortage(joined: Joined) -> str:
@@ -156,10 +166,20 @@ def _shortage(joined: Joined) -> str:
     worst = joined.given[np.lexsort((-(absent & (absent.sum(0) == 1)).sum(1), counts))[0]]
     days = worst.index[worst.present]
     return (
-        f"The series have only {len(joined.periods.common):,} dates in common, of up to "
-        f"{counts.max():,}; {quoted(worst.name)} has {len(days):,} returns, from "
+        f"The series have only {len(joined.shared):,} dates in common, of up to "
+        f"{counts.max():,}; {quoted(worst.name)} has {len(days):,} {_noun(worst)}s, from "
         f"{label(days[0])} to {label(days[-1])}."
     )
+
+
+def _doubts_of_levels(joined: Joined, dating: str) -> Iterator[str]:
+    periods = joined.periods
+    if dating:
+        yield dating.replace("return", "value")
+    if _STRETCHED * len(joined.shared) < periods.present.sum(1).max():
+        yield f"{_shortage(joined)} The values on other dates are left out."
+    elif halted := [pair for pair in zip(joined.names, periods.halts, strict=True) if len(pair[1])]:
+        yield f"{_absence(joined, *halted[0])}, so those are left out."
 
 
 def _doubts(joined: Joined, dating: str) -> Iterator[str]:
@@ -209,7 +229,8 @@ def _doubts(joined: Joined, dating: str) -> Iterator[str]:
 
 def _absence(joined: Joined, name: Hashable, gaps: np.ndarray) -> str:
     first, length = gaps[gaps[:, 1].argmax()]
-    return f"{quoted(name)} has no return for {length:,} dates from {label(joined.day(first))}"
+    noun = _noun(joined.given[joined.names.index(name)])
+    return f"{quoted(name)} has no {noun} for {length:,} dates from {label(joined.day(first))}"
 
 
 def _is_cut(joined: Joined, gaps: np.ndarray) -> bool:
