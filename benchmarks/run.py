@@ -23,6 +23,7 @@ import jax
 import numpy as np
 import pandas as pd
 import peers
+import spillovers
 import steps
 from jax.stages import Compiled
 
@@ -307,6 +308,23 @@ def portfolio(device: str | None) -> Rows:
         }
 
 
+def connectedness(device: str | None) -> Rows:
+    """Connectedness on 2,500 windows, with 4 lags: seconds, beside a loop over statsmodels' VAR."""
+    for window in 200, 500:
+        returns = stocks().iloc[-(DAYS + window - 1) :]
+        volatilities = np.log(jg.fit_many(returns, "gjr-t").conditional_volatility)
+        for what, panel in ("returns", returns), ("log volatilities", volatilities):
+            ours, other, gap = spillovers.rolling(panel, window, seconds)
+            yield {
+                "data": f"{panel.shape[1]} {what}",
+                "window": f"{window}",
+                "jaxgarch": f"{ours:.3f}",
+                "statsmodels": f"{other:.1f}",
+                "ratio": f"{other / ours:.0f}",
+                "largest gap": f"{gap:.0e}",
+            }
+
+
 def _ticks(count: int) -> tuple[float, float]:
     """In a process of its own: seconds for all three measures, and peak memory in GB."""
     rng = np.random.default_rng(0)
@@ -463,6 +481,7 @@ SECTIONS = {
         backtest,
         inference,
         portfolio,
+        connectedness,
         realized,
         scale,
         pure,

@@ -19,6 +19,7 @@ MEASURE_READING = tuple(name for name in READING if name != "kind")  # each as -
 TICKS = ("realized_zone", "realized_day_ends")
 FITTING = ("zeros", "covariance", "initial_variance", "method", "fixed", "allow_prices")
 HARDWARE = ("device", "strategy")
+CONNECTING = ("lags", "horizon", "shocks", "window", "dynamic", "prior", "forgetting")
 LEVELS = (0.01, 0.05)
 
 _MODELS = """\
@@ -45,6 +46,11 @@ _EXAMPLES = {
     ],
     "backtest": ["prices.csv --model gjr-t --window 1000 --refit-every 20 -p 0.01"],
     "portfolio": ["panel.csv --model gjr-t --joint t --weights SPY=0.6,GLD=0.4 --horizon 10"],
+    "spillover": [
+        "panel.csv --lags 2 --intervals",
+        "panel.csv --model gjr-t --window 250 -o by_date.csv",
+        "variances.csv --levels --horizon 100 --bands 5,22",
+    ],
     "report": ["prices.csv -o report.html"],
     "warm": ["--model gjr-t,egarch-t --days 5000"],
 }
@@ -151,6 +157,26 @@ def _add_risk(parser: ArgumentParser, horizon: int) -> None:
         help="tail probabilities of the risk figures (default: 0.01,0.05)",
     )
     add("--position", choices=("long", "short", "both"), default="long", help="default: long")
+
+
+def _add_connectedness(parser: ArgumentParser) -> None:
+    group = parser.add_argument_group("connectedness", argument_default=SUPPRESS)
+    add, by_date = group.add_argument, group.add_mutually_exclusive_group().add_argument
+    add("--lags", type=values.count, help="of the VAR (default: 4)")
+    add("--horizon", type=values.count, metavar="DAYS", help="default: 10")
+    add("--shocks", choices=("generalized", "cholesky"), help="default: generalized")
+    add(
+        "--levels", action="store_true", help="FILE holds variances or the like, to use as they are"
+    )
+    by_date("--window", type=values.count, metavar="DAYS", help="a table for each such window")
+    drifting = "a table for each day, from a time-varying VAR"
+    by_date("--tvp", action="store_const", const="tvp", dest="dynamic", help=drifting)
+    add("--prior", type=values.count, metavar="DAYS", help="that start --tvp (default: 200)")
+    factors = "of --tvp, for the slopes and the covariance (default: 0.99,0.99)"
+    add("--forgetting", type=values.figures, metavar="FACTORS", help=factors)
+    bands = "split by length of cycle at these days, such as 5,22"
+    add("--bands", type=values.figures, action="extend", metavar="PERIODS", help=bands)
+    add("--intervals", action="store_true", help="95%% bootstrap intervals of the total and nets")
 
 
 def _command(commands: Any, name: str, purpose: str, model: str, output: str) -> ArgumentParser:
@@ -273,6 +299,12 @@ def build() -> ArgumentParser:
     _add_risk(portfolio, horizon=1)
     _add_hardware(portfolio)
 
+    purpose = "measure how shocks spread between the series in a file"
+    volatilities = "fit it to each series, and connect their log volatilities, not their returns"
+    spillover = _command(commands, "spillover", purpose, volatilities, "the table, or each date")
+    _add_connectedness(spillover)
+    _add_hardware(spillover)
+
     chosen = "comma-separated or repeated (default: as select chooses)"
     _command(commands, "report", "write a whole study as one HTML page", chosen, "the page")
 
@@ -303,6 +335,20 @@ def _refuse(args: Namespace, names: Sequence[str], reason: str) -> None:
         raise InputError(f"--{flag.replace('_', '-')} {reason}.")
 
 
+def _check_spillover(args: Namespace) -> None:
+    _refuse(args, ["symbol"], "picks one series, and spillover needs several")
+    if not args.models:
+        _refuse(args, (*FITTING, *HARDWARE), "needs a --model to fit")
+    else:
+        _refuse(args, ["covariance"], "changes only standard errors, which spillover does not use")
+    if args.models or getattr(args, "kind", None) == "prices":
+        _refuse(args, ["levels"], "uses the values as they are; leave out --model and --kind")
+    if not hasattr(args, "dynamic"):
+        _refuse(args, ["prior", "forgetting"], "is for --tvp")
+    if given(args, ["window", "dynamic"]):
+        _refuse(args, ["intervals"], "is for the whole sample; leave out --window and --tvp")
+
+
 def parse(argv: Sequence[str]) -> Namespace:
     """The arguments. A flag that would have no effect is an error."""
     parser = build()
@@ -322,10 +368,12 @@ def parse(argv: Sequence[str]) -> Namespace:
         _refuse(args, [*own, *TICKS], "needs a file as --realized")
     if args.command == "describe" and not args.models:
         _refuse(args, (*FITTING, "realized"), "needs a --model to fit")
-    if args.command == "portfolio" or getattr(args, "all", False):
+    if args.command in ("portfolio", "spillover") or getattr(args, "all", False):
         _refuse(args, ["realized"], "is for one series; use Python for several")
     if args.command == "portfolio":
         _refuse(args, ["symbol"], "picks one series; name those held in --weights")
+    elif args.command == "spillover":
+        _check_spillover(args)
     elif getattr(args, "all", False):
         _refuse(args, ["symbol"], "picks one series, so leave out --all")
     elif args.command in ("fit", "forecast"):

@@ -164,6 +164,12 @@ def portfolio(args: Namespace) -> Result:
     return portfolio(args)
 
 
+def spillover(args: Namespace) -> Result:
+    from jaxgarch.cli.spillover import spillover
+
+    return spillover(args)
+
+
 def report(args: Namespace) -> Result:
     from jaxgarch.report.page import publish
 

@@ -44,6 +44,12 @@ def probabilities(text: str) -> list[float]:
     raise _expected("tail probabilities below 0.5, such as 0.01 for 99%", text)
 
 
+def figures(text: str) -> list[float]:
+    with suppress(ValueError):
+        return [float(item) for item in items(text)]
+    raise _expected("numbers between commas", text)
+
+
 def assignments(text: str) -> list[tuple[str, float]]:
     with suppress(ValueError):
         pairs = [item.split("=") for item in items(text)]

@@ -15,6 +15,7 @@ from scipy.special import ndtri
 from jaxgarch.common.errors import InputError
 from jaxgarch.forecasting.risk import column
 from jaxgarch.inputs.types import Regressors, SeriesLike
+from jaxgarch.multivariate.connectedness.result import Connectedness
 from jaxgarch.multivariate.plot import draw_correlations
 from jaxgarch.multivariate.result import MultivariateFit, book_of
 from jaxgarch.report.tails import FAN, draw_fan, draw_threshold
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "acf",
+    "connectedness",
     "correlation",
     "fan",
     "forecast",
@@ -82,6 +84,15 @@ def correlation(fit: MultivariateFit, ax: Axes | None = None) -> Axes:
             f"This plot takes the result of fit_multivariate, not a {type(fit).__name__}."
         )
     return draw_correlations(book_of(fit), ax)
+
+
+def connectedness(links: Connectedness, what: str | None = None, ax: Axes | None = None) -> Axes:
+    """The ``"total"`` over time, each series' ``"net"``, or the ``"network"``."""
+    if not isinstance(links, Connectedness):
+        raise InputError(
+            f"This plot takes the result of connectedness, not a {type(links).__name__}."
+        )
+    return links.plot(what, ax)
 
 
 def volatility(fit: Fit, ax: Axes | None = None) -> Axes:

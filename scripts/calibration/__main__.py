@@ -9,6 +9,7 @@ docs/calibration.md holds the tables, and explains them.
 import argparse
 import sys
 
+import connectedness
 import fits
 import forecasts
 import inference
@@ -18,7 +19,7 @@ import risk
 import series
 from common import report
 
-MODULES = (fits, regressors, inference, portfolios, forecasts, risk, series)
+MODULES = (fits, regressors, inference, portfolios, connectedness, forecasts, risk, series)
 SECTIONS = {name: section for module in MODULES for name, section in module.SECTIONS.items()}
 
 

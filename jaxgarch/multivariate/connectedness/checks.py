@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable, Sequence
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from jaxgarch.common.errors import InputError
 from jaxgarch.common.text import quoted
@@ -44,15 +45,17 @@ def overfitting(days: int, size: int, lags: int) -> str:
     )
 
 
-def standardized(names: Sequence[Hashable], values: np.ndarray, where: str = "") -> np.ndarray:
-    """About 0 and of variance 1, which changes no table. A constant series is refused."""
-    ranges = np.ptp(values, axis=0)
-    if (flat := ranges <= _CONSTANT * np.abs(values).max(0)).any():
+def standardized(
+    names: Sequence[Hashable], values: np.ndarray, lags: int, where: str = ""
+) -> np.ndarray:
+    """Of variance 1 about 0, which changes no table. A series constant at any lag is refused."""
+    least = np.ptp(sliding_window_view(values, len(values) - lags, 0), axis=2).min(0)
+    if (flat := least <= _CONSTANT * np.abs(values).max(0)).any():
         raise InputError(
             f"The series {quoted(names[flat.argmax()])} is constant{where}, so it has no shocks "
             "to give or take; leave it out" + ", or start later" * bool(where) + "."
         )
-    centred = (values - np.median(values, 0)) / ranges
+    centred = (values - np.median(values, 0)) / np.ptp(values, axis=0)
     return centred / centred.std(0)
 
 

@@ -36,12 +36,19 @@ class CommonDays(NamedTuple):
     note: str  # on what became of the other dates
 
 
+def failure(fits: Fits[Fit]) -> str:
+    """A message, if any fit did not converge."""
+    if not (failed := [name for name, fit in fits.items() if not fit.converged]):
+        return ""
+    return (
+        f"The fit of {listed(failed)} did not converge, so it has no volatility to use. Leave it "
+        f"out, or try another model. {quoted(failed[0])}: {fits[failed[0]].message}"
+    )
+
+
 def _log_volatilities(fits: Fits[Fit]) -> dict[Hashable, pd.Series | np.ndarray]:
-    if failed := [name for name, fit in fits.items() if not fit.converged]:
-        raise InputError(
-            f"The fit of {listed(failed)} did not converge, so it has no volatility to use. Leave "
-            f"it out, or try another model. {quoted(failed[0])}: {fits[failed[0]].message}"
-        )
+    if message := failure(fits):
+        raise InputError(message)
     found = {}
     for name, fit in fits.items():
         volatility = fit.conditional_volatility

@@ -22,7 +22,7 @@ _OF_WINDOWS = {
     "explosive": "the VAR is explosive, as after a crash or with a trend, so their figures hold "
     "for this horizon alone. A longer window or fewer lags makes that rarer",
 }
-_OF_DAYS = {
+_OF_DAYS = _OF_WINDOWS | {
     "collinear": "the filter has broken down, so their figures are NaN. Leave out a series that "
     "is constant or repeats others for long, or use forgetting factors nearer 1",
     "explosive": "the VAR's update is explosive, so the slopes of the day before are kept. Fewer "
@@ -31,9 +31,9 @@ _OF_DAYS = {
 
 
 def stale_series(values: np.ndarray, window: int) -> np.ndarray:
-    """Windows by series: whether it nearly always repeats its last value."""
-    repeats = np.pad((values[1:] == values[:-1]).cumsum(0), ((1, 0), (0, 0)))
-    return repeats[window - 1 :] - repeats[: len(values) - window + 1] > _STALE * (window - 1)
+    """Days by series: whether it nearly always repeated its last value, in the window to there."""
+    repeats = np.pad((values[1:] == values[:-1]).cumsum(0), ((window, 0), (0, 0)))
+    return repeats[window - 1 :] - repeats[: len(values)] > _STALE * (window - 1)
 
 
 def causes(explosive: np.ndarray, singular: np.ndarray, stale: np.ndarray) -> np.ndarray:

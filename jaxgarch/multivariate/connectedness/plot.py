@@ -18,7 +18,12 @@ _ARROWS = 2  # for each series: more hide one another
 
 
 def _title(what: str, links: Links, mean: bool = False) -> str:
-    return f"{what} of {links.data.what}" + ", mean over dates" * (mean and links.is_dated)
+    of = f" of {links.data.what}" * (links.data.what != "levels")  # of what, only the user knows
+    return what + of + ", mean over dates" * (mean and links.is_dated)
+
+
+def _colours(nets: np.ndarray) -> list[str]:
+    return [RED if value > 0 else BLUE for value in nets]
 
 
 def _mark_flags(ax: Axes, links: Links, days: np.ndarray) -> None:
@@ -50,7 +55,7 @@ def _net_bars(links: Links, ax: Axes | None) -> Axes:
     nets = shares.net(links.tables[0])
     ax = axes.prepared(ax, (6.0, max(2.6, 1.2 + 0.24 * len(nets))))
     order, rows = nets.argsort(), np.arange(len(nets))
-    ax.barh(rows, nets[order], color=[RED if value > 0 else BLUE for value in nets[order]])
+    ax.barh(rows, nets[order], color=_colours(nets[order]))
     _name_rows(ax, rows, links, order)
     ax.grid(False, axis="y")
     ax.grid(axis="x", color=GREY, alpha=0.3, linewidth=0.6)
@@ -81,11 +86,11 @@ def _net(links: Links, ax: Axes | None) -> Axes:
 def _network(links: Links, ax: Axes | None) -> Axes:
     table, size = mean_table(links.tables), len(links.names)
     nets, flows = shares.net(table), table - table.T
-    ax = axes.prepared(ax, (6.4, 6.0))
+    ax = axes.prepared(ax, (6.4, 6.4))
     angles = np.pi / 2 - 2 * np.pi * np.arange(size) / size
     places = np.column_stack([np.cos(angles), np.sin(angles)])
     widths = min(30, 360 / size) * np.sqrt(0.15 + 0.85 * np.abs(nets) / (np.abs(nets).max() or 1))
-    ax.scatter(*places.T, s=widths**2, c=[RED if value > 0 else BLUE for value in nets], zorder=3)
+    ax.scatter(places[:, 0], places[:, 1], widths**2, _colours(nets), zorder=3)
     pairs, most = np.argwhere(flows > 0), flows.max()
     shown = pairs[flows[flows > 0].argsort()[-_ARROWS * size :]]
     for target, source in shown:
@@ -122,7 +127,7 @@ def _network(links: Links, ax: Axes | None) -> Axes:
         f"Arrows are {which} net flows, and the widest is {most:.1f} points."
     )
     ax.set_xlabel(key, fontsize="small", usetex=False)
-    return axes.titled(ax, _title("Network", links, mean=True), "")
+    return axes.titled(ax, _title("Pairwise net connectedness", links, mean=True), "")
 
 
 def draw(links: Links, what: str | None, ax: Axes | None) -> Axes:

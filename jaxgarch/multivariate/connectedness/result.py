@@ -20,6 +20,8 @@ from jaxgarch.results.dated import DatedFloat
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_MOST_BLOCKS, _MOST_DRAWS = 100, 50_000
+
 
 class Connectedness:
     """Shares of forecast error variance, in percent. With a window or ``"tvp"``, also by date."""
@@ -69,7 +71,7 @@ class Connectedness:
 
     @property
     def net(self) -> pd.Series | pd.DataFrame:
-        """``to_others`` less ``from_others``: positive for a series that gives more than it gets."""
+        """``to_others`` less ``from_others``: positive if a series gives more than it gets."""
         return self._by_series(shares.net(self._links.tables), "net")
 
     @property
@@ -80,12 +82,12 @@ class Connectedness:
 
     @property
     def flags(self) -> pd.Series:
-        """The dates that are not sound, each with its cause.
+        """By date: ``""`` if its figures are sound, or else why they are not.
 
-        Figures are NaN if that is ``"constant"`` or ``"collinear"``. They are given, but doubtful,
-        if it is ``"stale"`` or ``"explosive"``.
+        They are NaN under ``"constant"`` and ``"collinear"``. They are given, but doubtful, under
+        ``"stale"`` and ``"explosive"``.
         """
-        return self._links.flags[self._links.flags != ""]
+        return self._links.flags.copy()
 
     @property
     def message(self) -> str:
@@ -115,11 +117,12 @@ class Connectedness:
         return FrequencyBands(self._links, periods)
 
     def conf_int(
-        self, alpha: float = 0.05, *, draws: int = 1000, block: int | None = None, seed: Seed = 0
+        self, alpha: float = 0.05, *, draws: int = 1000, blocks: int = 8, seed: Seed = 0
     ) -> pd.DataFrame:
         """Bootstrap intervals: a row ``"total"``, and then one for each series' net.
 
-        Blocks of ``block`` days stay together, by default the square root of the sample's days.
+        The sample is cut into so many ``blocks``, and each draw keeps half of them. More blocks
+        give shorter intervals, which hold only if volatility forgets its past within a block.
         Noise lifts the estimated total, so its interval reaches further below it than above.
         """
         links = self._links
@@ -129,18 +132,20 @@ class Connectedness:
                 "call connectedness on the days of one window for its intervals."
             )
         critical_value(alpha)
-        days = self.nobs - links.lags
-        block = bootstrap.usual_block(days) if block is None else block
-        block = whole("block", block, most=max(days // bootstrap.FEWEST_BLOCKS, 1))
-        draws, rng = whole("draws", draws, 20, 10**6), as_generator(seed)
+        blocks = whole("blocks", blocks, 4, min(max(self.nobs - links.lags, 8), _MOST_BLOCKS))
+        if blocks % 2:
+            raise InputError(f"blocks must be even, since a draw keeps half of them; not {blocks}.")
+        draws, rng = whole("draws", draws, 20, _MOST_DRAWS), as_generator(seed)
         found = bootstrap.intervals(
-            links.data.values, links.lags, links.how, float(alpha), draws, block, rng
+            links.data.values, links.lags, links.how, float(alpha), draws, blocks, rng
         )
         names = list(links.names)
         while "total" in names:
             names = [f"net {name}" for name in names]
         index = pd.Index(["total", *names], tupleize_cols=False)
-        return links.stamped(pd.DataFrame(found, index, ["lower", "upper"]))
+        table = pd.DataFrame(found, index, ["lower", "upper"])
+        table.attrs["note"] = bootstrap.caution(self.nobs)
+        return links.stamped(table)
 
     def plot(self, what: str | None = None, ax: Axes | None = None) -> Axes:
         """``"total"`` over time, each series' ``"net"``, or the ``"network"``.

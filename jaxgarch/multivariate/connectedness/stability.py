@@ -29,7 +29,8 @@ def surely_stable(slopes: np.ndarray, squares: np.ndarray, last: np.ndarray) -> 
     ]
     q = np.stack(terms, -1)
     products = q.swapaxes(1, 2) @ np.linalg.solve(squares, q)
-    return sum(np.abs(products.trace(k, 1, 2)) for k in range(1 - lags, lags)) < _BELOW_ONE
+    waves = [products.trace(k, 1, 2) for k in range(1 - lags, lags)]
+    return np.abs(waves).sum(0) < _BELOW_ONE
 
 
 def _by_squaring(power: np.ndarray, limit: float) -> np.ndarray:

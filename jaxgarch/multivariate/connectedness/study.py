@@ -28,6 +28,7 @@ from jaxgarch.results.fits import Fits
 Estimate = Callable[[], Iterable[VarBatch]]
 
 _PRIOR, _FORGETTING = 200, 0.99
+_MEMORY = 100  # days, about those that the time-varying VAR rests on
 _LONGEST = 2000  # steps: a band's form has the square of them
 _LEAST_FACTOR = 0.8  # which remembers five days
 
@@ -65,15 +66,11 @@ def connectedness(
     how = Decomposition(whole("horizon", horizon, most=_LONGEST), shocks)
     _check_dynamics(window, dynamic, prior, forgetting)
     data = common_days(frame, kind, lags)
-    data = data._replace(values=checks.standardized(data.names, data.values))
+    data = data._replace(values=checks.standardized(data.names, data.values, lags))
     days, size = data.values.shape
     if window is not None:
         days = _part("window", window, data, lags)
-        checks.check_errors(data.names, data.values, lags)
-        method, estimate = (
-            f"windows of {days:,} days",
-            partial(rolling_vars, data.values, lags, days),
-        )
+        method, estimate = _rolling(data, lags, days)
     elif dynamic:
         days = _part("prior", _PRIOR if prior is None else prior, data, lags)
         method, estimate = _varying(data, lags, days, _factors(forgetting))
@@ -81,7 +78,7 @@ def connectedness(
         method, estimate = "", _whole(data, lags)
 
     tables, explosive, singular = tabulate(estimate(), how)
-    stale = stale_series(data.values, days) if window else np.zeros((len(tables), size), bool)
+    stale = stale_series(data.values, days if window else _MEMORY)[-len(tables) :] & bool(method)
     flags = pd.Series(causes(explosive, singular, stale), data.index[-len(tables) :], name="flag")
     doubts = list(explanations(flags, data, stale, window is not None))
     if np.isnan(tables).any((1, 2, 3)).all():
@@ -115,9 +112,8 @@ def _part(option: str, given: object, data: CommonDays, lags: int) -> int:
 
 
 def _factors(forgetting: object) -> tuple[float, float]:
-    given = numbers(
-        np.ravel(np.array(_FORGETTING if forgetting is None else forgetting, object)), "forgetting"
-    )
+    factors = _FORGETTING if forgetting is None else forgetting
+    given = numbers(np.array(factors, object).ravel(), "forgetting")
     if len(given) not in (1, 2) or not ((given >= _LEAST_FACTOR) & (given <= 1)).all():
         raise InputError(
             f"forgetting is a factor from {_LEAST_FACTOR} to 1, or one for the slopes and one for "
@@ -135,6 +131,15 @@ def _whole(data: CommonDays, lags: int) -> Estimate:
     return partial(iter, [VarBatch(slopes[None], (residuals.T @ residuals)[None], no, no)])
 
 
+def _rolling(data: CommonDays, lags: int, window: int) -> tuple[str, Estimate]:
+    try:
+        checks.check_errors(data.names, data.values, lags)
+    except InputError:
+        _whole(data, lags)  # which names an explosion, if that is the cause
+        raise
+    return f"windows of {window:,} days", partial(rolling_vars, data.values, lags, window)
+
+
 def _varying(
     data: CommonDays, lags: int, prior: int, forgetting: tuple[float, float]
 ) -> tuple[str, Estimate]:
@@ -145,7 +150,7 @@ def _varying(
         )
     _whole(data, lags)
     where = f" in the first {prior:,} days, which give the prior"
-    first = checks.standardized(data.names, data.values[:prior], where)
+    first = checks.standardized(data.names, data.values[:prior], lags, where)
     checks.check_errors(data.names, first, lags, where)
     method = f"time-varying, with forgetting factors {forgetting[0]:g} and {forgetting[1]:g}"
     return method, partial(iter, [varying_vars(data.values, lags, prior, forgetting)])

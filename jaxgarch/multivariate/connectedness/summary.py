@@ -13,7 +13,7 @@ from jaxgarch.multivariate.connectedness import shares
 from jaxgarch.multivariate.connectedness.links import Links
 from jaxgarch.results.summary import Summary
 
-_READING = "Row i, column j: the percentage of i's forecast error variance that is due to j."
+_READING = "Row i, column j: the percentage of i's forecast error variance due to j."
 
 
 def _apart(margin: str, names: pd.Index) -> str:
