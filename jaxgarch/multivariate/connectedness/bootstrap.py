@@ -21,8 +21,8 @@ _SHORT = 1500  # days, below which one storm may be most of a sample
 
 def caution(days: int) -> str:
     return (
-        f"With fewer than {_SHORT:,} days the total's interval may cover less than stated, if the "
-        "series' volatilities cluster at different times."
+        f"With fewer than {_SHORT:,} days the total's interval may cover less than stated, if "
+        "tails are heavy or the series' volatilities cluster at different times."
     ) * (days < _SHORT)
 
 
