@@ -26,6 +26,8 @@ from jaxgarch.models.model import Model as Model
 from jaxgarch.models.volatility import Volatility as Volatility
 from jaxgarch.multivariate.bekk.fit import fit_bekk as fit_bekk
 from jaxgarch.multivariate.bekk.result import BekkFit as BekkFit
+from jaxgarch.multivariate.connectedness.result import Connectedness as Connectedness
+from jaxgarch.multivariate.connectedness.study import connectedness as connectedness
 from jaxgarch.multivariate.staged.fit import fit_multivariate as fit_multivariate
 from jaxgarch.multivariate.staged.result import MultivariateFit as MultivariateFit
 from jaxgarch.report import plots as plots

@@ -30,7 +30,14 @@ NO_DATA = {
     *("Distribution", "Law", "Parameter", "Params", "Status", "Volatility"),
     *("data", "sample_prices", "sample_returns", "simulate", "warm"),
 }
-OF_PORTFOLIOS = {"fit_multivariate", "MultivariateFit"}  # in test_untidy_portfolios.py
+OF_PORTFOLIOS = {
+    "fit_multivariate",
+    "connectedness",
+    "Connectedness",
+    "fit_bekk",
+    "BekkFit",
+    "MultivariateFit",
+}  # in test_untidy_portfolios.py
 CALLS = {}  # each with the public names that it tries
 # The warnings that are due, by call and disturbance.
 NAMED = {
