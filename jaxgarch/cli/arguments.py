@@ -20,6 +20,7 @@ TICKS = ("realized_zone", "realized_day_ends")
 FITTING = ("zeros", "covariance", "initial_variance", "method", "fixed", "allow_prices")
 HARDWARE = ("device", "strategy")
 CONNECTING = ("lags", "horizon", "shocks", "window", "dynamic", "prior", "forgetting")
+BEKK = ("form", "mean", "joint", "asymmetric")
 LEVELS = (0.01, 0.05)
 
 _MODELS = """\
@@ -50,6 +51,7 @@ _EXAMPLES = {
         "panel.csv --lags 2 --intervals",
         "panel.csv --model gjr-t --window 250 -o by_date.csv",
         "variances.csv --levels --horizon 100 --bands 5,22",
+        "panel.csv --bekk full --joint t --mean 'var(1)'",
     ],
     "report": ["prices.csv -o report.html"],
     "warm": ["--model gjr-t,egarch-t --days 5000"],
@@ -179,6 +181,16 @@ def _add_connectedness(parser: ArgumentParser) -> None:
     add("--intervals", action="store_true", help="95%% bootstrap intervals of the total and nets")
 
 
+def _add_bekk(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("BEKK", argument_default=SUPPRESS).add_argument
+    instead = "fit this form and test its spillovers, in place of connectedness"
+    add("--bekk", choices=("full", "diagonal", "scalar"), dest="form", help=instead)
+    add("--mean", metavar="NAME", help="zero, constant (default) or var(p)")
+    add("--joint", choices=("normal", "t"), help="default: normal")
+    add("--asymmetric", action="store_true", help="falls may have an effect of their own")
+    add("--save", type=values.path, metavar="PATH", help="save the fit, for jaxgarch.load")
+
+
 def _command(commands: Any, name: str, purpose: str, model: str, output: str) -> ArgumentParser:
     epilog = _epilog({name: _EXAMPLES[name]})
     usage = f"%(prog)s {'[FILE]' if name in ('demo', 'forecast') else 'FILE'} [options]"
@@ -293,6 +305,7 @@ def build() -> ArgumentParser:
     joints = "normal", "t", "normal-copula", "t-copula"
     add("--joint", choices=joints, default=SUPPRESS, help="default: normal")
     add("--likelihood", choices=("full", "composite"), default=SUPPRESS, help="default: by size")
+    add("--mean", default=SUPPRESS, metavar="NAME", help="var(p) adds lags of every series")
     held = "the series held, with their weights (default: all, equally)"
     add("--weights", type=values.assignments, action="extend", metavar="NAME=WEIGHT", help=held)
     add("--save", type=values.path, metavar="PATH", help="save the fit, for jaxgarch.load")
@@ -303,6 +316,7 @@ def build() -> ArgumentParser:
     volatilities = "fit it to each series, and connect their log volatilities, not their returns"
     spillover = _command(commands, "spillover", purpose, volatilities, "the table, or each date")
     _add_connectedness(spillover)
+    _add_bekk(spillover)
     _add_hardware(spillover)
 
     chosen = "comma-separated or repeated (default: as select chooses)"
@@ -337,6 +351,14 @@ def _refuse(args: Namespace, names: Sequence[str], reason: str) -> None:
 
 def _check_spillover(args: Namespace) -> None:
     _refuse(args, ["symbol"], "picks one series, and spillover needs several")
+    if hasattr(args, "form"):
+        if args.models or hasattr(args, "dynamic"):
+            raise InputError("--model and --tvp are for connectedness; leave them out with --bekk.")
+        others = (name for name in (*FITTING, *HARDWARE) if name not in ("covariance", "device"))
+        unused = *CONNECTING, "levels", "bands", "intervals", *others
+        _refuse(args, unused, "has no use with --bekk")
+        return
+    _refuse(args, (*BEKK, "save"), "needs --bekk")
     if not args.models:
         _refuse(args, (*FITTING, *HARDWARE), "needs a --model to fit")
     else:

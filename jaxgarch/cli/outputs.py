@@ -131,7 +131,7 @@ def _obstacle(path: str) -> str:
 
 def deliver(result: Result, args: Namespace) -> None:
     """Files come first, so that a closed pipe loses nothing."""
-    if result.fitted is not None and args.save is not None:
+    if result.fitted is not None and getattr(args, "save", None) is not None:
         result.fitted.save(args.save)
     if result.table is not None and args.output not in (None, "-"):
         write_atomically(args.output, _as_file(result, Path(args.output).suffix.lower()))

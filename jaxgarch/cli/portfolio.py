@@ -25,7 +25,7 @@ def portfolio(args: Namespace) -> Result:
             raise InputError("--weights names a series twice.")
         as_weights(list(panel.columns), weights)
         panel = panel[list(weights)]  # or one that is not held would cost its missing dates
-    choices = given(args, ("correlation", "joint", "likelihood", *FITTING, *HARDWARE))
+    choices = given(args, ("correlation", "joint", "likelihood", "mean", *FITTING, *HARDWARE))
     book = jg.fit_multivariate(panel, *(args.models or ()), progress=True, **choices)
     record = {name: getattr(book, name) for name in ("nobs", "likelihood", "converged", "message")}
     record |= {name: getattr(book, name).to_dict() for name in ("params", "std_err", "dropped")}

@@ -7,7 +7,7 @@ from argparse import Namespace
 import pandas as pd
 
 import jaxgarch as jg
-from jaxgarch.cli.arguments import CONNECTING, FITTING, HARDWARE, READING, given
+from jaxgarch.cli.arguments import BEKK, CONNECTING, FITTING, HARDWARE, READING, given
 from jaxgarch.cli.outputs import Exit, Result
 from jaxgarch.cli.views import as_text, records
 from jaxgarch.multivariate.connectedness import shares
@@ -23,7 +23,23 @@ def spillover(args: Namespace) -> Result:
     if hasattr(args, "levels"):
         reading["kind"] = "returns"  # which the reader keeps as they are
     panel = jg.read_panel(args.file, **reading)
-    return _connectedness(panel, args)
+    return (_bekk if hasattr(args, "form") else _connectedness)(panel, args)
+
+
+def _bekk(panel: pd.DataFrame, args: Namespace) -> Result:
+    book = jg.fit_bekk(panel, **given(args, (*BEKK, "covariance", "device")))
+    names = "nobs", "converged", "message", "loglikelihood", "aic", "bic", "persistence"
+    record = {name: getattr(book, name) for name in names} | {"as_of": stamp(book.as_of)}
+    record |= {name: getattr(book, name).to_dict() for name in ("params", "std_err", "dropped")}
+    summary = book.summary()
+    if not book.converged:
+        return Result(str(summary), record, fitted=book, code=Exit.NOT_CONVERGED)
+    sections = [str(summary)]
+    if args.form == "full" or getattr(args, "mean", "").startswith("var"):
+        tests = book.spillover_tests()
+        record["spillovers"] = records(tests)
+        sections.append(f"Tests of no spillover\n{as_text(tests.drop(columns='note'))}")
+    return Result("\n\n".join(sections), record, summary.table.rename_axis("parameter"), book)
 
 
 def _connectedness(panel: pd.DataFrame, args: Namespace) -> Result:

@@ -9,6 +9,7 @@ docs/calibration.md holds the tables, and explains them.
 import argparse
 import sys
 
+import bekk
 import connectedness
 import fits
 import forecasts
@@ -19,7 +20,7 @@ import risk
 import series
 from common import report
 
-MODULES = (fits, regressors, inference, portfolios, connectedness, forecasts, risk, series)
+MODULES = (fits, regressors, inference, portfolios, bekk, connectedness, forecasts, risk, series)
 SECTIONS = {name: section for module in MODULES for name, section in module.SECTIONS.items()}
 
 

@@ -1,4 +1,4 @@
-"""From the search's coordinates to the parameters that are reported."""
+"""Between the search's coordinates and the parameters that are reported."""
 
 from __future__ import annotations
 
@@ -55,3 +55,10 @@ def reported(model: Bekk, x: np.ndarray, scales: np.ndarray) -> Reported:
         if model.form.as_matrix(layout.unpack(theta)[name], model.size).trace() < 0:
             factors[layout.mask(name)] *= -1
     return Reported(factors * theta, factors[:, None] * jacobian, singular)
+
+
+def searched(model: Bekk, theta: np.ndarray, scales: np.ndarray) -> np.ndarray:
+    """A point that ``reported`` takes to these parameters."""
+    params = model.unpack(theta / units(model, scales))
+    left, sizes, _ = np.linalg.svd(params.C)
+    return model.layout.inward(model.pack(params.replace(C=left * sizes @ left.T)))

@@ -27,6 +27,7 @@ from jaxgarch.numerics.bfgs import Slope
 from jaxgarch.numerics.trees import Tensor, stack, take
 
 LIMIT = 1 - 1e-6  # of persistence
+_FITS = 25  # of one series, that a search is worth for each entry of H
 _LEAST_GAIN = 1e-10  # what a sum over the days can resolve
 _BUDGET, _PER_PARAMETER = 200, 6  # evaluations of a descent
 
@@ -40,7 +41,7 @@ class Standardized(NamedTuple):
 def padded_days(returns: np.ndarray, spare: int = 0) -> np.ndarray:
     """From days by series to series by days, at a length that programs are compiled for."""
     days, size = returns.shape
-    length = padded_length(days + spare, fits=5 * size**2)
+    length = padded_length(days + spare, fits=_FITS * size**2)
     return np.pad(returns.T, ((0, 0), (0, length - days)))
 
 

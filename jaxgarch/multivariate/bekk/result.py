@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
+from functools import cache, partial
 from itertools import permutations
 from os import PathLike
 
@@ -25,6 +26,8 @@ from jaxgarch.multivariate.weights import by_series, position_in
 from jaxgarch.numerics.matrices import symmetric_root
 from jaxgarch.results.storage import Indexes, write_document
 from jaxgarch.statistics.hypothesis import TestResult
+
+_MOST_TESTED = 3  # series in a summary, since each test may take a refit
 
 
 class BekkFit(JointFit):
@@ -100,24 +103,33 @@ class BekkFit(JointFit):
 
     # Spillovers
 
-    def spillover_test(self, source: Hashable, target: Hashable, kind: str = "both") -> TestResult:
+    @cached_property
+    def _wald(self) -> Callable[[int, int, str, bool], TestResult]:
+        return cache(partial(wald, self._book))
+
+    def spillover_test(
+        self, source: Hashable, target: Hashable, kind: str = "both", *, classical: bool = False
+    ) -> TestResult:
         """The Wald test that the past of ``source`` does not move the variance of ``target``.
 
         ``kind`` is ``"shock"`` for A and B, ``"volatility"`` for G, or ``"both"``. With a VAR mean,
         ``"mean"`` tests the lags of ``source`` in the mean of ``target``.
+
+        The p-value is the larger of the Wald test's and that of a likelihood ratio, for which the
+        model is fitted again without the spillover. ``classical`` gives the Wald test's alone.
         """
         one_of("kind", kind, KINDS)
         names = self._book.names
         pair = position_in(names, source, "source"), position_in(names, target, "target")
         if pair[0] == pair[1]:
             raise InputError("source and target are one series; name two.")
-        return wald(self._book, *pair, kind)
+        return self._wald(*pair, kind, bool(classical))
 
-    def spillover_tests(self) -> pd.DataFrame:
+    def spillover_tests(self, *, classical: bool = False) -> pd.DataFrame:
         """``spillover_test`` of each kind in each direction."""
         kinds = kinds_of(self._book) or ["both"]  # which is then refused
         keys = [(*pair, kind) for pair in permutations(self._book.names, 2) for kind in kinds]
-        tests = [self.spillover_test(*key) for key in keys]
+        tests = [self.spillover_test(*key, classical=classical) for key in keys]
         columns = {key: [getattr(t, key) for t in tests] for key in ("statistic", "pvalue", "note")}
         return pd.DataFrame(
             columns, pd.MultiIndex.from_tuples(keys, names=["source", "target", "kind"])
@@ -148,7 +160,7 @@ class BekkFit(JointFit):
     # Conveniences
 
     def summary(self) -> BekkSummary:
-        """The estimates, their errors and the tests of spillovers, as a table that prints well."""
+        """The estimates and their errors, and for up to three series the tests of spillovers."""
         columns = {
             "coef": self.params,
             "std err": self.std_err,
@@ -158,7 +170,7 @@ class BekkFit(JointFit):
         table = pd.DataFrame(columns).join(self.conf_int().set_axis(["2.5%", "97.5%"], axis=1))
         criteria = {"Log-likelihood": self.loglikelihood, "AIC": self.aic, "BIC": self.bic}
         tests = pd.DataFrame()
-        if self.converged and (kinds := kinds_of(self._book)):
+        if self.converged and len(self._series) <= _MOST_TESTED and (kinds := kinds_of(self._book)):
             pairs = [f"{a} to {b}" for a, b in permutations(self._book.names, 2)]
             pvalues = self.spillover_tests()["pvalue"].to_numpy().reshape(len(pairs), -1)
             tests = pd.DataFrame(pvalues, pairs, kinds)

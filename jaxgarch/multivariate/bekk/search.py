@@ -6,27 +6,37 @@ import numpy as np
 
 from jaxgarch.engine.runner import Runner
 from jaxgarch.estimation.covariance import covariance
+from jaxgarch.estimation.curvature import Curvature
 from jaxgarch.estimation.influence import newey_west
-from jaxgarch.estimation.landscape import EXACT, Attempts
+from jaxgarch.estimation.landscape import EXACT, ROUGH, Attempts
 from jaxgarch.estimation.programs import Descent
 from jaxgarch.estimation.search import SAME, Search
 from jaxgarch.estimation.status import Solution, Status
-from jaxgarch.multivariate.bekk.coordinates import reported
+from jaxgarch.multivariate.bekk.coordinates import reported, searched
 from jaxgarch.multivariate.bekk.landscape import Covariances
 from jaxgarch.multivariate.bekk.model import Bekk
 from jaxgarch.multivariate.bekk.starts import BekkStarts
 from jaxgarch.multivariate.feedback import first_feedback
+from jaxgarch.numerics.trees import take
 
-# Rival maxima were found only where G's standard errors are above this, or two starts disagree.
-_SHARP = 0.008
-# Further starts: as many as this much work buys, in days times parameters squared.
-_WORK, _FEWEST_STARTS, _MOST_STARTS = 1.2e8, 2, 48
+# In real pairs with this many days, errors of G this small and two starts that agree, no other
+# start found a higher maximum. With 1,000 days one did in half of them.
+_AMPLE, _SHARP = 4000, 0.012
+# Further starts: as many as this much work buys, in days times parameters.
+_WORK, _FEWEST_STARTS, _MOST_STARTS = 1.2e6, 6, 48
+# Where 95% intervals were measured to cover under 92.5%: below these days and so many more for each
+# weight, or above this ratio of the scores' variance to the curvature.
+_DAYS, _DAYS_EACH, _HEAVY = 1000, 150, 1.5
 
 
 class _BekkSearch(Search):
     def descend(self, attempts: Attempts, gain: float) -> Descent[np.ndarray]:
         """To the last digit at once, which costs less than the Hessian that a finish needs."""
         return super().descend(attempts, EXACT)
+
+
+def _lowest(ends: Descent[np.ndarray]) -> Descent[np.ndarray]:
+    return take(ends, np.nan_to_num(ends.value, nan=np.inf).argmin(keepdims=True))
 
 
 def _is_clear(model: Bekk, search: Search) -> bool:
@@ -40,14 +50,13 @@ def _is_clear(model: Bekk, search: Search) -> bool:
 def maximum(model: Bekk, panel: Covariances, starts: BekkStarts) -> Search:
     search, usual = _BekkSearch(panel), starts.usual
     ends = search.descend(panel.attempts(usual[:2]), EXACT)
-    first = ends.x[[np.nan_to_num(ends.value, nan=np.inf).argmin()]]
-    search.best, search.status = search.converge(search.everyone, Descent(first, *ends[1:3]))
+    search.best, search.status = search.converge(search.everyone, _lowest(ends))
     search.note(ends.value[None])
-    if _is_clear(model, search):
+    if len(starts.returns) >= _AMPLE and _is_clear(model, search):
         return search
     points = [usual[2:]]
     if model.form.axes:
-        work = len(starts.returns) * len(model.layout) ** 2
+        work = len(starts.returns) * len(model.layout)
         points.append(starts.scattered(int(np.clip(_WORK / work, _FEWEST_STARTS, _MOST_STARTS))))
     if model.form.axes == 2:  # so that it never falls below the diagonal form
         held = model.crossing | panel.held
@@ -57,14 +66,39 @@ def maximum(model: Bekk, panel: Covariances, starts: BekkStarts) -> Search:
     return search
 
 
+def _standardized(
+    model: Bekk, runner: Runner, returns: np.ndarray
+) -> tuple[Covariances, BekkStarts, np.ndarray]:
+    standard = returns / (scales := returns.std(0))
+    starts = BekkStarts(model, standard, first_feedback(standard, model.lags))
+    return Covariances(model, runner, standard), starts, scales
+
+
+def restricted(
+    model: Bekk, runner: Runner, returns: np.ndarray, theta: np.ndarray, rows: np.ndarray
+) -> np.ndarray:
+    """The likeliest parameters with these entries at 0, from ``theta`` and from the usual start."""
+    panel, starts, scales = _standardized(model, runner, returns)
+    held = np.isin(np.arange(len(theta)), rows)[None]
+    points = np.where(held, 0.0, [searched(model, theta, scales), starts.usual[0]])
+    return reported(
+        model, _lowest(panel.descend(panel.attempts(points, held), ROUGH)).x[0], scales
+    ).theta
+
+
+def _optimism(model: Bekk, days: int, at: Curvature[np.ndarray]) -> str:
+    """Why the weights' intervals are too narrow, if they are."""
+    if days < _DAYS_EACH * model.layout.mask(*model.weights).sum() + _DAYS:
+        return "in so short a sample"
+    heavy = at.outer[0].diagonal() > _HEAVY * np.abs(at.hessian[0].diagonal())
+    return "with tails heavier than the joint law's" * bool(heavy[model.layout.mask("G")].any())
+
+
 def solve(model: Bekk, runner: Runner, returns: np.ndarray, kind: str) -> Solution:
     """``returns`` are days by series, and ``kind`` is that of the standard errors."""
-    scales = returns.std(0)
-    panel = Covariances(model, runner, standard := returns / scales)
+    panel, starts, scales = _standardized(model, runner, returns)
     with np.errstate(all="ignore"):
-        search = maximum(
-            model, panel, BekkStarts(model, standard, first_feedback(standard, model.lags))
-        )
+        search = maximum(model, panel, starts)
         (x, at, optimality, *_), status = search.best, Status(int(search.status[0]))
         theta, jacobian, singular = reported(model, x[0], scales)
     value = -float(at.value[0]) - len(returns) * float(np.log(scales).sum())
@@ -91,6 +125,8 @@ def solve(model: Bekk, runner: Runner, returns: np.ndarray, kind: str) -> Soluti
         notes.append("Some parameters are not identified, so they have no standard error.")
     if optimality.active[0, 2 * size :].any():
         notes.append("On a constraint: persistence is at its limit.")
+    if reason := _optimism(model, len(returns), at):
+        notes.append(f"Intervals and t ratios may be too sure {reason}.")
     if counts.agreed[0] < 2:
         notes.append(
             f"Only one of {counts.tried[0]} starts reached this maximum, so there may be a higher "

@@ -2,15 +2,21 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.special import chdtrc
 
 from jaxgarch.common.errors import InputError
+from jaxgarch.engine.runner import Runner
 from jaxgarch.multivariate.bekk.book import BekkBook
+from jaxgarch.multivariate.bekk.search import restricted
 from jaxgarch.statistics.hypothesis import TestResult, undefined
+from jaxgarch.statistics.likelihood_ratio import robust_ratio
 
 _CARRIERS = {"both": "ABG", "shock": "AB", "volatility": "G"}
 KINDS = (*_CARRIERS, "mean")
+_WORTH_A_REFIT = 0.2  # a p-value above which no usual level rejects in any case
 
 
 def kinds_of(book: BekkBook) -> list[str]:
@@ -18,25 +24,40 @@ def kinds_of(book: BekkBook) -> list[str]:
     return [*_CARRIERS] * (book.model.form.axes == 2) + ["mean"] * bool(book.model.lags)
 
 
-def wald(book: BekkBook, source: int, target: int, kind: str) -> TestResult:
-    model, solution, name = book.model, book.solution, f"{kind}_spillover"
-    if not solution.converged:
-        raise InputError(f"The {book.title} fit did not converge, so no test of it is valid.")
+def _carriers(book: BekkBook, source: int, target: int, kind: str) -> np.ndarray:
+    """The places of the parameters that are tested."""
     if kind not in kinds_of(book):
         remedy = "mean='var(1)'" if kind == "mean" else "form='full'"
-        raise InputError(f"A {book.title} has no {kind} spillovers to test; fit it with {remedy}.")
-    places = model.layout.unpack(np.arange(len(model.layout)))
-    rows = (
-        places.ar[:, target, source]
-        if kind == "mean"
-        else np.array(
-            [places[key][source, target] for key in model.weights if key in _CARRIERS[kind]]
-        )
-    )
-    errors = solution.std_err[rows]
+        what = "mean" if kind == "mean" else "variance"
+        raise InputError(f"This {book.title} has no {what} spillovers; fit it with {remedy}.")
+    places = book.layout.unpack(np.arange(len(book.layout)))
+    if kind == "mean":
+        return places.ar[:, target, source]
+    names = (name for name in book.model.weights if name in _CARRIERS[kind])
+    return np.array([places[name][source, target] for name in names])
+
+
+def _ratio(book: BekkBook, rows: np.ndarray) -> float:
+    """The scaled likelihood ratio against a fit with these parameters at 0."""
+    theta = restricted(book.model, Runner.host().threaded, book.sample, book.solution.theta, rows)
+    differences = book.terms - replace(book, solution=book.solution._replace(theta=theta)).terms
+    return robust_ratio(2 * differences.sum(), len(rows), differences)
+
+
+def wald(book: BekkBook, source: int, target: int, kind: str, classical: bool) -> TestResult:
+    """BEKK's likelihood is far from a parabola, so alone this test finds too many spillovers."""
+    solution, name = book.solution, f"{kind}_spillover"
+    if not solution.converged:
+        raise InputError(f"The {book.title} fit did not converge, so no test of it is valid.")
+    rows = _carriers(book, source, target, kind)
+    errors, freedom = solution.std_err[rows], len(rows)
     if not (errors > 0).all():
         return undefined(name, "its parameters are not identified")
-    ratios, correlations = solution.theta[rows] / errors, solution.covariance[np.ix_(rows, rows)]
-    statistic = ratios @ np.linalg.solve(correlations / np.outer(errors, errors), ratios)
-    note = f"chi-square with {len(rows)} degrees of freedom"
-    return TestResult(name, statistic, chdtrc(len(rows), statistic), note)
+    correlations = solution.covariance[np.ix_(rows, rows)] / np.outer(errors, errors)
+    ratios = solution.theta[rows] / errors
+    statistic = scaled = ratios @ np.linalg.solve(correlations, ratios)
+    note = f"chi-square with {freedom} degree{'s' * (freedom > 1)} of freedom"
+    if not classical and chdtrc(freedom, statistic) < _WORTH_A_REFIT:
+        scaled = min(statistic, _ratio(book.estimated, rows))
+        note += f", cut to {scaled:.4g} by a fit without the spillover" * bool(scaled < statistic)
+    return TestResult(name, statistic, chdtrc(freedom, scaled), note)
