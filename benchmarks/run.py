@@ -325,6 +325,29 @@ def connectedness(device: str | None) -> Rows:
             }
 
 
+def _five(first: int) -> tuple[float, float]:
+    """In a process of its own, with an empty cache: seconds, and peak memory in GB."""
+    panel = stocks().to_numpy()[-6000:, first : first + 5]
+    with tempfile.TemporaryDirectory() as os.environ["JAXGARCH_CACHE_DIR"]:
+        return seconds(partial(spillovers.bekk_fit, panel)), _peak()
+
+
+def bekk(device: str | None) -> Rows:
+    """A full BEKK on 6,000 days, with errors. Pairs are warm, and five series include compiling."""
+    times = []
+    for pair in spillovers.unseen_pairs(6000):
+        works = [partial(spillovers.arch_garch, y) for y in pair.T]
+        works = [partial(spillovers.bekk_fit, pair), *works]
+        times.append(np.median([[seconds(work) for work in works] for _ in range(4)][1:], axis=0))
+    ours, arch = np.array(times)[:, 0], np.array(times)[:, 1:].mean(1)
+    also = f"{ratios(ours, arch, np.max)} of arch's fits; median {np.median(ours / arch):.2g}"
+    yield {"series": f"{len(ours)} pairs", "seconds": f"{ours.mean():.3f}", "also": also}
+    for first in range(0, 20, 5):
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+            taken, peak = pool.submit(_five, first).result()
+        yield {"series": "5 stocks", "seconds": f"{taken:.1f}", "also": f"{peak:.2f} GB"}
+
+
 def _ticks(count: int) -> tuple[float, float]:
     """In a process of its own: seconds for all three measures, and peak memory in GB."""
     rng = np.random.default_rng(0)
@@ -482,6 +505,7 @@ SECTIONS = {
         inference,
         portfolio,
         connectedness,
+        bekk,
         realized,
         scale,
         pure,

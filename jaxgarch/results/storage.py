@@ -30,7 +30,7 @@ from jaxgarch.results.saved_labels import (
 )
 from jaxgarch.results.saved_solution import read_solution, write_solution
 
-FORMAT = 5
+FORMAT = 6
 
 Saved = TypeVar("Saved")
 

@@ -110,3 +110,18 @@ def test_levels_are_used_as_they_are(run, returns):
 )
 def test_a_flag_without_effect_or_sense_is_an_error(run, flags, words):
     assert words in run(f"prices.csv {flags}", 2)
+
+
+def test_bekk_gives_the_librarys_fit_and_saves_it(run, returns):
+    found = run("prices.csv --bekk scalar --joint t --json --save book.json")
+    right = jg.fit_bekk(returns, "scalar", joint="t")
+    assert found["params"] == pytest.approx(dict(right.params), rel=1e-3, abs=1e-5)
+    assert jg.load("book.json").loglikelihood == pytest.approx(right.loglikelihood)
+    assert "needs --bekk" in run("prices.csv --asymmetric", 2)
+    assert "--lags has no use" in run("prices.csv --bekk full --lags 2", 2)
+
+
+def test_bekk_prints_its_tests(run):
+    pd.read_csv("prices.csv", index_col=0)[["JPM", "XOM"]].to_csv("pair.csv")
+    assert "JPM to XOM" in run("pair.csv --bekk full -o out.csv")
+    assert "A[JPM,XOM]" in pd.read_csv("out.csv")["parameter"].tolist()

@@ -91,6 +91,17 @@ def test_format_5_opens_a_pooled_fit_with_its_statuses():
         fits["2024"].bootstrap()
 
 
+@pytest.mark.parametrize("name", ["format-6-bekk.json", "format-6-var.json"])
+def test_format_6_opens_a_bekk_fit_and_a_var_mean(name):
+    """The figures are those of the release that wrote the files."""
+    book = jg.load(HERE / name)
+    expected = {
+        "format-6-bekk.json": (-597.9253213, 2.50346276),
+        "format-6-var.json": (-633.4423446, 1.598556481),
+    }
+    assert (book.loglikelihood, book.value_at_risk()) == pytest.approx(expected[name])
+
+
 def test_earlier_formats_make_up_no_status_or_count():
     fits = jg.load(HERE / "format-1-batch.json")
     assert fits["flat"].status is jg.Status.UNKNOWN and fits["rand"].starts is None
