@@ -30,10 +30,16 @@ def panels(setting: Setting, a: Floats, g: Floats) -> Floats:
     return np.array(found[BURN:]).swapaxes(0, 1)
 
 
-def fitted(joint: str, setting: Setting) -> Iterator[jg.BekkFit]:
-    if setting.dof or joint == "normal":
+_FITS: dict[tuple, list[jg.BekkFit]] = {}  # the rows that are only shown use the same samples
+
+
+def fitted(joint: str, setting: Setting) -> list[jg.BekkFit]:
+    if joint == "t" and not setting.dof:
+        return []
+    if (key := (joint, setting.dof, setting.days, setting.draws)) not in _FITS:
         books = (jg.fit_bekk(panel, joint=joint) for panel in panels(setting, *ONE_WAY))
-        yield from (book for book in books if book.converged)
+        _FITS[key] = [book for book in books if book.converged]
+    return _FITS[key]
 
 
 def spillovers(joint: str, setting: Setting) -> Iterator[Outcome]:
@@ -50,7 +56,9 @@ def spillovers(joint: str, setting: Setting) -> Iterator[Outcome]:
 
 
 def shown(setting: Setting) -> Iterator[Outcome]:
-    for book in fitted("normal", setting):
+    books = fitted("normal", setting)
+    yield from (Outcome("not converged", i >= len(books)) for i in range(setting.draws))
+    for book in books:
         yield Outcome("classical, both", book.spillover_test(1, 0, classical=True).pvalue <= LEVEL)
         yield Outcome("power, both", book.spillover_test(0, 1).pvalue <= LEVEL)
 
@@ -89,7 +97,7 @@ SECTIONS = {
         [
             Case("Fitted as normal", quietly(partial(spillovers, "normal")), admits=_CAUTION),
             Case("Fitted as t", quietly(partial(spillovers, "t")), admits=_CAUTION),
-            Case("Only shown", quietly(shown), None),
+            Case("Fitted as normal, only shown", quietly(shown), None),
         ],
         draws=200,
     ),
@@ -100,6 +108,6 @@ SECTIONS = {
             Case("DCC", quietly(partial(dcc_ratios, True))),
             Case("CCC", quietly(partial(dcc_ratios, False))),
         ],
-        draws=200,
+        draws=100,
     ),
 }

@@ -23,7 +23,7 @@ from jaxgarch.numerics.trees import take
 # start found a higher maximum. With 1,000 days one did in half of them.
 _AMPLE, _SHARP = 4000, 0.012
 # Further starts: as many as this much work buys, in days times parameters.
-_WORK, _FEWEST_STARTS, _MOST_STARTS = 1.2e6, 6, 48
+_WORK, _FEWEST_STARTS, _MOST_STARTS = 1.2e6, 6, {"full": 48, "diagonal": 16}
 # Where 95% intervals were measured to cover under 92.5%: below these days and so many more for each
 # weight, or above this ratio of the scores' variance to the curvature.
 _DAYS, _DAYS_EACH, _HEAVY = 1000, 150, 1.5
@@ -57,7 +57,8 @@ def maximum(model: Bekk, panel: Covariances, starts: BekkStarts) -> Search:
     points = [usual[2:]]
     if model.form.axes:
         work = len(starts.returns) * len(model.layout)
-        points.append(starts.scattered(int(np.clip(_WORK / work, _FEWEST_STARTS, _MOST_STARTS))))
+        most = _MOST_STARTS[model.form.name]
+        points.append(starts.scattered(int(np.clip(_WORK / work, _FEWEST_STARTS, most))))
     if model.form.axes == 2:  # so that it never falls below the diagonal form
         held = model.crossing | panel.held
         points.append(search.descend(panel.attempts(usual, held), EXACT).x)
