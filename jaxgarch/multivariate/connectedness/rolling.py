@@ -14,7 +14,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from jaxgarch.multivariate import var
 from jaxgarch.multivariate.connectedness.shares import VarBatch, batch_size
-from jaxgarch.multivariate.connectedness.stability import are_explosive, surely_stable
+from jaxgarch.multivariate.connectedness.stability import explosive_fits
 
 _GROUP = 16  # windows: with more, each one's own system outgrows its part of the core's
 _COLLINEAR = 1e-8  # the share of a column's variance that the others leave unexplained
@@ -75,8 +75,7 @@ def _groups(spans: np.ndarray, lags: int, group: int) -> VarBatch:
     residual = residual.reshape(-1, size, size)
     # The row after a window's last holds its newest days as lags.
     last = rows[:, days:, :width] - past[:, own].sum(2) / days
-    explosive = ~surely_stable(slopes, residual, last.reshape(-1, lags, size))
-    explosive[explosive] = are_explosive(slopes[explosive])
+    explosive = explosive_fits(slopes, residual, last.reshape(-1, lags, size))
     return VarBatch(slopes, residual, explosive, singular.repeat(group))
 
 
