@@ -66,6 +66,7 @@ SECTIONS = {
             _missing("Weak links, one GARCH", WEAK, 0.1, "shared"),
             _missing("Persistent", PERSISTENT, 0.4),
             _missing("8 series, one GARCH", CHAIN, 0.2, "shared"),
+            _missing("2 series, a GARCH for each", LINKED[:2, :2], 0.7, "own"),
         ],
         draws=200,
     )

@@ -12,6 +12,7 @@ from scipy import integrate
 from statsmodels.tsa.api import VAR
 
 import jaxgarch as jg
+from jaxgarch.multivariate.connectedness.bootstrap import wandering
 from jaxgarch.multivariate.connectedness.stability import are_explosive
 
 SLOPES = np.array([[0.5, 0, 0], [0.2, 0.3, 0], [0.1, 0.15, 0.2]])
@@ -93,6 +94,15 @@ def test_windows_of_persistent_levels_are_flagged_as_their_roots_say(stocks):
         links = jg.connectedness(panel, 2, window=80, kind="levels")
     expected = [by_statsmodels(panel[i : i + 80], 2)[1] for i in range(421)]
     assert list(links.flags == "explosive") == expected and links.total.notna().all()
+
+
+@pytest.mark.parametrize(("lags", "window"), [(1, 30), (4, 60), (4, 250)])
+def test_persistent_windows_are_explosive_just_when_their_eigenvalues_are(lags, window):
+    panel = simulated(700, slopes=0.995 * np.eye(3), clustering=0.09)
+    with pytest.warns(jg.DataWarning, match="explosive"):
+        links = jg.connectedness(panel, lags, window=window, kind="levels")
+    fits = (VAR(panel.to_numpy()[i : i + window]).fit(lags) for i in range(701 - window))
+    assert list(links.flags == "explosive") == [not fit.is_stable() for fit in fits]
 
 
 @pytest.mark.parametrize("skew", [1, 1e4])
@@ -229,7 +239,34 @@ def test_intervals_allow_for_the_noise_that_lifts_the_total():
     assert links.total > 7 and found.loc["total", "lower"] == 0
     assert list(found.index) == ["total", *range(6)] and list(found) == ["lower", "upper"]
     assert found.equals(links.conf_int(seed=1)) and not found.equals(links.conf_int(seed=2))
-    assert "may cover less" in found.attrs["note"]
+
+
+@pytest.mark.parametrize(
+    ("days", "size", "warned"), [(249, 3, True), (250, 3, False), (999, 2, True), (1000, 2, False)]
+)
+def test_intervals_have_a_note_where_they_may_cover_less(days, size, warned):
+    note = jg.connectedness(simulated(days).iloc[:, :size]).conf_int(draws=20).attrs["note"]
+    assert ("may cover less" in note) == warned
+
+
+def test_the_total_is_covered_in_a_year_when_volatilities_move_apart():
+    rng, h, factors = np.random.default_rng(0), np.ones((150, 3)), []
+    for _ in range(500):
+        factors.append(h**0.5 * rng.standard_normal(h.shape))
+        h = 0.02 + 0.08 * factors[-1] ** 2 + 0.9 * h
+    panels = np.swapaxes(factors[250:], 0, 1) @ np.linalg.cholesky(CORRELATIONS).T
+    true = 100 - 100 / (1 + 2 * 0.4**2)
+    links = [jg.connectedness(panel, 1) for panel in panels]
+    lower, upper = np.array([each.conf_int(draws=100).loc["total"] for each in links]).T
+    assert ((lower < true) & (true < upper)).mean() >= 0.925
+    assert (upper - lower).mean() < 2 * 3.92 * np.std([each.total for each in links])
+
+
+def test_heavy_tails_and_a_shared_volatility_do_not_pass_for_wandering():
+    rng = np.random.default_rng(0)
+    scales = np.exp(np.sin(np.arange(500) / 40) + rng.standard_normal((100, 500)))
+    errors = rng.standard_normal((100, 500, 3)) @ CORRELATIONS * scales[..., None]
+    assert abs(np.mean([wandering(each) for each in errors])) < 0.25
 
 
 def test_fits_give_their_log_volatilities(four):

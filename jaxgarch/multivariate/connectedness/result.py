@@ -123,6 +123,7 @@ class Connectedness:
 
         The sample is cut into so many ``blocks``, and each draw keeps half of them. More blocks
         give shorter intervals, which hold only if volatility forgets its past within a block.
+        They are widened if the series' correlations and relative volatilities wander over weeks.
         Noise lifts the estimated total, so its interval reaches further below it than above.
         """
         links = self._links
@@ -144,7 +145,7 @@ class Connectedness:
             names = [f"net {name}" for name in names]
         index = pd.Index(["total", *names], tupleize_cols=False)
         table = pd.DataFrame(found, index, ["lower", "upper"])
-        table.attrs["note"] = bootstrap.caution(self.nobs)
+        table.attrs["note"] = bootstrap.caution(self.nobs, len(names))
         return links.stamped(table)
 
     def plot(self, what: str | None = None, ax: Axes | None = None) -> Axes:
