@@ -32,7 +32,7 @@ class FrequencyBands(Mapping[str, pd.DataFrame]):
         edges = _edges(periods)
         names = [f"{low:.10g} to {high:.10g}" for low, high in pairwise([2, *edges])]
         self._links, self._bands = links, pd.Index([*names, f"over {edges[-1]:.10g}"], name="band")
-        self._tables = tabulate(links.estimate(), links.how, links.how.bands(edges))[0]
+        self._tables = tabulate(links.estimates, links.how, links.how.bands(edges))[0]
         self._means = dict(zip(self._bands, mean_table(self._tables), strict=True))
 
     def __getitem__(self, band: str) -> pd.DataFrame:

@@ -10,6 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from jaxgarch.common.errors import InputError
 from jaxgarch.common.text import quoted
 from jaxgarch.multivariate import var
+from jaxgarch.multivariate.connectedness.rolling import error_covariance
 from jaxgarch.multivariate.weights import check_distinct, listed
 
 _CONSTANT = 1e-13  # a range, as a share of the values' size, that is only rounding
@@ -62,8 +63,7 @@ def standardized(
 def check_errors(names: Sequence[Hashable], values: np.ndarray, lags: int, where: str = "") -> None:
     """Refuse standardized series that other series, or the past, determine."""
     check_distinct(names, values)
-    residuals = var.least_squares(values, lags).residuals
-    spreads, axes = np.linalg.eigh(residuals.T @ residuals / len(residuals))
+    spreads, axes = np.linalg.eigh(error_covariance(values, lags))
     if spreads[0] < _DETERMINED:
         sizes = np.abs(axes[:, 0])
         involved = [name for name, size in zip(names, sizes, strict=True) if size > 0.01]

@@ -2,25 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
+from jaxgarch.engine.runner import cores
+from jaxgarch.engine.workers import threads
 from jaxgarch.multivariate.connectedness.data import CommonDays
-from jaxgarch.multivariate.connectedness.shares import Decomposition, VarBatch
+from jaxgarch.multivariate.connectedness.shares import Decomposition, Estimates
 from jaxgarch.results.dated import stamp
 
 Labelled = TypeVar("Labelled", pd.Series, pd.DataFrame)
 
+_MOST_THREADS = 4  # each holds a batch in memory, and all share the interpreter's lock
+
 
 def tabulate(
-    batches: Iterable[VarBatch], how: Decomposition, bands: np.ndarray | None = None
+    estimates: Estimates, how: Decomposition, bands: np.ndarray | None = None
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """[date, band, i, j], and which dates are explosive and which singular."""
-    parts = [(how.tables(*each[:2], bands), each.explosive, each.singular) for each in batches]
+
+    def part(index: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        slopes, covariance, explosive, singular = estimates[index]()
+        return how.tables(slopes, covariance, bands), explosive, singular
+
+    with threads(min(cores(), _MOST_THREADS)) as pool:
+        parts = list(pool.map(part, range(len(estimates))))
     tables, explosive, singular = map(np.concatenate, zip(*parts, strict=True))
     tables[singular] = np.nan
     return tables, explosive, singular
@@ -37,7 +46,7 @@ class Links:
     lags: int
     how: Decomposition
     method: str  # in words; empty for one VAR of the whole sample
-    estimate: Callable[[], Iterable[VarBatch]]  # windows are cheaper to fit again than to keep
+    estimates: Estimates  # windows are cheaper to fit again than to keep
     tables: np.ndarray  # [date, i, j]
     flags: pd.Series  # by date
     message: str

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +19,9 @@ class VarBatch(NamedTuple):
     covariance: np.ndarray  # [VAR, i, j], up to a factor
     explosive: np.ndarray
     singular: np.ndarray  # no estimate exists, and the arrays hold a stand-in
+
+
+Estimates = Sequence[Callable[[], VarBatch]]  # each gives a batch of dates when called
 
 
 class Decomposition(NamedTuple):

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Iterable
 from functools import partial
 
 import numpy as np
@@ -20,12 +19,10 @@ from jaxgarch.multivariate.connectedness.flags import causes, explanations, stal
 from jaxgarch.multivariate.connectedness.links import Links, tabulate
 from jaxgarch.multivariate.connectedness.result import Connectedness
 from jaxgarch.multivariate.connectedness.rolling import rolling_vars
-from jaxgarch.multivariate.connectedness.shares import SHOCKS, Decomposition, VarBatch
+from jaxgarch.multivariate.connectedness.shares import SHOCKS, Decomposition, Estimates, VarBatch
 from jaxgarch.multivariate.connectedness.varying import MOST_SLOPES, varying_vars
 from jaxgarch.results.fit import Fit
 from jaxgarch.results.fits import Fits
-
-Estimate = Callable[[], Iterable[VarBatch]]
 
 _PRIOR, _FORGETTING = 200, 0.99
 _MEMORY = 100  # days, about those that the time-varying VAR rests on
@@ -70,14 +67,14 @@ def connectedness(
     days, size = data.values.shape
     if window is not None:
         days = _part("window", window, data, lags)
-        method, estimate = _rolling(data, lags, days)
+        method, estimates = _rolling(data, lags, days)
     elif dynamic:
         days = _part("prior", _PRIOR if prior is None else prior, data, lags)
-        method, estimate = _varying(data, lags, days, _factors(forgetting))
+        method, estimates = _varying(data, lags, days, _factors(forgetting))
     else:
-        method, estimate = "", _whole(data, lags)
+        method, estimates = "", _whole(data, lags)
 
-    tables, explosive, singular = tabulate(estimate(), how)
+    tables, explosive, singular = tabulate(estimates, how)
     stale = stale_series(data.values, days if window else _MEMORY)[-len(tables) :] & bool(method)
     flags = pd.Series(causes(explosive, singular, stale), data.index[-len(tables) :], name="flag")
     doubts = list(explanations(flags, data, stale, window is not None))
@@ -87,7 +84,7 @@ def connectedness(
     for doubt in doubts:
         warnings.warn(doubt, DataWarning, stacklevel=2)
     message = " ".join([data.note, *doubts]).strip()
-    return Connectedness(Links(data, lags, how, method, estimate, tables[:, 0], flags, message))
+    return Connectedness(Links(data, lags, how, method, estimates, tables[:, 0], flags, message))
 
 
 def _check_dynamics(window: object, dynamic: object, prior: object, forgetting: object) -> None:
@@ -122,27 +119,27 @@ def _factors(forgetting: object) -> tuple[float, float]:
     return float(given[0]), float(given[-1])
 
 
-def _whole(data: CommonDays, lags: int) -> Estimate:
+def _whole(data: CommonDays, lags: int) -> Estimates:
     _, slopes, residuals = var.least_squares(data.values, lags)
     # Series that explode together look collinear, and a trend's root is 1 up to rounding.
     checks.check_stable(data.names, data.values, slopes)
     checks.check_errors(data.names, data.values, lags)
     no = np.zeros(1, bool)
-    return partial(iter, [VarBatch(slopes[None], (residuals.T @ residuals)[None], no, no)])
+    return [partial(VarBatch, slopes[None], (residuals.T @ residuals)[None], no, no)]
 
 
-def _rolling(data: CommonDays, lags: int, window: int) -> tuple[str, Estimate]:
+def _rolling(data: CommonDays, lags: int, window: int) -> tuple[str, Estimates]:
     try:
         checks.check_errors(data.names, data.values, lags)
     except InputError:
         _whole(data, lags)  # which names an explosion, if that is the cause
         raise
-    return f"windows of {window:,} days", partial(rolling_vars, data.values, lags, window)
+    return f"windows of {window:,} days", rolling_vars(data.values, lags, window)
 
 
 def _varying(
     data: CommonDays, lags: int, prior: int, forgetting: tuple[float, float]
-) -> tuple[str, Estimate]:
+) -> tuple[str, Estimates]:
     if (count := lags * len(data.names) ** 2) > MOST_SLOPES:
         raise InputError(
             f"A time-varying VAR with {count:,} slopes is too large, as it can have "
@@ -153,4 +150,4 @@ def _varying(
     first = checks.standardized(data.names, data.values[:prior], lags, where)
     checks.check_errors(data.names, first, lags, where)
     method = f"time-varying, with forgetting factors {forgetting[0]:g} and {forgetting[1]:g}"
-    return method, partial(iter, [varying_vars(data.values, lags, prior, forgetting)])
+    return method, [partial(VarBatch, *varying_vars(data.values, lags, prior, forgetting))]
