@@ -19,11 +19,11 @@ from jaxgarch.multivariate.bekk.starts import BekkStarts
 from jaxgarch.multivariate.feedback import first_feedback
 from jaxgarch.numerics.trees import take
 
-# In real pairs with this many days, errors of G this small and two starts that agree, no other
-# start found a higher maximum. With 1,000 days one did in half of them.
-_AMPLE, _SHARP = 4000, 0.012
+# In real pairs with this many days and errors of G this small, one of two starts found the highest
+# maximum. With 1,000 days both missed it in about half. If the two disagree, a few more are tried.
+_AMPLE, _SHARP, _FEW = 4000, 0.012, 3
 # Further starts: as many as this much work buys, in days times parameters.
-_WORK, _FEWEST_STARTS, _MOST_STARTS = 1.2e6, 6, {"full": 48, "diagonal": 16}
+_WORK, _FEWEST, _MOST = 1.2e6, 6, {"full": 48, "diagonal": 16}
 # Where 95% intervals were measured to cover under 92.5%: below these days and so many more for each
 # weight, or above this ratio of the scores' variance to the curvature.
 _DAYS, _DAYS_EACH, _HEAVY = 1000, 150, 1.5
@@ -39,8 +39,8 @@ def _lowest(ends: Descent[np.ndarray]) -> Descent[np.ndarray]:
     return take(ends, np.nan_to_num(ends.value, nan=np.inf).argmin(keepdims=True))
 
 
-def _is_clear(model: Bekk, search: Search) -> bool:
-    if search.status[0] != Status.CONVERGED or np.ptp(search.values) > 10 * SAME:
+def _is_sharp(model: Bekk, search: Search, days: int) -> bool:
+    if search.status[0] != Status.CONVERGED or days < _AMPLE:
         return False
     at = search.best.at._replace(theta_jacobian=np.eye(len(model.layout))[None])
     variances = covariance(search.best.optimality, at, "hessian").covariance[0].diagonal()
@@ -52,16 +52,15 @@ def maximum(model: Bekk, panel: Covariances, starts: BekkStarts) -> Search:
     ends = search.descend(panel.attempts(usual[:2]), EXACT)
     search.best, search.status = search.converge(search.everyone, _lowest(ends))
     search.note(ends.value[None])
-    if len(starts.returns) >= _AMPLE and _is_clear(model, search):
+    sharp = _is_sharp(model, search, days := len(starts.returns))
+    if sharp and np.ptp(ends.value) < 10 * SAME:
         return search
     points = [usual[2:]]
     if model.form.axes:
-        work = len(starts.returns) * len(model.layout)
-        most = _MOST_STARTS[model.form.name]
-        points.append(starts.scattered(int(np.clip(_WORK / work, _FEWEST_STARTS, most))))
-    if model.form.axes == 2:  # so that it never falls below the diagonal form
-        held = model.crossing | panel.held
-        points.append(search.descend(panel.attempts(usual, held), EXACT).x)
+        count = np.clip(_WORK / (days * len(model.layout)), _FEWEST, _MOST[model.form.name])
+        points.append(starts.scattered(_FEW if sharp else int(count)))
+    if model.form.axes == 2 and not sharp:  # so that it does not fall below the diagonal form
+        points.append(search.descend(panel.attempts(usual, model.crossing | panel.held), EXACT).x)
     further = np.concatenate(points)[None]
     search.offer(further, np.ones(further.shape[:2], bool))
     return search
