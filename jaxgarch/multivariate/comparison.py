@@ -11,6 +11,7 @@ from scipy.special import chdtrc
 from jaxgarch.common.errors import InputError
 from jaxgarch.inputs.dates import label
 from jaxgarch.multivariate.bekk.book import BekkBook
+from jaxgarch.multivariate.bekk.steadiness import all_steady
 from jaxgarch.multivariate.book import Book
 from jaxgarch.multivariate.result import JointFit, book_of
 from jaxgarch.multivariate.staged.book import StagedBook
@@ -72,6 +73,13 @@ def _is_nested(small: Book, large: Book) -> bool:
     )
 
 
+def _adds_weights(small: Book, large: Book) -> bool:
+    """Whether two BEKK models differ in their variances alone."""
+    if not (isinstance(small, BekkBook) and isinstance(large, BekkBook)):
+        return False
+    return (small.model.mean, small.joint) == (large.model.mean, large.joint)
+
+
 def likelihood_ratio(first: object, second: object, classical: bool) -> TestResult:
     small, large = sorted(_books(first, second), key=lambda book: book.num_params)
     if not (freedom := large.num_params - small.num_params) or not _is_nested(small, large):
@@ -91,7 +99,15 @@ def likelihood_ratio(first: object, second: object, classical: bool) -> TestResu
         if small.joint == large.joint:  # a test of the normal law takes that law as right
             scaled = robust_ratio(scaled, freedom, differences)
             notes[0] += f", scaled to {scaled:.4g} in case the law is wrong"
-    return TestResult(RATIO, statistic, chdtrc(freedom, scaled), "; ".join(notes))
+    pvalue = chdtrc(freedom, scaled)
+    if (
+        not classical
+        and _adds_weights(small, large)
+        and (steady := all_steady(small.returns - small.one_day[0])) > pvalue
+    ):
+        pvalue = steady
+        notes.append("the p-value is larger, as the variances may not move at all")
+    return TestResult(RATIO, statistic, pvalue, "; ".join(notes))
 
 
 def vuong(first: object, second: object, classical: bool) -> TestResult:

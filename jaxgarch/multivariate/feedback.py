@@ -12,6 +12,7 @@ import numpy as np
 from jaxgarch.common.errors import InputError
 from jaxgarch.common.text import printable
 from jaxgarch.inputs.series import Data
+from jaxgarch.multivariate.connectedness import checks
 from jaxgarch.multivariate.var import check_days, lagged, largest_root, least_squares
 
 
@@ -72,12 +73,16 @@ def with_lags(series: Sequence[Data], lags: int, centre: np.ndarray, place: int)
     ]
 
 
+def check_var(names: Sequence[Hashable], returns: np.ndarray, lags: int) -> None:
+    """Whether these days by series can carry a VAR."""
+    if lags:
+        check_days(len(returns), len(names), lags)
+        standard = checks.standardized(names, returns, lags)
+        checks.check_stable(names, standard, least_squares(standard, lags).slopes)
+        checks.check_errors(names, standard, lags)
+
+
 def first_feedback(returns: np.ndarray, lags: int) -> Feedback:
-    """By least squares, which shows whether a VAR suits these days by series."""
-    if not lags:
-        return Feedback.none(returns.shape[1])._replace(centre=returns.mean(0))
-    check_days(len(returns), returns.shape[1], lags)
-    found = Feedback(least_squares(returns, lags).slopes, returns.mean(0))
-    if found.explosion:
-        raise InputError(found.explosion)
-    return found
+    """By least squares."""
+    slopes = least_squares(returns, lags).slopes if lags else Feedback.none(returns.shape[1]).slopes
+    return Feedback(slopes, returns.mean(0))

@@ -30,10 +30,14 @@ def on_shared_dates(
 ) -> tuple[list[Data], Timetable]:
     """On the common dates alone, for ``what`` needs every series' return on each of its dates."""
     shared = [data.part(timetable.rows(i)) for i, data in enumerate(series)]
-    ended = [series[i] for i in np.flatnonzero(timetable.last == timetable.last.min()).tolist()]
-    if len(ended) < len(series) and (overdue(series) or not readings(ended[0].index)):
+    beyond = np.array([(own > timetable.common[-1]).sum() for own in timetable.own])
+    ended = [series[i] for i in np.flatnonzero(beyond == beyond.min()).tolist()]
+    # One that is back from a halt has a return that belongs to no common period.
+    halted = beyond.min() > 0
+    if beyond.any() and (halted or overdue(series) or not readings(ended[0].index)):
         warnings.warn(
-            f"The returns of {listed([data.name for data in ended])} end early, on "
+            f"The returns of {listed([data.name for data in ended])} "
+            f"{'break off' if halted else 'end early'}, on "
             f"{label(shared[0].as_of)}, and so does the {what}; bring such a series up to date, "
             "or leave it out.",
             DataWarning,

@@ -22,11 +22,12 @@ def covar(
     """The VaR of the weighted sum, if the ``source`` has a loss exceeded with chance ``state``."""
     book, (p, position), scales = outlook.book, tail, np.sqrt(moments[1])
     sign, correlation = 1.0 if position == "long" else -1.0, normalized(book.last)
-    # A day without trade has a return of 0, which is in neither tail.
+    # A day without trade has a return of 0, which is the median and says nothing of the shocks.
     idle = book.idle[source]
     level = np.median([state / (1 - idle), 0.5, (state - idle) / (1 - idle)])
-    shock, slopes = sign * float(book.law.ppf(level)), correlation[source]
-    params, factor = book.joint.given(book.params, shock)
+    trades = not idle or level != 0.5
+    shock, slopes = sign * float(book.law.ppf(level)), correlation[source] * trades
+    params, factor = book.joint.given(book.params, shock) if trades else (book.params, 1.0)
     residual = factor * (correlation - np.outer(slopes, slopes))
 
     def returns(rest: np.ndarray) -> np.ndarray:
@@ -40,7 +41,7 @@ def covar(
         return float(-sign * returns(quantile * direction / spread) @ weights)
     rng, (values, axes) = np.random.default_rng(seed), np.linalg.eigh(residual)
     normals = book.joint.radii(params, rng, (paths, 1)) * rng.standard_normal((paths, len(scales)))
-    days = book.trade[book.trade[:, source]]
+    days = book.trade[book.trade[:, source] == trades]
     drawn = returns(normals * np.sqrt(np.maximum(values, 0)) @ axes.T)
     outcomes = drawn * days[rng.integers(len(days), size=paths)] @ weights
     return float(empirical(outcomes, [tail])[0, 0])

@@ -1,6 +1,7 @@
 """BEKK's spillover tests and intervals, and likelihood ratios between multivariate fits."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -14,6 +15,7 @@ import jaxgarch as jg
 # Series 0 reaches series 1, and nothing comes back.
 ONE_WAY = np.array([[0.28, 0.08], [0, 0.25]]), np.array([[0.94, -0.02], [0, 0.95]])
 APART = np.diag([0.3, 0.22]), np.diag([0.93, 0.96])
+WEAK, NONE = (0.15 * np.eye(2), 0.97 * np.eye(2)), (np.zeros((2, 2)),) * 2
 PLACES = {"own": ((0, 0), (1, 1)), "cross": ((0, 1), (1, 0))}
 
 
@@ -63,6 +65,15 @@ def shown(setting: Setting) -> Iterator[Outcome]:
         yield Outcome("power, both", book.spillover_test(0, 1).pvalue <= LEVEL)
 
 
+def faint(weights: tuple[Floats, Floats], setting: Setting) -> Iterator[Outcome]:
+    if setting.days > 1000:
+        return
+    for panel in panels(replace(setting, draws=setting.draws // 2), *weights):
+        if (book := jg.fit_bekk(panel)).converged:
+            for pair in (0, 1), (1, 0):
+                yield Outcome("no spillover: both", book.spillover_test(*pair).pvalue <= LEVEL)
+
+
 def _ratios(small: jg.BekkFit | jg.MultivariateFit, **larger: object) -> Iterator[Outcome]:
     for name, large in larger.items():
         if small.converged and large.converged:
@@ -97,9 +108,11 @@ SECTIONS = {
         [
             Case("Fitted as normal", quietly(partial(spillovers, "normal")), admits=_CAUTION),
             Case("Fitted as t", quietly(partial(spillovers, "t")), admits=_CAUTION),
+            Case("Weak clustering", quietly(partial(faint, WEAK))),
+            Case("No clustering", quietly(partial(faint, NONE))),
             Case("Fitted as normal, only shown", quietly(shown), None),
         ],
-        draws=200,
+        draws=150,
     ),
     "joint_ratios": Section(
         "Likelihood ratios between multivariate fits, fitted as normal",

@@ -124,6 +124,10 @@ def test_an_early_end_a_halt_and_another_unit_are_named(stocks, model):
     with pytest.warns(jg.DataWarning, match='"XOM" has no return for 30 dates'):
         book = fit(between_common_prices(tidy, closed)[0])
     assert book.loglikelihood == pytest.approx(fit(tidy.drop(tidy.index[1000:1031])).loglikelihood)
+    closed = np.roll(closed, 969, 0)
+    with pytest.warns(jg.DataWarning) as said:
+        assert fit(between_common_prices(tidy, closed)[0]).as_of == tidy.index[-32]
+    assert any(f'"XOM" break off, on {tidy.index[-32].date()}' in str(w.message) for w in said)
     with pytest.warns(jg.DataWarning, match="unit"):
         book.filter(tidy / 100)
 

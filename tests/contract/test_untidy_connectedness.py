@@ -182,3 +182,20 @@ def test_a_stale_stretch_is_flagged_in_the_time_varying_var(tidy):
     panel.iloc[:250, 2] = 0
     with pytest.raises(jg.InputError, match='"XOM" is constant in the first 200 days'):
         jg.connectedness(panel, dynamic="tvp")
+
+
+@pytest.mark.parametrize("year", range(1999, 2019))
+def test_a_years_log_ranges_are_never_added_up_in_silence(year):
+    from arch.data import nasdaq, sp500
+
+    a, b = (np.log(jg.range_variance(each.load()))[str(year)] for each in (sp500, nasdaq))
+    panel = {"a": a.drop(a.index[5::17]), "b": b}
+    with warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always")
+        guessed = jg.connectedness(panel, 1).total
+    assert said or guessed == jg.connectedness(panel, 1, kind="levels").total
+
+
+def test_a_volatility_that_ignores_shocks_is_named(tidy):
+    with pytest.raises(jg.InputError, match=r'volatility of "AAPL" does not respond'):
+        jg.connectedness(jg.fit_many(tidy, fixed={"alpha[1]": 0.0}))

@@ -118,6 +118,36 @@ def test_a_short_sample_does_not_invent_spillovers():
     assert sum(checked) <= 3 and sum(plain) >= 8
 
 
+def test_white_noise_has_no_spillovers():
+    plain = checked = 0
+    for seed in range(8):
+        book = jg.fit_bekk(np.random.default_rng(seed).standard_normal((500, 2)))
+        assert "barely identified" in book.message
+        if book.converged:
+            plain += (book.spillover_tests(classical=True)["pvalue"] < 0.05).sum()
+            checked += (book.spillover_tests()["pvalue"] < 0.05).sum()
+    assert checked <= 4 and plain >= 16  # of 48
+
+
+def test_a_refit_without_a_spillover_is_searched_as_the_fit_is():
+    """From the two nearest starts, that refit ends so low that the p-value would be 0.01."""
+    from skfolio.datasets import load_sp500_dataset
+
+    y = (100 * np.log(load_sp500_dataset()).diff())[1:][["PG", "PEP"]][2873:3873]
+    book, other = jg.fit_bekk(y), jg.fit_bekk(y[["PEP", "PG"]])
+    found = book.spillover_test("PEP", "PG").pvalue
+    assert found > 0.4 and book.spillover_test("PEP", "PG", classical=True).pvalue < 1e-6
+    assert other.spillover_test("PEP", "PG").pvalue == pytest.approx(found, 1e-3)
+
+
+def test_rival_maxima_are_chosen_alike_in_any_order(stocks):
+    y = stocks[["KO", "RRC", "AMD"]][:400]
+    book, other = (jg.fit_bekk(each, "diagonal") for each in (y, y[["RRC", "AMD", "KO"]] * 7))
+    assert_allclose(other.covariance(series=list(y)), 49 * book.covariance(), 1e-9)
+    weights = book.params.filter(regex="^[AG]").index
+    assert_allclose(other.std_err[weights], book.std_err[weights], 1e-9)
+
+
 @pytest.mark.parametrize("options", [{}, RICH])
 @pytest.mark.parametrize("days", [500, 2000])
 def test_units_and_order_change_nothing(pair, options, days):

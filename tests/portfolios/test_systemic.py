@@ -37,7 +37,7 @@ def test_conditional_risk_is_that_of_the_paths(panel, kind):
             near = (sign * values)[abs(ranks - level) < 0.01]
             found = book.covar(series, given="AAPL", position=position)
             assert (near > found).mean() == pytest.approx(0.05, abs=0.005)
-        calm = -values[(abs(ranks - 0.5) < 0.15) & (drawn["AAPL"] != 0)]
+        calm = -values[abs(ranks - 0.5) < 0.05]
         at_median = book.covar(series, "AAPL") - book.delta_covar(series, "AAPL")
         assert (calm > at_median).mean() == pytest.approx(0.05, abs=0.004)
     expected = -drawn[system <= system.quantile(0.05)].mean()
@@ -89,9 +89,21 @@ def test_a_var_mean_is_each_margins_regression_on_all_lags(panel, tmp_path):
     [
         ("ar(1)-garch", {}, r"ar\(1\) mean"),
         ("garch", {"zeros": "skip"}, "zeros='skip'"),
+        ("mrs-garch", {}, "mrs.* regimes"),
         ("bekk", {}, "fit_bekk"),
     ],
 )
 def test_what_a_var_mean_cannot_join_is_refused_by_name(panel, model, options, cause):
     with pytest.raises(jg.InputError, match=cause):
         jg.fit_multivariate(panel, model, mean="var(1)", **options)
+
+
+@pytest.mark.parametrize("fit", [jg.fit_multivariate, jg.fit_bekk])
+def test_a_lagged_copy_is_named(panel, fit):
+    with pytest.raises(jg.InputError, match='"XOM" can be foretold exactly'):
+        fit(panel.assign(XOM=panel["JPM"].shift()), mean="var(1)")
+
+
+def test_a_regressor_that_repeats_a_lag_is_named(panel):
+    with pytest.raises(jg.InputError, match=r"x is constant or repeats"):
+        jg.fit_multivariate(panel, mean="var(1)", x=panel["JPM"].shift(fill_value=0))

@@ -62,3 +62,12 @@ def searched(model: Bekk, theta: np.ndarray, scales: np.ndarray) -> np.ndarray:
     params = model.unpack(theta / units(model, scales))
     left, sizes, _ = np.linalg.svd(params.C)
     return model.layout.inward(model.pack(params.replace(C=left * sizes @ left.T)))
+
+
+def reordering(model: Bekk, order: np.ndarray) -> np.ndarray:
+    """For each of the search's coordinates, its place when the series are taken in this order."""
+    back, places = order.argsort(), model.unpack(np.arange(len(model.layout)), symmetric=True)
+    for name, values in places.items():
+        axes = min(np.ndim(values), 2)
+        places[name] = values[..., *np.ix_(*[back] * axes)] if axes else values
+    return model.pack(places)

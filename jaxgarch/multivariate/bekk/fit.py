@@ -26,16 +26,21 @@ from jaxgarch.multivariate.bekk.model import Bekk
 from jaxgarch.multivariate.bekk.outlook import BekkOutlook
 from jaxgarch.multivariate.bekk.result import BekkFit
 from jaxgarch.multivariate.bekk.search import solve
+from jaxgarch.multivariate.bekk.steadiness import all_steady
 from jaxgarch.multivariate.book import Book
 from jaxgarch.multivariate.correlation.joint import JOINTS
-from jaxgarch.multivariate.feedback import lags_of
+from jaxgarch.multivariate.feedback import check_var, lags_of
 from jaxgarch.multivariate.joining import join
 from jaxgarch.multivariate.plan import on_shared_dates
-from jaxgarch.multivariate.var import check_days
 from jaxgarch.multivariate.weights import FEWEST, listed
 
 _DAYS_PER_PARAMETER = 5
 _MOST_PARAMETERS = 400  # each is one pass over the sample in a Hessian
+_EVIDENT = 0.01  # a p-value
+_STEADY = (
+    "No series shows clear volatility clustering, so G is barely identified, and its estimates and "
+    "errors mean little."
+)
 _COLLAPSED = 1e-5  # a day's variance, as a share of the sample's
 
 
@@ -58,6 +63,7 @@ class BekkPlan(BookPlan):
     def estimate(self, placement: Placement) -> BekkBook:
         model, returns, asked = self.process, self.returns, alone(self.process)
         self.check(lambda i: check(asked, self.series[i]))
+        check_var(self.names, returns, model.lags)
         _check_size(model, len(returns))
         solution = solve(model, placement.afterwards().threaded, returns, self.errors)
         book = BekkBook(model, self.series, self.timetable, solution, self.errors)
@@ -68,7 +74,9 @@ class BekkPlan(BookPlan):
                 status=Status.DEGENERATE,
                 message=f"Not converged. {fault}",
             )
-        notes = self.notes("take weekly returns, or use fit_multivariate with zeros='skip'")
+        notes = [*self.notes("take weekly returns, or use fit_multivariate with zeros='skip'")]
+        if all_steady(returns - returns.mean(0)) > _EVIDENT:
+            notes.insert(0, _STEADY)
         return replace(
             book, solution=solution._replace(message=" ".join([solution.message, *notes]))
         )
@@ -90,8 +98,6 @@ def _fault(book: BekkBook) -> str:
 
 def _check_size(model: Bekk, days: int) -> None:
     size, count, form = model.size, len(model.layout), model.form
-    if model.lags:
-        check_days(days, size, model.lags)
     simpler = "form='diagonal', " * (form.axes == 2) + "fewer lags, " * bool(model.lags)
     if count > _MOST_PARAMETERS:
         raise InputError(

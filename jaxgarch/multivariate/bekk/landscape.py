@@ -1,7 +1,7 @@
 """BEKK's likelihood as the search sees it: of returns with unit variance, and a symmetric C.
 
-A symmetric root treats all series alike, so that no result depends on their order. It also passes
-smoothly through a singular intercept, where the maximum often lies.
+A symmetric root treats all series alike, and passes smoothly through a singular intercept, where
+the maximum often lies.
 """
 
 from __future__ import annotations
@@ -92,9 +92,9 @@ def curvature(model: Bekk, x: Array, data: Standardized) -> tuple[Slope, Array, 
 class Covariances(Landscape):
     """Its one row is the whole panel. Each start is a task, so starts run side by side."""
 
-    def __init__(self, model: Bekk, runner: Runner, returns: np.ndarray) -> None:
+    def __init__(self, model: Bekk, runner: Runner, returns: np.ndarray, held: np.ndarray) -> None:
         self.runner, self.layout = runner, model.layout
-        self.held = np.zeros((1, count := len(model.layout)), bool)
+        self.held = held[None]
         data = Standardized(
             padded_days(returns), np.array(len(returns)), Falls.at(np.cov(returns.T))
         )
@@ -102,7 +102,7 @@ class Covariances(Landscape):
         self.jobs: list[Job] = [
             task_of(model, f, data.returns.shape[1]) for f in (descend, curvature, scores)
         ]
-        x = np.zeros((1, count))
+        x = np.zeros((1, count := len(held)))
         tasks = (x, np.zeros((1, count, count)), x[:, 0], self.data), *[(x, self.data)] * 2
         runner.prepare(*zip(self.jobs, tasks, strict=True))
         self._examined: dict[bytes, tuple[Curvature[np.ndarray], np.ndarray]] = {}
@@ -120,9 +120,10 @@ class Covariances(Landscape):
     def curvature(self, rows: np.ndarray, x: np.ndarray) -> Curvature[np.ndarray]:
         return stack([self.examined(each)[0] for each in x])
 
-    def attempts(self, x: np.ndarray, held: np.ndarray | None = None) -> Attempts:
-        rows = np.zeros(len(x), int)
-        return Attempts(rows, x, (self.held if held is None else held)[rows])
+    def attempts(self, x: np.ndarray, held: np.ndarray | bool = False) -> Attempts:
+        """From these points, with 0 in the panel's held entries and in the further ones."""
+        still = (self.held | held)[rows := np.zeros(len(x), int)]
+        return Attempts(rows, np.where(still, 0.0, x), still)
 
     def descend(self, attempts: Attempts, gain: float) -> Descent[np.ndarray]:
         rows, x, held, near, *_ = attempts

@@ -115,8 +115,8 @@ class BekkFit(JointFit):
         ``kind`` is ``"shock"`` for A and B, ``"volatility"`` for G, or ``"both"``. With a VAR mean,
         ``"mean"`` tests the lags of ``source`` in the mean of ``target``.
 
-        The p-value is the larger of the Wald test's and that of a likelihood ratio, for which the
-        model is fitted again without the spillover. ``classical`` gives the Wald test's alone.
+        The p-value is the largest of three: the Wald test's, that of a likelihood ratio against a
+        refit without the spillover, and that of a constant variance. ``classical`` gives the first.
         """
         one_of("kind", kind, KINDS)
         names = self._book.names

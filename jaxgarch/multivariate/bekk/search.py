@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from jaxgarch.engine.runner import Runner
 from jaxgarch.estimation.covariance import covariance
 from jaxgarch.estimation.curvature import Curvature
 from jaxgarch.estimation.influence import newey_west
-from jaxgarch.estimation.landscape import EXACT, ROUGH, Attempts
+from jaxgarch.estimation.landscape import EXACT, Attempts
 from jaxgarch.estimation.programs import Descent
 from jaxgarch.estimation.search import SAME, Search
 from jaxgarch.estimation.status import Solution, Status
-from jaxgarch.multivariate.bekk.coordinates import reported, searched
+from jaxgarch.multivariate.bekk.coordinates import reordering, reported, searched
 from jaxgarch.multivariate.bekk.landscape import Covariances
 from jaxgarch.multivariate.bekk.model import Bekk
 from jaxgarch.multivariate.bekk.starts import BekkStarts
@@ -27,6 +29,7 @@ _WORK, _FEWEST, _MOST = 1.2e6, 6, {"full": 48, "diagonal": 16}
 # Where 95% intervals were measured to cover under 92.5%: below these days and so many more for each
 # weight, or above this ratio of the scores' variance to the curvature.
 _DAYS, _DAYS_EACH, _HEAVY = 1000, 150, 1.5
+_GRID = 2.0**-32  # of a standard deviation: coarser than rounding, and far finer than any price
 
 
 class _BekkSearch(Search):
@@ -44,12 +47,13 @@ def _is_sharp(model: Bekk, search: Search, days: int) -> bool:
         return False
     at = search.best.at._replace(theta_jacobian=np.eye(len(model.layout))[None])
     variances = covariance(search.best.optimality, at, "hessian").covariance[0].diagonal()
-    return bool((variances[model.layout.mask("G")] < _SHARP**2).all())
+    return bool((variances[model.layout.mask("G") & ~search.landscape.held[0]] < _SHARP**2).all())
 
 
-def maximum(model: Bekk, panel: Covariances, starts: BekkStarts) -> Search:
+def maximum(model: Bekk, panel: Covariances, starts: BekkStarts, *known: np.ndarray) -> Search:
+    """Entries that the panel holds are 0. The ``known`` points are tried with the first starts."""
     search, usual = _BekkSearch(panel), starts.usual
-    ends = search.descend(panel.attempts(usual[:2]), EXACT)
+    ends = search.descend(panel.attempts(np.array([*usual[:2], *known])), EXACT)
     search.best, search.status = search.converge(search.everyone, _lowest(ends))
     search.note(ends.value[None])
     sharp = _is_sharp(model, search, days := len(starts.returns))
@@ -60,30 +64,36 @@ def maximum(model: Bekk, panel: Covariances, starts: BekkStarts) -> Search:
         count = np.clip(_WORK / (days * len(model.layout)), _FEWEST, _MOST[model.form.name])
         points.append(starts.scattered(_FEW if sharp else int(count)))
     if model.form.axes == 2 and not sharp:  # so that it does not fall below the diagonal form
-        points.append(search.descend(panel.attempts(usual, model.crossing | panel.held), EXACT).x)
-    further = np.concatenate(points)[None]
+        points.append(search.descend(panel.attempts(usual, model.crossing), EXACT).x)
+    further = panel.attempts(np.concatenate(points)).x[None]
     search.offer(further, np.ones(further.shape[:2], bool))
     return search
 
 
-def _standardized(
-    model: Bekk, runner: Runner, returns: np.ndarray
+def _prepared(
+    model: Bekk, runner: Runner, returns: np.ndarray, zeros: Sequence[int] = ()
 ) -> tuple[Covariances, BekkStarts, np.ndarray]:
-    standard = returns / (scales := returns.std(0))
+    """With the place of each parameter in the search's coordinates.
+
+    Among many maxima, rounding can decide where a descent ends. So the search sees the same numbers
+    in any unit, and the series in the order of their kurtosis.
+    """
+    standard = np.round(returns / returns.std(0) / _GRID) * _GRID
+    order = ((standard - standard.mean(0)) ** 4).mean(0).argsort()
+    standard, places = np.ascontiguousarray(standard[:, order]), reordering(model, order)
     starts = BekkStarts(model, standard, first_feedback(standard, model.lags))
-    return Covariances(model, runner, standard), starts, scales
+    held = np.isin(np.arange(len(places)), places[list(zeros)])
+    return Covariances(model, runner, standard, held), starts, places
 
 
 def restricted(
-    model: Bekk, runner: Runner, returns: np.ndarray, theta: np.ndarray, rows: np.ndarray
+    model: Bekk, runner: Runner, returns: np.ndarray, theta: np.ndarray, zeros: Sequence[int]
 ) -> np.ndarray:
-    """The likeliest parameters with these entries at 0, from ``theta`` and from the usual start."""
-    panel, starts, scales = _standardized(model, runner, returns)
-    held = np.isin(np.arange(len(theta)), rows)[None]
-    points = np.where(held, 0.0, [searched(model, theta, scales), starts.usual[0]])
-    return reported(
-        model, _lowest(panel.descend(panel.attempts(points, held), ROUGH)).x[0], scales
-    ).theta
+    """The likeliest parameters with these entries at 0, by the whole search and from ``theta``."""
+    (panel, starts, places), scales = _prepared(model, runner, returns, zeros), returns.std(0)
+    with np.errstate(all="ignore"):
+        search = maximum(model, panel, starts, searched(model, theta, scales)[places.argsort()])
+    return reported(model, search.best.x[0, places], scales).theta
 
 
 def _optimism(model: Bekk, days: int, at: Curvature[np.ndarray]) -> str:
@@ -96,11 +106,12 @@ def _optimism(model: Bekk, days: int, at: Curvature[np.ndarray]) -> str:
 
 def solve(model: Bekk, runner: Runner, returns: np.ndarray, kind: str) -> Solution:
     """``returns`` are days by series, and ``kind`` is that of the standard errors."""
-    panel, starts, scales = _standardized(model, runner, returns)
+    (panel, starts, places), scales = _prepared(model, runner, returns), returns.std(0)
     with np.errstate(all="ignore"):
         search = maximum(model, panel, starts)
         (x, at, optimality, *_), status = search.best, Status(int(search.status[0]))
-        theta, jacobian, singular = reported(model, x[0], scales)
+        theta, jacobian, singular = reported(model, x[0, places], scales)
+    jacobian = jacobian[:, places.argsort()]
     value = -float(at.value[0]) - len(returns) * float(np.log(scales).sum())
     counts, size = search.counts, len(theta)
     found = Solution(theta, np.full((size, size), np.nan), value, False, "", status=status)

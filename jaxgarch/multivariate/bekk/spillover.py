@@ -11,6 +11,7 @@ from jaxgarch.common.errors import InputError
 from jaxgarch.engine.runner import Runner
 from jaxgarch.multivariate.bekk.book import BekkBook
 from jaxgarch.multivariate.bekk.search import restricted
+from jaxgarch.multivariate.bekk.steadiness import steadiness
 from jaxgarch.statistics.hypothesis import TestResult, undefined
 from jaxgarch.statistics.likelihood_ratio import robust_ratio
 
@@ -39,7 +40,8 @@ def _carriers(book: BekkBook, source: int, target: int, kind: str) -> np.ndarray
 
 def _ratio(book: BekkBook, rows: np.ndarray) -> float:
     """The scaled likelihood ratio against a fit with these parameters at 0."""
-    theta = restricted(book.model, Runner.host().threaded, book.sample, book.solution.theta, rows)
+    runner = Runner.host().threaded
+    theta = restricted(book.model, runner, book.sample, book.solution.theta, rows.tolist())
     differences = book.terms - replace(book, solution=book.solution._replace(theta=theta)).terms
     return robust_ratio(2 * differences.sum(), len(rows), differences)
 
@@ -55,9 +57,17 @@ def wald(book: BekkBook, source: int, target: int, kind: str, classical: bool) -
         return undefined(name, "its parameters are not identified")
     correlations = solution.covariance[np.ix_(rows, rows)] / np.outer(errors, errors)
     ratios = solution.theta[rows] / errors
-    statistic = scaled = ratios @ np.linalg.solve(correlations, ratios)
+    statistic = ratios @ np.linalg.solve(correlations, ratios)
     note = f"chi-square with {freedom} degree{'s' * (freedom > 1)} of freedom"
-    if not classical and chdtrc(freedom, statistic) < _WORTH_A_REFIT:
-        scaled = min(statistic, _ratio(book.estimated, rows))
-        note += f", cut to {scaled:.4g} by a fit without the spillover" * bool(scaled < statistic)
-    return TestResult(name, statistic, chdtrc(freedom, scaled), note)
+    pvalue, fitted = chdtrc(freedom, statistic), book.estimated
+    if classical:
+        return TestResult(name, statistic, pvalue, note)
+    bounds = {"": pvalue}
+    if kind != "mean":
+        steady = steadiness(fitted.shocks, target, [source, target])
+        bounds["the target's variance may not move at all"] = steady
+    if max(bounds.values()) < _WORTH_A_REFIT:
+        bounds["a fit without the spillover is less sure"] = chdtrc(freedom, _ratio(fitted, rows))
+    reason = max(bounds, key=bounds.__getitem__)
+    note += f"; the p-value is larger, as {reason}" * bool(reason)
+    return TestResult(name, statistic, bounds[reason], note)

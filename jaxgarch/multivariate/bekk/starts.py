@@ -58,18 +58,15 @@ class BekkStarts:
         return np.array([self._at(self._plain(*memory)) for memory in _MEMORIES])
 
     def scattered(self, count: int) -> np.ndarray:
-        """Fixed draws, half of them with some signs turned, since rival maxima often differ so.
-
-        They are dealt to the series by kurtosis, which neither order nor unit changes.
-        """
+        """Fixed draws, half of them with a sign turned, since rival maxima often differ so."""
         rng, size = np.random.default_rng(0), self.model.size
-        ranks = ((self.returns - self.returns.mean(0)) ** 4).mean(0).argsort().argsort()
         found = []
         for i in range(count):
             matrices = self._plain(*_MEMORIES[i % 4 // 2])
             if i % 2:
                 turned = rng.integers(size)
-                matrices[[2, 0, 2, self.model.asymmetric + 0][i // 2 % 4], turned, turned] *= -1
+                weights = 2, 0, 2, int(self.model.asymmetric)  # G most often
+                matrices[weights[i // 2 % 4], turned, turned] *= -1
             matrices += _SCATTERS[i % 3] * (2 / size) ** 0.5 * rng.standard_normal(matrices.shape)
-            found.append(self._at(matrices[:, ranks][:, :, ranks]))
+            found.append(self._at(matrices))
         return np.array(found)

@@ -51,6 +51,11 @@ def _log_volatilities(fits: Fits[Fit]) -> dict[Hashable, pd.Series | np.ndarray]
         raise InputError(message)
     found = {}
     for name, fit in fits.items():
+        if fit.model.volatility.is_inert(record_of(fit).values):
+            raise InputError(
+                f"The fitted volatility of {quoted(name)} does not respond to shocks, so it has "
+                "none to give or take. Leave it out, or use another model or a longer sample."
+            )
         volatility = fit.conditional_volatility
         logs = np.log(volatility.where(volatility > 0))
         found[name] = logs if record_of(fit).data.labelled else logs.to_numpy()
@@ -83,12 +88,12 @@ def _doubts(joined: Joined, doubtful: list[Hashable]) -> Iterator[str]:
     unsure = [
         d for d, more in zip(joined.given, inside, strict=True) if more and d.name in doubtful
     ]
-    if unsure:
-        read = "levels, and read on" if unsure[0].level else "returns, and added up to"
-        yield (
-            f"The values of {listed([data.name for data in unsure])} are taken as {read} the "
-            "common dates. They could be either; say which with kind='returns' or kind='levels'."
-        )
+    for level, read in (True, "levels, and read on"), (False, "returns, and added up to"):
+        if names := [data.name for data in unsure if data.level == level]:
+            yield (
+                f"The values of {listed(names)} are taken as {read} the common dates. They could "
+                "be either; say which with kind='returns' or kind='levels'."
+            )
 
 
 def _note(joined: Joined) -> str:

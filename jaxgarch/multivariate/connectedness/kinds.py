@@ -13,6 +13,7 @@ from jaxgarch.inputs.prices import check_not_prices
 
 KINDS = ("returns", "levels")
 _ONE_SIDED = 0.98  # the share of values on one side of 0, which no returns reach
+_OFF_CENTRE = 0.4  # a mean over its standard deviation; that of yearly returns is about this
 _LAGS = 10
 # The first autocorrelation, and the mean of the next nine. Returns of a thin market reach 0.4 in
 # the first but soon forget; log range variances have about 0.3 in both.
@@ -26,12 +27,14 @@ class KindGuess(NamedTuple):
 
 
 def _evidence(values: np.ndarray) -> int:
-    """2 for a level, 1 for what may be one, and 0 for returns."""
+    """3 for a level by its values, 2 for one by its memory, 1 for a doubt, and 0 for returns."""
     if len(values) <= 2 * _LAGS or not np.ptp(values):
         return 0
     moving = values[values != 0]
     if max((moving > 0).mean(), (moving < 0).mean()) >= _ONE_SIDED:
-        return 2
+        return 3
+    if abs(values.mean()) > (_OFF_CENTRE + 3 * len(values) ** -0.5) * values.std():
+        return 3
     centred = np.clip(values, *np.quantile(values, [0.01, 0.99]))
     centred = (centred - centred.mean()) / (np.ptp(centred) or 1)
     products = [centred[lag:] @ centred[:-lag] for lag in range(1, _LAGS + 1)]
@@ -42,12 +45,17 @@ def _evidence(values: np.ndarray) -> int:
 
 
 def guess_kinds(series: Mapping[Hashable, np.ndarray]) -> KindGuess:
-    """A doubtful series is a level if most of the clear ones are."""
+    """A doubtful series is a level if most of the clear ones are.
+
+    A short sample's memory misleads, so a panel of both kinds by that alone is doubted throughout.
+    """
     evidence = {name: _evidence(values) for name, values in series.items()}
-    returns, doubtful, levels = (
-        [name for name in series if evidence[name] == grade] for grade in range(3)
+    returns, doubtful, lasting, plain = (
+        [name for name in series if evidence[name] == grade] for grade in range(4)
     )
-    return KindGuess(levels + doubtful * (len(levels) > len(returns)), doubtful)
+    levels = plain + lasting + doubtful * (len(plain + lasting) > len(returns))
+    mixed = bool(returns and (lasting or doubtful))
+    return KindGuess(levels, doubtful + (returns + lasting) * mixed)
 
 
 def refuse_prices(name: Hashable, values: np.ndarray) -> None:

@@ -28,7 +28,7 @@ from jaxgarch.multivariate.book import Book
 from jaxgarch.multivariate.correlation import CORRELATIONS
 from jaxgarch.multivariate.correlation.dependence import Dependence
 from jaxgarch.multivariate.correlation.joint import JOINTS
-from jaxgarch.multivariate.feedback import first_feedback, lag_names, lags_of, with_lags
+from jaxgarch.multivariate.feedback import check_var, lag_names, lags_of, with_lags
 from jaxgarch.multivariate.joining import join
 from jaxgarch.multivariate.plan import on_shared_dates
 from jaxgarch.multivariate.staged import search
@@ -130,6 +130,8 @@ def plan_of(
 def _clash_with_var(asked: Request) -> str:
     if asked.model.mean.p or asked.model.mean.q:
         return f"the margins' own {asked.model.mean} mean, which has the same lags"
+    if asked.model.regimes is not None:
+        return f"{asked.model.regimes} regimes, whose means take no regressors"
     if asked.zeros == "skip":
         return "zeros='skip', since a day without trade has no lag"
     return "a penalty" * (asked.estimator == "penalized")
@@ -209,7 +211,8 @@ def _with_var(plan: StagedPlan) -> StagedPlan:
     series, timetable = on_shared_dates(plan.series, plan.timetable)
     plan = replace(plan, series=series, timetable=timetable)
     plan.check(lambda i: check(plan.requests[i], series[i]))
-    centre, requests = first_feedback(plan.returns, plan.lags).centre, list(plan.requests)
+    check_var(plan.names, plan.returns, plan.lags)
+    centre, requests = plan.returns.mean(0), list(plan.requests)
     for rows in _by_request(plan.requests):
         asked = requests[rows[0]]
         model = replace(asked.model, x=asked.model.x + lag_names(plan.names, plan.lags))
@@ -217,6 +220,8 @@ def _with_var(plan: StagedPlan) -> StagedPlan:
         for i in rows:
             requests[i] = asked
     series = with_lags(series, plan.lags, centre, len(plan.model.x))
+    if plan.model.x:  # a lag among the user's own differs from ours on the first days alone
+        plan.check(lambda i: check(requests[i], series[i].part(slice(plan.lags, None))))
     return replace(plan, series=series, requests=requests)
 
 
