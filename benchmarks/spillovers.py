@@ -54,6 +54,6 @@ def unseen_pairs(days: int) -> list[np.ndarray]:
     metals = 100 * np.log(data("AER", "GoldSilver")[["gold", "silver"]]).diff().dropna().to_numpy()
     german = 100 * np.column_stack([data("evir", name)["dat"] for name in ("bmw", "siemens")])
     rates = pd.read_csv(CURRENCY_FILE, index_col=0)[::-1]
-    names = ("CHF", "NOK"), ("CAD", "NZD"), ("PLN", "CZK"), ("SGD", "HKD")
+    names = ("CHF", "CZK"), ("CAD", "SGD"), ("NOK", "PLN"), ("NZD", "HKD")
     others = [100 * np.log(rates[list(pair)]).diff().dropna().to_numpy() for pair in names]
     return [metals[:days], metals[-days:], german[:days], *(pair[-days:] for pair in others)]

@@ -22,6 +22,13 @@ def pair(stocks):
 
 
 @pytest.fixture(scope="module")
+def history():
+    from skfolio.datasets import load_sp500_dataset
+
+    return (100 * np.log(load_sp500_dataset()).diff())[1:]
+
+
+@pytest.fixture(scope="module")
 def made():
     """Oil reaches Lagos, and nothing comes back."""
     return pd.DataFrame(simulate(0, 2500, A, G, [[0, 0], [0.2, 0]]), columns=["oil", "lagos"])
@@ -129,15 +136,23 @@ def test_white_noise_has_no_spillovers():
     assert checked <= 4 and plain >= 16  # of 48
 
 
-def test_a_refit_without_a_spillover_is_searched_as_the_fit_is():
+def test_a_refit_without_a_spillover_is_searched_as_the_fit_is(history):
     """From the two nearest starts, that refit ends so low that the p-value would be 0.01."""
-    from skfolio.datasets import load_sp500_dataset
-
-    y = (100 * np.log(load_sp500_dataset()).diff())[1:][["PG", "PEP"]][2873:3873]
+    y = history[["PG", "PEP"]][2873:3873]
     book, other = jg.fit_bekk(y), jg.fit_bekk(y[["PEP", "PG"]])
     found = book.spillover_test("PEP", "PG").pvalue
     assert found > 0.4 and book.spillover_test("PEP", "PG", classical=True).pvalue < 1e-6
     assert other.spillover_test("PEP", "PG").pvalue == pytest.approx(found, 1e-3)
+
+
+@pytest.mark.parametrize(
+    ("names", "first", "higher"),
+    [(["BBY", "PEP"], 542, -24887.26), (["KO", "MRK"], 245, -21167.61)],
+)
+def test_a_long_sample_still_finds_a_maximum_with_a_negative_root(history, names, first, higher):
+    """The usual starts agree on one that is 43 or 18 lower."""
+    book = jg.fit_bekk(y := history[names][first : first + 6000])
+    assert loop(book.params, y).terms.sum() > higher - 0.02 and "negative root" in book.message
 
 
 def test_rival_maxima_are_chosen_alike_in_any_order(stocks):

@@ -66,13 +66,14 @@ def scores(model: Bekk, x: Array, data: Standardized) -> Array:
     return lax.map(along, jnp.eye(len(x)))
 
 
-def descend(model: Bekk, x: Array, inverse: Array, gain: Array, data: Standardized) -> Descent:
+def descend(
+    model: Bekk, x: Array, inverse: Array, budget: Array, gain: Array, data: Standardized
+) -> Descent:
     def evaluate(x: Tensor) -> Slope:
         value, gradient = jax.value_and_grad(lambda x: -_terms(model, x, data).sum())(x)
         return Slope(value, gradient, *_slack(model, jnp.asarray(x), data))
 
     limits = model.size if model.form.axes == 1 else 1
-    budget = jnp.asarray(_BUDGET + _PER_PARAMETER * len(x))
     return descent(model.layout.box, evaluate, limits, x, inverse, budget, gain)
 
 
@@ -103,7 +104,7 @@ class Covariances(Landscape):
             task_of(model, f, data.returns.shape[1]) for f in (descend, curvature, scores)
         ]
         x = np.zeros((1, count := len(held)))
-        tasks = (x, np.zeros((1, count, count)), x[:, 0], self.data), *[(x, self.data)] * 2
+        tasks = (x, np.zeros((1, count, count)), x[:, 0], x[:, 0], self.data), *[(x, self.data)] * 2
         runner.prepare(*zip(self.jobs, tasks, strict=True))
         self._examined: dict[bytes, tuple[Curvature[np.ndarray], np.ndarray]] = {}
 
@@ -125,7 +126,8 @@ class Covariances(Landscape):
         still = (self.held | held)[rows := np.zeros(len(x), int)]
         return Attempts(rows, np.where(still, 0.0, x), still)
 
-    def descend(self, attempts: Attempts, gain: float) -> Descent[np.ndarray]:
+    def descend(self, attempts: Attempts, gain: float, share: float = 1) -> Descent[np.ndarray]:
+        """With this ``share`` of the usual evaluations."""
         rows, x, held, near, *_ = attempts
         if near:
             inverse = from_hessian(
@@ -135,4 +137,7 @@ class Covariances(Landscape):
             daily = self.runner.map(self.jobs[2], x, shared=self.data, rows=rows)
             inverse = from_scores(daily @ daily.mT, held)
         gains = np.full(len(x), max(gain, _LEAST_GAIN))
-        return self.runner.map(self.jobs[0], x, inverse, gains, shared=self.data, rows=rows)
+        budgets = np.full(len(x), share * (_BUDGET + _PER_PARAMETER * x.shape[1]))
+        return self.runner.map(
+            self.jobs[0], x, inverse, budgets, gains, shared=self.data, rows=rows
+        )

@@ -21,9 +21,9 @@ from jaxgarch.multivariate.bekk.starts import BekkStarts
 from jaxgarch.multivariate.feedback import first_feedback
 from jaxgarch.numerics.trees import take
 
-# In real pairs with this many days and errors of G this small, one of two starts found the highest
-# maximum. With 1,000 days both missed it in about half. If the two disagree, a few more are tried.
-_AMPLE, _SHARP, _FEW = 4000, 0.012, 3
+# In real pairs with this many days and errors of G this small, a higher maximum than two starts
+# find had a negative root in G. So such starts get a share of a descent, and go on if this near.
+_AMPLE, _SHARP, _GLIMPSE, _NEAR = 4000, 0.012, 0.1, 40.0
 # Further starts: as many as this much work buys, in days times parameters.
 _WORK, _FEWEST, _MOST = 1.2e6, 6, {"full": 48, "diagonal": 16}
 # Where 95% intervals were measured to cover under 92.5%: below these days and so many more for each
@@ -56,15 +56,20 @@ def maximum(model: Bekk, panel: Covariances, starts: BekkStarts, *known: np.ndar
     ends = search.descend(panel.attempts(np.array([*usual[:2], *known])), EXACT)
     search.best, search.status = search.converge(search.everyone, _lowest(ends))
     search.note(ends.value[None])
-    sharp = _is_sharp(model, search, days := len(starts.returns))
-    if sharp and np.ptp(ends.value) < 10 * SAME:
-        return search
-    points = [usual[2:]]
-    if model.form.axes:
-        count = np.clip(_WORK / (days * len(model.layout)), _FEWEST, _MOST[model.form.name])
-        points.append(starts.scattered(_FEW if sharp else int(count)))
-    if model.form.axes == 2 and not sharp:  # so that it does not fall below the diagonal form
-        points.append(search.descend(panel.attempts(usual, model.crossing), EXACT).x)
+    if _is_sharp(model, search, days := len(starts.returns)):
+        points = [usual[2 if np.ptp(ends.value) > 10 * SAME else 3 :]]
+        if model.form.axes == 2:
+            glimpses = panel.descend(panel.attempts(starts.mirrored), EXACT, _GLIMPSE)
+            points += [starts.mirrored] * bool(
+                (glimpses.value < search.best.at.value + _NEAR).any()
+            )
+    else:
+        points = [usual[2:]]
+        if model.form.axes:
+            count = np.clip(_WORK / (days * len(model.layout)), _FEWEST, _MOST[model.form.name])
+            points.append(starts.scattered(int(count)))
+        if model.form.axes == 2:  # so that it does not fall below the diagonal form
+            points.append(search.descend(panel.attempts(usual, model.crossing), EXACT).x)
     further = panel.attempts(np.concatenate(points)).x[None]
     search.offer(further, np.ones(further.shape[:2], bool))
     return search
@@ -136,6 +141,8 @@ def solve(model: Bekk, runner: Runner, returns: np.ndarray, kind: str) -> Soluti
         notes.append("Some parameters are not identified, so they have no standard error.")
     if optimality.active[0, 2 * size :].any():
         notes.append("On a constraint: persistence is at its limit.")
+    if np.linalg.eigvals(model.form.as_matrix(model.unpack(theta).G, model.size)).real.min() < 0:
+        notes.append("G has a negative root, so H swings from day to day, and G is hard to read.")
     if reason := _optimism(model, len(returns), at):
         notes.append(f"Intervals and t ratios may be too sure {reason}.")
     if counts.agreed[0] < 2:

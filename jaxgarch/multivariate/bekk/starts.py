@@ -57,6 +57,19 @@ class BekkStarts:
     def usual(self) -> np.ndarray:
         return np.array([self._at(self._plain(*memory)) for memory in _MEMORIES])
 
+    @cached_property
+    def mirrored(self) -> np.ndarray:
+        """With G a reflection of the whitened series, across a series and across a pair."""
+        root, found = np.linalg.cholesky(np.corrcoef(self.returns.T)).T, []
+        eye = np.eye(self.model.size)
+        for axis in eye[-1], (eye[-1] - eye[-2]) / 2**0.5:
+            matrices = self._plain(*_MEMORIES[0])
+            matrices[2] = matrices[2] @ np.linalg.solve(
+                root, (eye - 2 * np.outer(axis, axis)) @ root
+            )
+            found.append(self._at(matrices))
+        return np.array(found)
+
     def scattered(self, count: int) -> np.ndarray:
         """Fixed draws, half of them with a sign turned, since rival maxima often differ so."""
         rng, size = np.random.default_rng(0), self.model.size

@@ -212,6 +212,10 @@ def _with_var(plan: StagedPlan) -> StagedPlan:
     plan = replace(plan, series=series, timetable=timetable)
     plan.check(lambda i: check(plan.requests[i], series[i]))
     check_var(plan.names, plan.returns, plan.lags)
+    if len(set(lag_names(plan.names, 1))) < len(series):
+        raise InputError(
+            "A VAR mean names its terms by the series, and two read alike; rename one."
+        )
     centre, requests = plan.returns.mean(0), list(plan.requests)
     for rows in _by_request(plan.requests):
         asked = requests[rows[0]]
