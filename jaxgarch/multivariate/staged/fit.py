@@ -91,7 +91,10 @@ def plan_of(
 ) -> StagedPlan:
     """With ``waits``, the returns during one series' halt make one period for all."""
     if any(isinstance(name, str) and "bekk" in name.lower() for name in (model, correlation)):
-        raise InputError("For BEKK use fit_bekk, or in a backtest the model 'bekk' with its form=.")
+        raise InputError(
+            f"The correlation models are {', '.join(map(repr, CORRELATIONS))}. For BEKK use "
+            "fit_bekk, or in a backtest the model 'bekk' with its form=."
+        )
     one_of("correlation", correlation, tuple(CORRELATIONS))
     one_of("joint", joint, tuple(JOINTS))
     one_of("likelihood", likelihood or "full", ("full", "composite"))
