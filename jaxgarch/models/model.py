@@ -169,9 +169,7 @@ def penalized(process: Process, penalty: Penalty) -> Process:
 
 def lawless(process: Process) -> Process:
     """The same with normal errors, if the law has no part in its filter, so that all share one."""
-    if process.regimes > 1 or process.editable or process.rule == "msgarch":
-        return process
-    return _with_normal_errors_once(process)
+    return process if process.law_in_filter else _with_normal_errors_once(process)
 
 
 def with_normal_errors(process: Process) -> Process:

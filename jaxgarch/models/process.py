@@ -18,6 +18,7 @@ from jaxgarch.common.parts import Params
 from jaxgarch.models.layout import Layout
 from jaxgarch.models.specification import Specification, is_built_in
 from jaxgarch.models.starts import FurtherStarts, Starts
+from jaxgarch.models.startup import FROM_LONG_RUN
 from jaxgarch.models.volatility.abilities import Measured, Targeted
 from jaxgarch.models.volatility.constant import IID
 from jaxgarch.models.volatility.recursion import State
@@ -142,15 +143,22 @@ class Process(ABC, Generic[Filter]):
 
     def __init__(self, model: Specification, rule: str) -> None:
         has_long_run = model.volatility.reverts and model.volatility.states_long_run
-        if rule == "msgarch" and not has_long_run:
+        if rule in FROM_LONG_RUN and not has_long_run:
             raise InputError(
-                f'initial_variance="msgarch" starts from the long-run variance, and '
+                f'initial_variance="{rule}" starts from the long-run variance, and '
                 f"{model.volatility} has none; use another rule."
             )
         self.model, self.rule = model, rule
-        self.mean, self.volatility, self.law = model.mean, model.volatility, model.distribution
+        self.mean, self.law = model.mean, model.distribution
+        self.volatility = model.volatility.under(self.law)
         self.measured = model.volatility if isinstance(model.volatility, Measured) else None
         self.uncounted = int(rule == "msgarch")  # it uses the first day only to start up
+
+    @property
+    def law_in_filter(self) -> bool:
+        """Whether the days' means and variances may depend on the law."""
+        own = self.volatility.uses_law or self.editable
+        return own or self.regimes > 1 or self.rule in FROM_LONG_RUN
 
     @property
     def targetable(self) -> Targeted:
@@ -294,7 +302,7 @@ class Process(ABC, Generic[Filter]):
             return volatility.begin(params, volatility.sample_record(params, shocks, average))
         if self.rule in ("given", "number"):
             level = volatility.level(params, sample.start)
-        elif self.rule == "msgarch":
+        elif self.rule in FROM_LONG_RUN:
             level = volatility.level(params, volatility.long_run(params, self.law))
         else:
             level = volatility.level(params, average(shocks**2))
@@ -303,7 +311,7 @@ class Process(ABC, Generic[Filter]):
         state = volatility.begin(params, volatility.expected(params, level, 0.5))
         if self.rule == "rugarch":
             return state._replace(level=volatility.rugarch_level(params, shocks, average))
-        return state._replace(level=level) if self.rule == "msgarch" else state
+        return state._replace(level=level) if self.rule in FROM_LONG_RUN else state
 
     def counted(self, sample: Sample[Array]) -> Array:
         """The days in the likelihood."""

@@ -18,13 +18,14 @@ from jaxgarch.models.presample import backcast, first_days
 from jaxgarch.models.process import Evaluation, Mixture, Process, Sample
 from jaxgarch.models.specification import IN_MEAN, Specification
 from jaxgarch.models.starts import FurtherStarts, further_starts, part_starts, usual_starts
+from jaxgarch.models.startup import FROM_LONG_RUN
 from jaxgarch.models.targeting import swings, swung, targeted_omega
 from jaxgarch.models.volatility.abilities import as_targeted
 from jaxgarch.models.volatility.recursion import State
 from jaxgarch.numerics.elementary import log
 from jaxgarch.numerics.trees import Tree
 
-_SETS_FIRST_DAY = ("rugarch", "msgarch")  # these rules give its variance, whatever its regressors
+_SETS_FIRST_DAY = ("rugarch", *FROM_LONG_RUN)  # they give its variance, whatever its regressors
 
 
 class Past(NamedTuple):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, Self
 
 from jax import Array
 
@@ -38,6 +38,8 @@ class Traits(Part):
     long_memory: ClassVar[bool] = False
     # Whether a realized measure drives the level, in place of the shock. See `Measured`.
     measured: ClassVar[bool] = False
+    # Whether the step needs the law, which `under` then gives it.
+    uses_law: ClassVar[bool] = False
     # The regime recursions that may use this step.
     switches: ClassVar[tuple[str, ...]] = ()
     # The models that are this one with some parameters held.
@@ -46,6 +48,10 @@ class Traits(Part):
     edges: ClassVar[tuple[str, ...]] = ("igarch", "ewma")
     # The parameters whose ``room`` meets every constraint, in the order in which they take it.
     bounded: ClassVar[tuple[str, ...]] = ()
+
+    def under(self, law: Distribution) -> Self:
+        """The model as it runs with this law."""
+        return self
 
     def trained(self) -> tuple[Parameter, ...]:
         """A network's weights, which no one series' likelihood can settle."""

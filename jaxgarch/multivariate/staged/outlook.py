@@ -39,7 +39,7 @@ class StagedOutlook(BookOutlook):
         joint, process = self.book.process.joint, record.process
         if joint.copula:
             return record
-        if process.regimes > 1 or process.editable or process.rule == "msgarch":
+        if process.law_in_filter:
             return None
         model = replace(record.model, distribution=joint.marginal)
         process = process_of(model, process.rule, process.bare_startup, process.zero_startup)
