@@ -23,6 +23,7 @@ SLOTS = {
 SLOT = {feature: slot for slot, features in SLOTS.items() for feature in features}
 PAIRS = [pair for a, b in combinations(SLOTS.values(), 2) for pair in product(a, b)]
 
+LEVELLED = {"target", "msgarch", "long-run"}
 NO_LEVEL = {"igarch", "ewma", "figarch", "fiaparch"}
 NO_TARGET = {"iid", "realgarch"}
 WITH_REGIMES = {"mrs": {"arch", "garch", "gjr"}, "gray": {"arch", "garch", "gjr"}}
@@ -37,7 +38,7 @@ def is_refused(a, b):
             return b not in WITH_REGIMES[a]
         if a in REGIMES:
             return b in {"ar", "ma", "arma", *OPTIONS, "x", "x_variance", "two-step"}
-        return (a in ("target", "msgarch") and b in NO_LEVEL) or (a == "target" and b in NO_TARGET)
+        return (a in LEVELLED and b in NO_LEVEL) or (a == "target" and b in NO_TARGET)
 
     return ordered(a, b) or ordered(b, a)
 
