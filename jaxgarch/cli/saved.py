@@ -50,7 +50,7 @@ def load_and_update(args: Namespace) -> jg.Fit | dict[Hashable, jg.Fit | str]:
     if not isinstance(saved, jg.Fit | jg.Fits):
         raise InputError("This is a multivariate fit; open it with jg.load in Python.")
     model = (saved if isinstance(saved, jg.Fit) else next(iter(saved.values()))).model
-    if model.x or model.x_variance:
+    if model.x or model.x_variance or (model.x_scale and args.file is not None):
         raise InputError("This fit needs its regressors' future values; use jg.load in Python.")
     if hasattr(args, "realized") and (args.file is None or not isinstance(saved, jg.Fit)):
         raise InputError("--realized is for the days of a FILE, and a saved fit of one series.")

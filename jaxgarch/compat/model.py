@@ -235,6 +235,6 @@ def _backcast(model: Model, data: Data) -> str | float:
     """arch starts a GARCH in another power from the first shocks in that power."""
     if not isinstance(model.volatility, Threshold) or not np.ptp(data.values):
         return "backcast"
-    found = Regression.of(Mean(0, 0, model.mean.constant), *data.observations, len(data.values))
+    found = Regression.of(Mean(0, 0, model.mean.constant), *data.observations[:2], len(data.values))
     half = model.volatility.exponent / 2
     return float(found._replace(residuals=np.abs(found.residuals) ** half).backcast ** (1 / half))

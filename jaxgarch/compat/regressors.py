@@ -15,7 +15,7 @@ import pandas as pd
 
 from jaxgarch.common.errors import DataWarning, InputError
 from jaxgarch.inputs.options import whole
-from jaxgarch.inputs.regressors import columns_of
+from jaxgarch.inputs.regressors import Exogenous, columns_of
 from jaxgarch.inputs.series import Data, attach
 from jaxgarch.inputs.types import Regressors
 from jaxgarch.models.model import Model
@@ -56,11 +56,13 @@ def exogenous(x: Regressors, data: Data) -> pd.DataFrame:
     model = Model(x=tuple(column.name for column in columns))
     names = [column.name if column.named else f"x{i}" for i, column in enumerate(columns)]
     try:
-        values = attach(data, model, x, None).regressors
+        values = attach(data, model, Exogenous(x)).regressors
     except InputError:
         if any(len(column.cells) != len(data.values) for column in columns):
             raise
-        values = attach(data, model, {c.name: c.cells.to_numpy() for c in columns}, None).regressors
+        values = attach(
+            data, model, Exogenous({c.name: c.cells.to_numpy() for c in columns})
+        ).regressors
         message = "x has other labels than y, so it is matched by position, as in arch."
         warnings.warn(message, DataWarning, stacklevel=5)
     return pd.DataFrame(values, data.index, names)

@@ -52,7 +52,8 @@ class Horizon(NamedTuple):
     def is_untimed(self) -> bool:
         """When regressors act depends on the days traded, and log h is not linear in that."""
         model = self.process.model
-        return bool(model.volatility.expectation == "log" and model.x_variance and self.thin)
+        moved = model.x_variance or model.x_scale
+        return bool(model.volatility.expectation == "log" and moved and self.thin)
 
     @property
     def needs_paths(self) -> bool:

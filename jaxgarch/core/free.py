@@ -147,7 +147,7 @@ def _slack(process: Process, u: Array) -> Array:
         params = process.prepare(_spread(process, u)[0])
         if not volatility.bounded:
             found |= volatility.constraints(params, law, jnp.ones(()))
-        if process.model.targeting:
+        if process.model.targeting or process.model.midas:
             targeted = process.targetable
             found |= targeted.target_constraints(targeted.prepare_target(params, law), law)
     return jnp.concatenate([jnp.zeros(0), *map(jnp.ravel, map(jnp.asarray, found.values()))])

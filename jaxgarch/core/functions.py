@@ -60,7 +60,7 @@ def sample_of(reading: Reading, history: SeriesArrays, days: int | None = None) 
 
 def _case(reading: Reading, theta: Array, history: SeriesArrays) -> Case[Array]:
     process, sample = reading.process, sample_of(reading, history)
-    return Case(process.targeted(process.prepare(theta), sample).theta, sample, sample)
+    return Case(process.targeted(process.prepare(theta), sample).flat, sample, sample)
 
 
 def _idle(case: Case[Array], history: SeriesArrays) -> Array:

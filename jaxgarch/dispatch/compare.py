@@ -96,14 +96,16 @@ def compare(
     truth = None if realized is None else realized_of(data, realized)[split:]
     if truth is not None and np.isfinite(truth[window or 0 :]).sum() < FEWEST_DAYS:
         raise InputError("realized has almost no dates in common with the returns.")
+    left_out = [f"For every model: {data.long_run.note}"] if data.long_run and data.unlagged else []
     if window is None:
-        results = attempts(asked, data, split, realized, progress)
-        return tabulate(asked, results, data.values[split:], truth, loss, seed, bool(split))
+        results = attempts(asked, data, split, options, progress)
+        found = tabulate(asked, results, data.values[split:], truth, loss, seed, bool(split))
+        return replace(found, notes=(*found.notes, *left_out))
     check_request([(p, "long")])
     schedule = Schedule.of(int(data.present.sum()), window, refit_every, False, horizon)
-    results = attempts(asked, data, 0, realized, progress)
+    results = attempts(asked, data, 0, options, progress)
     with one_warning() as doubts:
         found = compare_rolling(
             asked, results, data, truth, Race(schedule, p, seed), loss, progress
         )
-    return replace(found, notes=(*found.notes, *doubts.values()))
+    return replace(found, notes=(*found.notes, *left_out, *doubts.values()))

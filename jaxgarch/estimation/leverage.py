@@ -23,6 +23,7 @@ from jaxgarch.estimation.problem import Problem
 from jaxgarch.estimation.sparing import sparing
 from jaxgarch.estimation.status import Floors
 from jaxgarch.models.process import Process, Sample
+from jaxgarch.models.specification import SLOTS
 from jaxgarch.numerics.algebra import gram_inverse
 from jaxgarch.numerics.trees import Field, branch, library, put, take
 
@@ -52,7 +53,7 @@ class Effects(NamedTuple, Generic[Field]):
 
 
 def _terms(process: Process) -> np.ndarray:
-    return process.layout.mask("mu", "x", "omega", "x_variance")
+    return process.layout.mask("mu", "omega", "m", *SLOTS)
 
 
 def effects(process: Process, theta: Array, blunt: Array, sample: Sample[Array]) -> Effects:
@@ -96,7 +97,7 @@ def effects(process: Process, theta: Array, blunt: Array, sample: Sample[Array])
 def _design(process: Process, sample: Sample[np.ndarray]) -> np.ndarray:
     """Series by the two equations, days and terms: what each term is multiplied by."""
     layout, terms, xp = process.layout, _terms(process), library(sample.returns)
-    slopes, in_mean = layout.mask("x", "x_variance")[terms], process.location[terms]
+    slopes, in_mean = layout.mask(*SLOTS)[terms], process.location[terms]
     columns = sample.regressors[..., : slopes.sum()] @ np.eye(len(slopes))[slopes] + ~slopes
     columns *= (np.arange(columns.shape[1]) < sample.count[:, None])[..., None]
     return xp.stack([columns * in_mean, columns * ~in_mean], 1)
@@ -129,7 +130,7 @@ def _raw(
     terms, xp = _terms(process), library(thetas)
     free = (xp.isnan(problem.fixed)[:, terms] & xp.isfinite(thetas).all(1)[:, None])[:, None, None]
     design = _design(process, problem.sample) * free
-    return free, design, _regression(design)[1] * process.layout.mask("x", "x_variance")[terms]
+    return free, design, _regression(design)[1] * process.layout.mask(*SLOTS)[terms]
 
 
 def leverage_of(
@@ -140,7 +141,7 @@ def leverage_of(
 ) -> Leverage:
     """In NumPy or JAX."""
     layout, terms, xp = process.layout, _terms(process), library(thetas)
-    in_mean, in_variance = layout.mask("x")[terms], layout.mask("x_variance")[terms]
+    in_mean, in_variance = layout.mask("x")[terms], layout.mask(*SLOTS[1:])[terms]
     (free, design, raw), places = _raw(process, problem, thetas), np.eye(len(layout))[terms]
 
     def measured(thetas: np.ndarray) -> Effects[np.ndarray]:
@@ -188,7 +189,7 @@ def leverage_of(
 def leverage(margins: Margins, thetas: np.ndarray, blunts: np.ndarray) -> Leverage | None:
     """None if every slope rests on many days, which the regressors alone can show."""
     process, problem = margins.process, margins.problem
-    if not (process.model.x or process.model.x_variance):
+    if not process.model.named:
         return None
     if not len(rows := np.flatnonzero(_weights(_raw(process, problem, thetas)[2]).any(1))):
         return None

@@ -110,8 +110,8 @@ def _posterior(
     away = moved - frame.prior_mean
     total -= (away * times(frame.prior_precision, away)).sum() / 2
     if priors:  # a parameter's unit may depend on others, but never theirs on it
-        slopes = jax.jacfwd(lambda x: parameters_at(process, x, problem).theta)(x)
-        total += sum(f(params.theta[i]) + jnp.log(jnp.abs(slopes[i, i])) for i, f in priors.items())
+        slopes = jax.jacfwd(lambda x: parameters_at(process, x, problem).flat)(x)
+        total += sum(f(params.flat[i]) + jnp.log(jnp.abs(slopes[i, i])) for i, f in priors.items())
 
     evaluation = process.evaluate(params, sample)
     past = jnp.maximum(-flatten(constraints_at(process, params, problem)), 0.0)
@@ -120,7 +120,7 @@ def _posterior(
         gaps = jnp.diff(jnp.log(regime_averages(evaluation, sample)[1]))
         outside = jnp.append(outside, (jnp.minimum(gaps, 0.0) / _ORDER_WIDTH) ** 2 / 2)
     total += evaluation.terms.sum() - outside.sum()
-    return jnp.where(jnp.isnan(total), -jnp.inf, total), (params.theta, outside.sum() == 0)
+    return jnp.where(jnp.isnan(total), -jnp.inf, total), (params.flat, outside.sum() == 0)
 
 
 def _quick(function: Callable[..., Tree], *like: object) -> Callable[..., Tree]:

@@ -12,8 +12,9 @@ from jax import Array
 
 from jaxgarch.common.parts import Params
 from jaxgarch.models.process import Process, Sample
+from jaxgarch.models.scale import by_slope
 from jaxgarch.models.startup import Regression
-from jaxgarch.numerics.trees import Field, library, take
+from jaxgarch.numerics.trees import Field, Tensor, library, take
 
 if TYPE_CHECKING:
     from optax import GradientTransformation
@@ -68,6 +69,7 @@ class Observations(NamedTuple):
 
     returns: np.ndarray
     regressors: np.ndarray
+    earlier: np.ndarray = np.zeros(0)  # the returns before them that lack their MIDAS lags
 
 
 class Problem(NamedTuple, Generic[Field]):
@@ -83,7 +85,9 @@ class Problem(NamedTuple, Generic[Field]):
     typical: Field  # the size of a shock, measured so that outliers and stale values do not count
     stabilized: Field  # whether the volatility model's stabilizers bind
     blunt: Field  # shocks this small pass no derivative to a variance that has a cusp at 0
-    offset: Field  # of a realized measure's mean log from the log variance: its unit
+    # Of a realized measure's mean log from the log variance; or the means of the columns that
+    # scale the variance, times their ``units``. The optimizer sees them without it.
+    offset: Field
     centres: Field | None = None  # the values of ``x_variance`` at which omega's bound holds
 
 
@@ -102,7 +106,7 @@ def _uncentred(process: Process, theta: Array, centres: Array | None, sign: int 
 def theta_at(process: Process, x: Array, problem: Problem) -> Array:
     """Values are fixed after rescaling, since one parameter's unit can depend on another."""
     theta, held = process.layout.outward(x), ~jnp.isnan(problem.fixed)
-    theta = jnp.where(held & ~process.layout.has_unit, problem.fixed, theta)
+    theta = jnp.where(held & ~process.layout.has_unit, problem.fixed / problem.units, theta)
     theta = process.rescale(theta, jnp.sqrt(problem.sample.variance))
     theta = jnp.where(held, problem.fixed, process.remeasure(theta, problem.offset) * problem.units)
     if problem.centres is None:
@@ -144,7 +148,7 @@ def stack_days(series: Sequence[Observations], days: int) -> Sample:
     count = len(series)
     returns = np.zeros((count, days))
     regressors = np.zeros((count, days, series[0].regressors.shape[1]))
-    for i, (y, x) in enumerate(series):
+    for i, (y, x, _) in enumerate(series):
         returns[i, : len(y)], regressors[i, : len(y)] = y, x
         if x.size:  # at 0 they could take the variance below 0, and its derivatives to NaN
             regressors[i, len(y) :] = x.mean(0)
@@ -168,6 +172,8 @@ def stack_samples(
             variance[i] = max(variance[i], 1e-16 * y.var())
         if initial_variance == "backcast":
             start[i] = rough.backcast
+        elif initial_variance == "mfgarch":
+            start[i] = np.append(data.earlier, y).var(ddof=1)
     if not isinstance(initial_variance, str):
         start[:] = initial_variance
     return sample
@@ -245,6 +251,15 @@ def _units(
     return units, means[:, split:] if layout.centred.any() else None
 
 
+def standardized(columns: Tensor, days: Tensor) -> tuple[Array, Array]:
+    """For columns that scale the variance: their ``units`` and ``offset``. In NumPy or JAX."""
+    shares = days[..., None] / days.sum(-1)[..., None, None]
+    means = (shares * columns).sum(-2)
+    spreads = (shares * (columns - means[..., None, :]) ** 2).sum(-2)
+    sizes = library(columns).where(spreads > 1e-24 * means**2, spreads, means**2 + (means == 0))
+    return sizes**-0.5, means * sizes**-0.5
+
+
 def _lifts(
     process: Process,
     series: Sequence[Observations],
@@ -257,7 +272,7 @@ def _lifts(
     slopes, usual = layout.slices["x_variance"], layout.unpack(process.starts.complete[0])
     held = ~np.isnan(fixed[:, layout.centred | layout.mask("x_variance")])
     for i in np.flatnonzero(held.any(1)).tolist():
-        x = series[i].regressors[:, len(process.model.x) :][:, : len(process.model.x_variance)]
+        x = series[i].regressors[:, process.model.columns("x_variance")]
         [omega], free = fixed[i, layout.centred], np.isnan(fixed[i, slopes])
         shifts = x @ (slope := np.nan_to_num(fixed[i, slopes]))
         volatility = process.volatility
@@ -284,9 +299,15 @@ def stack_problems(
     guesses = _guesses(process, sample, rough)
     if centres is not None:
         guesses += _lifts(process, series, fixed, sample.variance, centres)
-    offset = np.zeros(count)
+    offset: Tensor = np.zeros(count)
     if process.measured:
         offset = sample.regressors[:, :, -1].mean(1) - np.log(sample.variance)
+    if process.model.is_scaled:
+        columns, seen = (
+            by_slope(process.model, sample.regressors),
+            np.arange(days) < sample.count[:, None],
+        )
+        units[:, layout.mask("x_scale", "theta")], offset = standardized(columns, seen)
     stale, share, typical = np.array(list(map(_spread, series, rough))).T
     return Problem(
         sample,
@@ -327,7 +348,7 @@ def with_start(
 ) -> Array:
     """The unit-variance parameters at ``x``, with those ``given`` in the data's unit put in."""
     layout = process.layout
-    theta = jnp.where(jnp.isnan(given) | layout.has_unit, layout.outward(x), given)
+    theta = jnp.where(jnp.isnan(given) | layout.has_unit, layout.outward(x), given / units)
     theta = process.remeasure(process.rescale(theta, scale), offset)
     merged = jnp.where(jnp.isnan(given), _uncentred(process, theta * units, centres), given)
     merged = _uncentred(process, merged, centres, -1) / units

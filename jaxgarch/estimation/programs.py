@@ -130,7 +130,7 @@ def curvature(process: Process, x: Array, problem: Problem[Array]) -> Curvature:
         gradient, (params, evaluation) = jax.grad(value, has_aux=True)(point)
         slack = constraints_at(process, params, problem)
         rest = params, evaluation, slack, process.persistences(params).max()
-        found = gradient[:size], evaluation.terms, params.theta, flatten(slack)
+        found = gradient[:size], evaluation.terms, params.flat, flatten(slack)
         if process.law.kinked and process.regimes == 1:
             return (*found, jnp.log(evaluation.days.variances[:, 0])), rest
         return found, rest

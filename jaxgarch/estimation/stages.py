@@ -46,6 +46,8 @@ def is_separable(process: Process) -> bool:
     volatility, mean = process.volatility, process.mean
     if process.regimes > 1 or process.measured or process.model.targeting:
         return False
+    if process.model.midas:  # each day's derivatives would pass through every lag's weight
+        return False
     if volatility.long_memory or process.editable:  # their lags do not say how large a state is
         return False
     states = mean.p + mean.q + 2 * volatility.lags - 1
@@ -126,7 +128,7 @@ def limits(process: Process, x: Array, problem: Problem[Array]) -> tuple[Limits,
     def at(x: Array) -> tuple[tuple[Array, Array], tuple]:
         params = process.prepare(outward(x))
         slack = constraints_at(process, params, problem)
-        return (params.theta, flatten(slack)), (params.theta, slack, process.persistences(params))
+        return (params.flat, flatten(slack)), (params.flat, slack, process.persistences(params))
 
     (slopes, slack_jacobian), (theta, slack, persistences) = jax.jacfwd(at, has_aux=True)(x)
     size = len(lawless(process).layout)

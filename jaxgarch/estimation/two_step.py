@@ -40,7 +40,7 @@ def _evaluated(process: Process, theta: Array, sample: Sample) -> Evaluated:
     params = process.targeted(process.prepare(theta), sample)
     terms, days, _ = process.evaluate(params, sample)
     mean, variance = days.moments()
-    return Evaluated(params.theta, terms.sum(), (sample.returns - mean) / jnp.sqrt(variance))
+    return Evaluated(params.flat, terms.sum(), (sample.returns - mean) / jnp.sqrt(variance))
 
 
 def _evaluate(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TypedDict, cast
+from typing import cast
 
 import jax
 import jax.numpy as jnp
@@ -13,22 +13,23 @@ import pandas as pd
 
 from jaxgarch.common.errors import InputError
 from jaxgarch.inputs.floats import numbers
-from jaxgarch.inputs.measures import check_wanted, series_of
-from jaxgarch.inputs.regressors import columns_of
-from jaxgarch.inputs.series import future_regressors
-from jaxgarch.inputs.types import FitOptions, Regressors, SeriesLike
+from jaxgarch.inputs.measures import check_wanted, days_ahead, series_of
+from jaxgarch.inputs.midas import OPTIONS, with_terms
+from jaxgarch.inputs.regressors import Exogenous, columns_of
+from jaxgarch.inputs.types import FitOptions, MidasOptions, Regressors, SeriesLike
+from jaxgarch.models.midas import Midas, Term
 from jaxgarch.models.model import Model
 from jaxgarch.models.process import Process
+from jaxgarch.models.specification import SLOTS
 from jaxgarch.numerics.trees import Tensor
 
-_SLOTS = ("x", "x_variance")
 
-
-class Companions(TypedDict, total=False):
+class Companions(MidasOptions, total=False):
     """What goes with the returns, as for ``fit``."""
 
     x: Regressors
     x_variance: Regressors
+    x_scale: Regressors
     realized: SeriesLike | None
 
 
@@ -54,18 +55,28 @@ def _names(given: object, what: str) -> tuple[str, ...]:
 
 def model_for(model: Model, given: Companions) -> Model:
     """With the names of these regressors."""
-    if unknown := given.keys() - {*_SLOTS, "realized"}:
-        raise TypeError(f"Unknown keyword {min(unknown)!r}; there are x, x_variance and realized.")
-    check_wanted(given.get("realized"), model)
-    for what in _SLOTS:
+    if unknown := given.keys() - set(known := (*SLOTS, "realized", *OPTIONS)):
+        raise TypeError(f"Unknown keyword {min(unknown)!r}; there are {', '.join(known)}.")
+    check_wanted(given, model)
+    for what in SLOTS:
         if (own := given.get(what)) is not None and not getattr(model, what):
             model = replace(model, **{what: _names(own, what)})  # type: ignore[arg-type]
-    return model
+    if not _is_table_of_lags(lags := given.get("midas")):
+        return with_terms(model, given)
+    if model.midas == Midas():  # so far it says nothing of its series
+        counts = np.ravel(given.get("midas_lags") or np.shape(lags)[-1]).tolist()  # type: ignore[arg-type]
+        terms = map(Term, _numbered(len(counts)), counts)
+        model = replace(model, midas=Midas(tuple(terms), realized=False))
+    return with_terms(model, {"midas_shape": given.get("midas_shape")})
+
+
+def _is_table_of_lags(midas: object) -> bool:
+    return isinstance(midas, np.ndarray | jax.Array)
 
 
 def sized_by(model: Model, params: Mapping[str, object]) -> Model:
     """With as many regressors as the parameters have slopes."""
-    for what in _SLOTS:
+    for what in SLOTS:
         if what in params and not getattr(model, what):
             model = replace(model, **{what: _numbered(_floats(params[what], what).size)})  # type: ignore[arg-type]
     return model
@@ -73,7 +84,7 @@ def sized_by(model: Model, params: Mapping[str, object]) -> Model:
 
 def _by_position(model: Model, given: Companions, rows: int, need: str) -> Tensor:
     blocks: list[Tensor] = [np.zeros((rows, 0))]
-    for what in _SLOTS:
+    for what in SLOTS:
         names, own = getattr(model, what), given.get(what)
         if not names:
             continue
@@ -91,6 +102,14 @@ def _by_position(model: Model, given: Companions, rows: int, need: str) -> Tenso
                 f"{columns[0].shape}."
             )
         blocks += columns
+    if model.midas:
+        shape = rows, model.midas.width
+        if not _is_table_of_lags(lags := given.get("midas")) or np.shape(lags) != shape:  # type: ignore[arg-type]
+            raise InputError(
+                f"Without dates, midas is an array of the lags, of the shape {shape}: a row "
+                f"{need.removeprefix('one ')}, as a fit's midas_table has them."
+            )
+        blocks.append(_floats(lags, "midas"))
     return (jnp if is_traced(blocks) else np).column_stack(blocks)
 
 
@@ -107,14 +126,15 @@ def history_of(
 
     As in ``fit``, what has dates is aligned by them, and all else by position.
     """
-    others = [each for each in given.values() if each is not None]
+    others = [
+        each for name in (*SLOTS, "realized", "midas") if (each := given.get(name)) is not None
+    ]
     dated = all(isinstance(each, pd.Series | pd.DataFrame) for each in (returns, *others))
     if dated:
         data = series_of(cast(SeriesLike, returns), model, zeros, cast(FitOptions, given))
         future: Tensor = np.zeros((0, 0))
         if ahead:
-            slots = given.get("x"), given.get("x_variance")
-            future = future_regressors(model, ahead, *slots, data.index[data.present])
+            future = days_ahead(data, model, ahead, Exogenous.of(given))
         return data.values, data.regressors, future
     y = _floats(returns, "The returns")
     if y.ndim != 1 or len(y) < 2:
@@ -124,6 +144,10 @@ def history_of(
     need = "one for each return" + f", and then for each of the {ahead} days ahead" * bool(ahead)
     columns = _by_position(model, given, len(y) + ahead, need)
     columns, future = columns[: len(y)], columns[len(y) :]
+    if model.midas:  # as in ``fit``, a day that lacks its lags is left out
+        xp = jnp if is_traced((y, columns)) else np
+        lacking = xp.isnan(columns[:, len(model.named) :]).any(1)
+        y, columns = xp.where(lacking, np.nan, y), xp.where(lacking[:, None], 0.0, columns)
     if model.volatility.measured:
         if given.get("realized") is None:
             raise InputError(f"{model.volatility} needs each day's realized variance as realized=.")
@@ -147,7 +171,7 @@ def as_vector(process: Process, params: object, with_omega: bool = False) -> Ten
     if missing := [name for name in needed if name not in values]:
         raise InputError(f"{wanted}, but it lacks {missing[0]}.")
     if extra := [name for name in values if name not in layout.slices]:
-        hint = f"; give {extra[0]}= too" if extra[0] in _SLOTS else ""
+        hint = f"; give {extra[0]}= too" if extra[0] in SLOTS else ""
         raise InputError(f"{wanted}, but it has {extra[0]!r} too{hint}.")
     parts = [_floats(values[name], name) for name in needed]
     for part, p in zip(parts, needed.values(), strict=True):

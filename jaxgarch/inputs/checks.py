@@ -14,6 +14,7 @@ from jaxgarch.estimation.problem import FEWEST, returns_needed
 from jaxgarch.inputs.options import Request
 from jaxgarch.inputs.prices import check_not_prices
 from jaxgarch.inputs.series import Data, check_estimable
+from jaxgarch.models.specification import SLOTS
 from jaxgarch.models.volatility.constant import IID
 
 _STALE = 3  # returns of 0 in a row, which a holiday or two do not make
@@ -47,14 +48,14 @@ def without_unseen(asked: Request, data: Data, past: Data) -> Request:
     unseen = (seen == seen[:1]).all(0) & (whole != whole[:1]).any(0)
     if not unseen.any():
         return asked
-    slopes = compress(compress(layout.labels, layout.mask("x", "x_variance")), unseen)
+    slopes = compress(compress(layout.labels, layout.mask(*SLOTS)), unseen)
     fixed = dict.fromkeys(slopes, 0.0) | asked.settings.fixed
     return replace(asked, settings=replace(asked.settings, fixed=fixed))
 
 
 def check(asked: Request, data: Data, short: bool = False) -> None:
     """With ``short``, too few returns are only warned of."""
-    returns, regressors = data.observations
+    returns, regressors, _ = data.observations
     try:
         check_estimable(returns, 0 if short else asked.free)
         if len(returns) < returns_needed(asked.free):
@@ -67,15 +68,9 @@ def check(asked: Request, data: Data, short: bool = False) -> None:
         raise
     if stale := stale_end(data):
         warnings.warn(data.about(stale), DataWarning, stacklevel=5)
-    split = len(asked.model.x)
-    for what, block, constant in (
-        ("x", regressors[:, :split], asked.process.mean.constant),
-        (
-            "x_variance",
-            regressors[:, split:][:, : len(asked.model.x_variance)],
-            "omega" in asked.process.layout.labels,
-        ),
-    ):
+    constants = asked.process.mean.constant, "omega" in asked.process.layout.labels, True
+    for what, constant in zip(SLOTS, constants, strict=True):
+        block = regressors[:, asked.model.columns(what)]
         if block.size and asked.free:
             layout = asked.process.layout
             held = np.isin(layout.labels, list(asked.settings.fixed))[layout.mask(what)]

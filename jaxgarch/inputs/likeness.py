@@ -19,6 +19,10 @@ from jaxgarch.inputs.checks import check_prices, stale_end
 from jaxgarch.inputs.frequency import DAY, last_steps, times_of
 from jaxgarch.inputs.options import Request
 from jaxgarch.inputs.series import Data
+from jaxgarch.models.midas import Term
+from jaxgarch.models.model import Model
+from jaxgarch.models.scale import by_slope
+from jaxgarch.models.specification import SLOTS
 
 _OTHER_UNIT = 30.0  # between a crisis against a calm spell, and percent against decimals
 _BEYOND = 5.0  # the factor by which such a size also lies outside those of all the fit's spells
@@ -96,7 +100,8 @@ def _by_size(asked: Request, origin: Data, data: Data) -> Vetted:
         return Vetted(data, _doubt("The returns are", factor))
     # A regressor may be a variance, which a crisis moves by the square of the returns' change.
     change = (_size(new[0]) / _size(old[0])) ** 2
-    names = [(name, "x") for name in model.x] + [(n, "x_variance") for n in model.x_variance]
+    names = [(name, slot) for slot in SLOTS for name in getattr(model, slot)]
+    names += [(term.name, "midas") for term in _given_terms(model)]
     for j, (name, what) in enumerate(names, 1):
         if factor := _unless_one(factors[j] or size_apart(old[j], new[j], max(change, 1 / change))):
             return Vetted(data, _doubt(f"{quoted(name)} in {what} is", factor))
@@ -109,13 +114,19 @@ def _by_size(asked: Request, origin: Data, data: Data) -> Vetted:
     return Vetted(data, _measure_doubt(old[0], old[-1], new[0][fresh], new[-1][fresh]))
 
 
+def _given_terms(model: Model) -> tuple[Term, ...]:
+    return model.midas.terms if model.midas and not model.midas.realized else ()
+
+
 def _columns(asked: Request, data: Data) -> list[np.ndarray]:
-    """The returns, each regressor, and last a realized measure."""
-    returns, regressors = data.observations
+    """The returns, each regressor, each MIDAS series' newest lag, and last a realized measure."""
+    (returns, regressors, _), model = data.observations, asked.model
     if not regressors.size:
         return [returns]
-    found = [returns, *regressors.T]
-    return [*found[:-1], np.exp(found[-1])] if asked.model.volatility.measured else found
+    found = [returns, *regressors.T[: len(model.named)]]
+    if _given_terms(model):
+        found += [*by_slope(model, regressors).T[len(model.x_scale) :]]
+    return [*found, np.exp(regressors[:, -1])] if model.volatility.measured else found
 
 
 def _is_smooth(values: np.ndarray) -> bool:

@@ -1,4 +1,4 @@
-"""A realized measure, set on the days of the returns."""
+"""A realized measure, and all else that a model takes, set on the days of the returns."""
 
 from __future__ import annotations
 
@@ -11,7 +11,17 @@ import pandas as pd
 from jaxgarch.common.errors import InputError
 from jaxgarch.common.text import quoted
 from jaxgarch.inputs.dates import label
-from jaxgarch.inputs.series import Data, aligned, as_data, attach
+from jaxgarch.inputs.drivers import LongRun
+from jaxgarch.inputs.midas import check_midas_wanted, next_lags, with_lags
+from jaxgarch.inputs.regressors import Exogenous
+from jaxgarch.inputs.series import (
+    Data,
+    aligned,
+    as_data,
+    attach,
+    continued_steps,
+    future_regressors,
+)
 from jaxgarch.inputs.types import FitOptions, SeriesLike
 from jaxgarch.models.model import Model
 
@@ -45,8 +55,12 @@ def with_measure(data: Data, model: Model, realized: object) -> Data:
     return replace(data, regressors=np.column_stack([data.regressors, logs]))
 
 
-def check_wanted(realized: object, *models: Model) -> None:
-    if realized is not None and not any(model.volatility.measured for model in models):
+def check_wanted(options: Mapping[str, object], *models: Model) -> None:
+    """Refuse a measure, or MIDAS options, that none of these models takes."""
+    check_midas_wanted(options, *models)
+    if options.get("realized") is not None and not any(
+        model.volatility.measured for model in models
+    ):
         raise InputError(
             f"{models[0]} takes no realized measure; use realgarch, or lag it as x_variance."
         )
@@ -65,8 +79,25 @@ def measure_of(realized: object, name: Hashable) -> object:
     return None
 
 
-def series_of(returns: SeriesLike, model: Model, zeros: str, options: FitOptions) -> Data:
+def completed(data: Data, model: Model, options: FitOptions, known: LongRun | None = None) -> Data:
+    """With its named regressors, and any MIDAS lags: of the series given, or of those ``known``."""
+    data = attach(data, model, Exogenous.of(options))
+    return with_lags(data, model, options.get("midas"), known)
+
+
+def series_of(
+    returns: SeriesLike, model: Model, zeros: str, options: FitOptions, known: LongRun | None = None
+) -> Data:
     """The series with all that the model takes besides."""
-    check_wanted(options.get("realized"), model)
-    data = attach(as_data(returns, zeros), model, options.get("x"), options.get("x_variance"))
+    check_wanted(options, model)
+    data = completed(as_data(returns, zeros), model, options, known)
     return with_measure(data, model, options.get("realized"))
+
+
+def days_ahead(data: Data, model: Model, days: int, given: Exogenous) -> np.ndarray:
+    """The regressors of so many days after the last return."""
+    dates = data.index[data.present] if model.named else None
+    found = future_regressors(model, days, continued_steps(data, model, given), dates)
+    if model.midas is None:
+        return found
+    return np.hstack([found, np.tile(next_lags(data, model.midas), (days, 1))])

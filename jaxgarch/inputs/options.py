@@ -11,7 +11,7 @@ from functools import lru_cache, partial
 from itertools import compress
 from numbers import Integral, Real
 from statistics import NormalDist
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, Unpack, cast
 
 import jax
 import jax.numpy as jnp
@@ -30,8 +30,10 @@ from jaxgarch.estimation.problem import Observations, Settings
 from jaxgarch.estimation.status import Solution
 from jaxgarch.estimation.two_step import solve_in_two_steps
 from jaxgarch.inputs.floats import numbers
-from jaxgarch.inputs.regressors import with_regressors
-from jaxgarch.inputs.types import Regressors
+from jaxgarch.inputs.midas import OPTIONS as MIDAS_OPTIONS
+from jaxgarch.inputs.midas import with_terms
+from jaxgarch.inputs.regressors import Exogenous, with_regressors
+from jaxgarch.inputs.types import MidasOptions, Regressors
 from jaxgarch.models.model import Model, as_model, penalized, process_of
 from jaxgarch.models.process import Penalty, Process
 from jaxgarch.models.startup import startup_rule
@@ -238,12 +240,16 @@ def request(
     max_persistence: float = 1.0,
     x: Regressors = None,
     x_variance: Regressors = None,
+    x_scale: Regressors = None,
     allow_prices: bool = False,
     realized: object = None,
     penalty: Penalty | None = None,
+    **midas: Unpack[MidasOptions],
 ) -> Request:
     """``realized`` is data alone, and is taken so that all of ``fit``'s options can be passed."""
-    model = with_regressors(as_model(model), x, x_variance)
+    if unknown := midas.keys() - set(MIDAS_OPTIONS):
+        raise TypeError(f"Got an unexpected keyword argument {min(unknown)!r}.")
+    model = with_terms(with_regressors(as_model(model), Exogenous(x, x_variance, x_scale)), midas)
     one_of("covariance", covariance, COVARIANCES)
     one_of("zeros", zeros, ("keep", "skip"))
     one_of("method", method, METHODS)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,22 @@ from jaxgarch.common.errors import InputError
 from jaxgarch.common.text import printable, quoted
 from jaxgarch.inputs.floats import numbers
 from jaxgarch.models.model import Model
+from jaxgarch.models.specification import SLOTS
+
+
+class Exogenous(NamedTuple):
+    """What a caller gave in each of the ``SLOTS``."""
+
+    x: object = None
+    x_variance: object = None
+    x_scale: object = None
+
+    @classmethod
+    def of(cls, options: Mapping[str, object]) -> Exogenous:
+        return cls(*map(options.get, SLOTS))
+
+
+NOTHING = Exogenous()
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,22 +102,24 @@ def _from_mapping(given: Mapping[Hashable, object], what: str, rows: int) -> lis
     return found
 
 
-def with_regressors(model: Model, x: object, x_variance: object) -> Model:
+def with_regressors(model: Model, exogenous: Exogenous) -> Model:
     """The model with the names of these regressors."""
-    if x is not None and not model.x:
-        model = replace(model, x=tuple(column.name for column in columns_of(x, "x")))
-    if x_variance is not None and not model.x_variance:
-        names = tuple(column.name for column in columns_of(x_variance, "x_variance"))
-        model = replace(model, x_variance=names)
+    for what, given in zip(SLOTS, exogenous, strict=True):
+        if given is not None and not getattr(model, what):
+            names = tuple(column.name for column in columns_of(given, what))
+            model = replace(model, **{what: names})  # type: ignore[arg-type]
     return model
 
 
 def model_columns(
-    model: Model, x: object, x_variance: object, rows: int, need: str
+    model: Model, exogenous: Exogenous, rows: int, need: str
 ) -> list[tuple[str, Regressor]]:
     """Each of the model's regressors in order, with the argument that it came in."""
     found = []
-    for what, given, names in (("x", x, model.x), ("x_variance", x_variance, model.x_variance)):
+    for what, given in zip(SLOTS, exogenous, strict=True):
+        names = getattr(model, what)
+        if isinstance(given, pd.DataFrame) and not (names or given.shape[1]):
+            continue  # such as the dummies of no breaks
         if given is None and names:
             raise InputError(f"This model has regressors: give {need} of {list(names)} as {what}=.")
         if given is not None and not names:
@@ -109,7 +128,7 @@ def model_columns(
             columns = columns_of(given, what, rows)
             if len(columns) == 1:
                 columns = _as_row(columns[0], names, rows) or columns
-            found += [(what, column) for column in _chosen(columns, names, what)]
+            found += [(what, column) for column in chosen(columns, names, what)]
     return found
 
 
@@ -136,7 +155,8 @@ def _numbered(names: Sequence[str]) -> bool:
     return any(list(names) == [str(i + first) for i in range(len(names))] for first in (0, 1))
 
 
-def _chosen(columns: list[Regressor], names: Sequence[str], what: str) -> list[Regressor]:
+def chosen(columns: list[Regressor], names: Sequence[str], what: str) -> list[Regressor]:
+    """Those of these names, in their order; by position where either side has no names."""
     given = [column.name for column in columns]
     by_name = {column.name: column for column in columns if column.named}
     if set(names) <= by_name.keys():

@@ -15,10 +15,13 @@ from jaxgarch.common.text import quoted
 from jaxgarch.estimation.problem import Observations, returns_needed
 from jaxgarch.inputs.alignment import Ahead, following_rows, matching_rows
 from jaxgarch.inputs.dates import check_order, label
+from jaxgarch.inputs.drivers import LongRun
 from jaxgarch.inputs.floats import numbers
-from jaxgarch.inputs.regressors import columns_of, model_columns
+from jaxgarch.inputs.regressors import Exogenous, columns_of, model_columns
 from jaxgarch.models.model import Model
 from jaxgarch.numerics.trees import Tensor
+
+_SETTLED = 5  # days, for which a dummy has stood if it marks a break and not an event
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +36,17 @@ class Data:
     dropped: int = 0  # rows of a file that had no value
     labelled: bool = True  # false for an array, whose index is of our making
     level: bool = False  # read on a date, as a variance is, where returns would be added up
+    long_run: LongRun | None = None
+
+    @property
+    def given(self) -> np.ndarray:
+        """The values, with those that were left out for want of MIDAS lags."""
+        return self.values if self.long_run is None else np.fmax(self.values, self.long_run.lacking)
+
+    @property
+    def unlagged(self) -> int:
+        """How many those are."""
+        return 0 if self.long_run is None else int(np.isfinite(self.long_run.lacking).sum())
 
     @cached_property
     def present(self) -> np.ndarray:
@@ -46,7 +60,11 @@ class Data:
     def observations(self) -> Observations:
         if self.used.all():
             return Observations(self.values, self.regressors)
-        return Observations(self.values[self.used], self.regressors[self.used])
+        found = Observations(self.values[self.used], self.regressors[self.used])
+        if self.long_run is None:
+            return found
+        earlier = self.long_run.lacking[: self.present.argmax()]
+        return found._replace(earlier=earlier[~np.isnan(earlier)])
 
     @cached_property
     def as_of(self) -> Hashable:
@@ -56,7 +74,7 @@ class Data:
 
     @property
     def missing(self) -> int:
-        return len(self.values) - int(self.present.sum()) + self.dropped
+        return len(self.values) - int(self.present.sum()) + self.dropped - self.unlagged
 
     @property
     def idle(self) -> float:
@@ -69,7 +87,8 @@ class Data:
 
     def part(self, rows: slice | np.ndarray) -> Data:
         parts = self.values[rows], self.index[rows], self.regressors[rows]
-        return Data(*parts, self.name, self.skip_zeros, labelled=self.labelled, level=self.level)
+        long_run = self.long_run and replace(self.long_run, lacking=self.long_run.lacking[rows])
+        return Data(*parts, self.name, self.skip_zeros, 0, self.labelled, self.level, long_run)
 
     def dated(self, values: np.ndarray, name: Hashable) -> pd.Series:
         return pd.Series(values, self.index, name=name)
@@ -137,18 +156,18 @@ def aligned(series: object, data: Data, what: str) -> np.ndarray:
     return column.at(_rows(data, column.index, len(column.cells), what), what, booleans=False)
 
 
-def regressors_on(data: Data, model: Model, x: object, x_variance: object) -> np.ndarray:
+def regressors_on(data: Data, model: Model, given: Exogenous) -> np.ndarray:
     """As ``attach`` aligns them, with NaN wherever they have no value."""
     found = [np.zeros((len(data.values), 0))]
-    for what, column in model_columns(model, x, x_variance, len(data.values), "the values"):
+    for what, column in model_columns(model, given, len(data.values), "the values"):
         found.append(column.at(_rows(data, column.index, len(column.cells), what), what))
     return np.column_stack(found)
 
 
-def attach(data: Data, model: Model, x: object, x_variance: object) -> Data:
+def attach(data: Data, model: Model, given: Exogenous) -> Data:
     """The series with its regressors, aligned by date or label, and otherwise by position."""
     found = []
-    for what, column in model_columns(model, x, x_variance, len(data.values), "the values"):
+    for what, column in model_columns(model, given, len(data.values), "the values"):
         rows = _rows(data, column.index, len(column.cells), what)
         values = column.at(rows, what)
         if (gaps := ~np.isfinite(values) & data.present).any():
@@ -167,11 +186,11 @@ def attach(data: Data, model: Model, x: object, x_variance: object) -> Data:
 
 
 def future_regressors(
-    model: Model, horizon: int, x: object, x_variance: object, sample: pd.Index | None = None
+    model: Model, horizon: int, given: Exogenous, sample: pd.Index | None = None
 ) -> np.ndarray:
     """A row for each day ahead. Dated rows are those that follow the ``sample``'s last day."""
     found, doubts = [np.zeros((horizon, 0))], []
-    for what, column in model_columns(model, x, x_variance, horizon, f"the next {horizon} values"):
+    for what, column in model_columns(model, given, horizon, f"the next {horizon} values"):
         rows, doubt = (
             Ahead(np.arange(len(column.cells)))
             if column.index is None
@@ -190,3 +209,14 @@ def future_regressors(
     for doubt in dict.fromkeys(filter(None, doubts)):
         warnings.warn(doubt, DataWarning, stacklevel=4)
     return np.hstack(found)
+
+
+def continued_steps(data: Data, model: Model, given: Exogenous) -> Exogenous:
+    """If ``x_scale`` was left out and holds only dummies of breaks, with the last stretch's."""
+    if given.x_scale is not None or not model.x_scale:
+        return given
+    columns = data.regressors[data.present][:, model.columns("x_scale")]
+    changes = np.diff(columns, axis=0) != 0
+    if changes.sum(0).max() > 2 or changes[-_SETTLED:].any():
+        return given
+    return given._replace(x_scale=dict(zip(model.x_scale, columns[-1], strict=True)))

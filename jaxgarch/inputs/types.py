@@ -18,10 +18,21 @@ if TYPE_CHECKING:
 SeriesLike: TypeAlias = pd.Series | pd.DataFrame | ArrayLike
 Panel: TypeAlias = pd.DataFrame | Mapping[Hashable, SeriesLike] | ArrayLike
 Regressors: TypeAlias = pd.Series | Panel | None
+Counts: TypeAlias = int | Sequence[int] | Mapping[str, int] | None  # for all series, or each
 Weights: TypeAlias = Mapping[Hashable, float] | pd.Series | ArrayLike | None
 
 
-class FitOptions(TypedDict, total=False):
+class MidasOptions(TypedDict, total=False):
+    """The keywords of ``+midas``."""
+
+    midas: Regressors
+    midas_lags: Counts
+    midas_shape: str | None
+    midas_delay: Counts
+    midas_period: str | Sequence[str] | Mapping[str, str] | None
+
+
+class FitOptions(MidasOptions, total=False):
     """The keywords of ``fit``."""
 
     initial_variance: str | float
@@ -34,6 +45,7 @@ class FitOptions(TypedDict, total=False):
     max_persistence: float
     x: Regressors
     x_variance: Regressors
+    x_scale: Regressors
     allow_prices: bool
     realized: SeriesLike | Panel | None
     penalty: Penalty | None
@@ -46,6 +58,7 @@ class PathOptions(TypedDict, total=False):
     seed: Seed
     x: Regressors
     x_variance: Regressors
+    x_scale: Regressors
 
 
 class RiskOptions(PathOptions, total=False):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import jax.numpy as jnp
 from jax import Array
 
+from jaxgarch.common.errors import InputError
 from jaxgarch.models.process import Sample
 from jaxgarch.models.specification import Specification
 from jaxgarch.models.startup import Regression
@@ -27,6 +28,8 @@ def gathered(
     rough = Regression.of(model.mean, y, columns[:, : len(model.x)], count)
     variance = jnp.asarray((rough.residuals**2).sum() / rough.used.sum())
     value = rough.backcast if _is_backcast(start) else jnp.nan if isinstance(start, str) else start
+    if isinstance(start, str) and start == "mfgarch":
+        raise InputError('initial_variance="mfgarch" is for fit, which knows the days left out.')
     return Sample(y, columns, count, jnp.asarray(value, float), variance)
 
 

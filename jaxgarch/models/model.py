@@ -32,8 +32,9 @@ class Model(Specification):
     """A mean, a volatility model and a law, each given as an object or by name.
 
     ``in_mean`` adds kappa times the ``"volatility"`` or the ``"variance"`` to the mean.
-    ``targeting`` sets omega so that h averages the mean squared shock. ``x`` and
-    ``x_variance`` name the regressors; ``fit`` fills them in from the data it is given.
+    ``targeting`` sets omega so that h averages the mean squared shock. ``midas=True`` adds a
+    long-run component. ``x``, ``x_variance`` and ``x_scale`` name the regressors; ``fit`` fills
+    them in from the data it is given.
     """
 
     @classmethod
@@ -65,8 +66,9 @@ class Model(Specification):
 
         ``params`` maps labels to values, or is a vector in the order of ``labels``. Plain inputs
         are computed in float64; under ``jit``, ``grad`` or ``vmap`` the caller's precision holds,
-        so use those inside ``jax.enable_x64()``. ``regressors`` has the columns of ``x``, then
-        those of ``x_variance``. Missing values and ``zeros`` are treated as in ``fit``.
+        so use those inside ``jax.enable_x64()``. ``regressors`` has the columns of ``x``,
+        ``x_variance`` and ``x_scale``, and then any MIDAS lags. Missing values and ``zeros`` are
+        treated as in ``fit``.
         ``realized`` is the measure of a model that takes one, with a value for each return.
         """
         if zeros not in ("keep", "skip"):
@@ -76,7 +78,7 @@ class Model(Specification):
             if missing:
                 raise InputError(f"params lacks {', '.join(missing)}.")
             params = [params[label] for label in self.labels]
-        names = [*self.x, *self.x_variance]
+        names, width = [] if self.midas else list(self.named), self.given_ahead
         if (realized is None) == self.volatility.measured:
             raise InputError(f"realized is for realgarch, which needs it; this is {self}.")
         realized = _plain(_aligned(realized, returns, []))
@@ -90,12 +92,10 @@ class Model(Specification):
             columns = jnp.asarray(
                 np.zeros((len(y), 0)) if regressors is None else regressors, float
             )
-            if columns.size != len(y) * len(names):
-                raise InputError(
-                    f"{self} needs {len(names)} regressors, with a row for each return."
-                )
+            if columns.size != len(y) * width:
+                raise InputError(f"{self} needs {width} regressors, with a row for each return.")
             process = process_of(self, startup_rule(initial_variance))
-            columns = columns.reshape(len(y), len(names))
+            columns = columns.reshape(len(y), width)
             if realized is not None:
                 if jnp.shape(measure := jnp.asarray(realized, float)) != y.shape:
                     raise InputError("realized needs one value for each return.")

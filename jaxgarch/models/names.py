@@ -21,6 +21,7 @@ OPTIONS: dict[str, dict[str, str | bool]] = {
     "inmean": {"in_mean": "volatility"},
     "varinmean": {"in_mean": "variance"},
     "target": {"targeting": True},
+    "midas": {"midas": True},
 }
 _TOKEN = re.compile(r"([a-z0-9]+)(?:\(([^()]*)\))?")
 

@@ -32,7 +32,7 @@ class Sample(NamedTuple, Generic[Field]):
     """Returns, padded with zeros after the first ``count``; regressors, with their means."""
 
     returns: Field
-    regressors: Field  # a row per day: the mean's columns, the variance's, and a log measure
+    regressors: Field  # a row per day: the named columns, any MIDAS lags, and a log measure
     count: Field  # type: ignore[assignment]  # it hides a method of tuples
     start: Field  # the start-up variance, or NaN to take it from the residuals
     variance: Field  # of the least-squares residuals: the unit of starting values
@@ -148,6 +148,10 @@ class Process(ABC, Generic[Filter]):
                 f'initial_variance="{rule}" starts from the long-run variance, and '
                 f"{model.volatility} has none; use another rule."
             )
+        if rule == "mfgarch" and not model.midas:
+            raise InputError(
+                f'initial_variance="mfgarch" is for +midas, which {model} lacks; use another rule.'
+            )
         self.model, self.rule = model, rule
         self.mean, self.law = model.mean, model.distribution
         self.volatility = model.volatility.under(self.law)
@@ -158,11 +162,13 @@ class Process(ABC, Generic[Filter]):
     def law_in_filter(self) -> bool:
         """Whether the days' means and variances may depend on the law."""
         own = self.volatility.uses_law or self.editable
+        if self.model.midas:  # the short run's mean is 1 under the law
+            own |= not (self.law.symmetric and self.volatility.expectation == "linear")
         return own or self.regimes > 1 or self.rule in FROM_LONG_RUN
 
     @property
     def targetable(self) -> Targeted:
-        """The volatility model, where ``+target`` is asked for."""
+        """The volatility model, where ``+target`` or ``+midas`` is asked for."""
         assert isinstance(self.volatility, Targeted)
         return self.volatility
 
@@ -170,21 +176,21 @@ class Process(ABC, Generic[Filter]):
         """The user's penalty, which is taken from the log-likelihood."""
         if self.penalty is None:
             return jnp.zeros(())
-        return jnp.asarray(self.penalty(self.layout.unpack(params.theta)), float).reshape(())
+        return jnp.asarray(self.penalty(self.layout.unpack(params.flat)), float).reshape(())
 
     @abstractmethod
     def rescale(self, theta: Array, factor: Array) -> Array:
         """The same model for returns multiplied by ``factor``."""
 
     def remeasure(self, theta: Array, shift: Array) -> Array:
-        """The same model for a realized measure whose log is higher by ``shift``."""
+        """The same model for a log measure, or columns that scale, higher by ``shift``."""
         if self.measured is None:
             return theta
         return self.layout.pack(self.measured.remeasure(self.layout.unpack(theta), shift))
 
     @abstractmethod
     def prepare(self, theta: Array) -> Params:
-        """Named parameters with all that follows from them; ``.theta`` has the derived ones."""
+        """Named parameters with all that follows from them; ``.flat`` has the derived ones."""
 
     def complete(self, params: Params) -> Params:
         """One regime's parameters, with all that follows from them."""
@@ -195,16 +201,12 @@ class Process(ABC, Generic[Filter]):
         return params
 
     def centred(self, params: Params, sample: Sample[Array]) -> Params:
-        """With the mean effect of ``x_variance`` in omega, for a figure that takes none."""
+        """With the regressors' mean effect in the level, for a figure that takes none."""
         return params
 
-    def centred_theta(self, theta: np.ndarray, regressors: np.ndarray) -> np.ndarray:
-        """The same for a vector, in NumPy."""
-        layout, model = self.layout, self.model
-        if not layout.centred.any():
-            return theta
-        means = regressors[:, len(model.x) :][:, : len(model.x_variance)].mean(0)
-        return theta + layout.centred * (theta[layout.slices["x_variance"]] @ means)
+    def scales(self, params: Params, regressors: Array) -> Array | None:
+        """What regressors multiply the variance by, on one day or on each; None if none do."""
+        return None
 
     @abstractmethod
     def variances_under(
@@ -324,7 +326,9 @@ class Process(ABC, Generic[Filter]):
         """Text that tells this process's programs from those of every other."""
         model = self.model
         text = f"{model}|{len(model.x)}|{len(model.x_variance)}|{self.rule}"
-        text += f"|{self.bare_startup}|{self.zero_startup}"
+        text += f"|{self.bare_startup}|{self.zero_startup}|{len(model.x_scale)}"
+        if model.midas:
+            text += f"|{[term.lags for term in model.midas.terms]}|{model.midas.shape}"
         if self.editable:  # these steer the tracing of programs other than the probe
             flags = self.volatility.expectation, self.volatility.can_diverge, self.law.kinked
             declared = [replace(p, start=0.0) for p in self.layout.parameters]
@@ -340,7 +344,7 @@ class Process(ABC, Generic[Filter]):
     def bytes_per_day(self) -> int:
         """Roughly what a Hessian holds for each day: a few dozen numbers, and every lag."""
         lags = self.volatility.lags * self.volatility.sequential
-        return (200 * self.regimes + 16 * lags) * (len(self.layout) + 1)
+        return (200 * self.regimes + 16 * lags) * (len(self.layout) + 1) + 16 * self.model.width
 
     @cached_property
     def editable(self) -> bool:

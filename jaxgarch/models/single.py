@@ -12,17 +12,19 @@ import numpy as np
 from jax import Array, lax
 
 from jaxgarch.common.lazy import cached_property
-from jaxgarch.common.parts import Parameter, Params
+from jaxgarch.common.parts import Parameter, Params, Part
 from jaxgarch.models.layout import Layout
+from jaxgarch.models.midas import LASTING
 from jaxgarch.models.presample import backcast, first_days
 from jaxgarch.models.process import Evaluation, Mixture, Process, Sample
-from jaxgarch.models.specification import IN_MEAN, Specification
+from jaxgarch.models.scale import log_scale
+from jaxgarch.models.specification import IN_MEAN, SLOTS, Specification
 from jaxgarch.models.starts import FurtherStarts, further_starts, part_starts, usual_starts
 from jaxgarch.models.startup import FROM_LONG_RUN
 from jaxgarch.models.targeting import swings, swung, targeted_omega
 from jaxgarch.models.volatility.abilities import as_targeted
 from jaxgarch.models.volatility.recursion import State
-from jaxgarch.numerics.elementary import log
+from jaxgarch.numerics.elementary import exp, log
 from jaxgarch.numerics.trees import Tree
 
 _SETS_FIRST_DAY = ("rugarch", *FROM_LONG_RUN)  # they give its variance, whatever its regressors
@@ -34,7 +36,7 @@ class Past(NamedTuple):
 
 
 class Single(Process[Past]):
-    """One regime."""
+    """One regime. Under a scale, the recursion runs on the shocks over that scale's root."""
 
     def __init__(
         self, model: Specification, rule: str, bare_startup: bool, zero_startup: bool
@@ -50,50 +52,98 @@ class Single(Process[Past]):
         spread = [
             replace(p, derived=True) if model.targeting and p.name == "omega" else p
             for p in self.volatility.parameters
+            if not (model.midas and p.name == "omega")
         ]
-        if model.x_variance:
-            spread.append(Parameter("x_variance", 0.0, size=len(model.x_variance)))
-        parameters = [*location, *spread, *self.law.parameters]
-        named = {
-            name: [f"{name}[{column}]" for column in getattr(model, name)]
-            for name in ("x", "x_variance")
-        }
-        labels = [label for p in parameters for label in named.get(p.name, p.labels)]
+        named = {slot: getattr(model, slot) for slot in SLOTS}
+        spread += [Parameter(slot, 0.0, size=len(named[slot])) for slot in SLOTS[1:] if named[slot]]
+        parts: list[Part] = [self.volatility, self.mean, self.law]
+        if model.midas:
+            spread += model.midas.parameters
+            parts.append(model.midas)
+        parameters, labels = [*location, *spread, *self.law.parameters], list[str]()
+        named |= model.midas.names if model.midas else {}
+        for p in parameters:
+            labels += [f"{p.name}[{column}]" for column in named.get(p.name, ())] or p.labels
         self.layout = Layout(parameters, labels)
         self.location = self.layout.mask(*(p.name for p in location))
-        self.starts = usual_starts(self.layout, self.volatility, self.mean, self.law)
+        self.starts = usual_starts(self.layout, *parts)
 
     @cached_property
     def revisions(self) -> np.ndarray:
-        """The law's other starts, if another part's start may have moved the winner since."""
+        """The law's other starts, if another part's start may have moved the winner since.
+
+        And other MIDAS weights.
+        """
         both = self.law.multimodal and (self.volatility.multimodal or self.mean.multimodal)
-        return part_starts(self.layout, self.law, self.law.starts()[1:] if both else [])
+        found = part_starts(self.layout, self.law, self.law.starts()[1:] if both else [])
+        weights = self.model.midas.revisions() if self.model.midas else []
+        return np.vstack([found, *map(self.layout.vector, weights)])
 
     @cached_property
     def further_starts(self) -> FurtherStarts:
         return further_starts(self.layout, self.volatility, self.mean)
 
     def rescale(self, theta: Array, factor: Array) -> Array:
-        old = self.layout.unpack(theta)
-        params = self.volatility.rescale(self.mean.rescale(old, factor), factor)
+        params = self._widened(self.mean.rescale(self.layout.unpack(theta), factor), factor)
         if self.model.x:
-            params["x"] = old.x * factor
+            params["x"] = params.x * factor
         if self.model.in_mean:
-            params["kappa"] = old.kappa * factor ** (1 - IN_MEAN[self.model.in_mean])
-        if self.model.x_variance:  # these have the unit of a change in the level
-
-            def rise(params: Params, unit: Array) -> Array:
-                low, high = (self.volatility.level(params, v * unit) for v in (1, 2))
-                return self.volatility.main_part(params, jax.tree.map(jnp.subtract, high, low))
-
-            params["x_variance"] = (
-                old.x_variance * rise(params, factor**2) / rise(old, jnp.ones(()))
-            )
+            params["kappa"] = params.kappa * factor ** (1 - IN_MEAN[self.model.in_mean])
         return self.layout.pack(params)
+
+    def _widened(self, old: Params, factor: Array) -> Params:
+        """The recursion's parameters, for shocks multiplied by ``factor``."""
+        if self.model.midas:
+            params = self.volatility.rescale(old.replace(omega=0.0), factor)
+            return params.replace(m=old.m + 2 * jnp.log(factor))
+        params = self.volatility.rescale(old, factor)
+        if not self.model.x_variance:
+            return params
+
+        def rise(params: Params, unit: Array) -> Array:
+            low, high = (self.volatility.level(params, v * unit) for v in (1, 2))
+            return self.volatility.main_part(params, jax.tree.map(jnp.subtract, high, low))
+
+        # These have the unit of a change in the level.
+        slopes = old.x_variance * rise(params, factor**2) / rise(old, jnp.ones(()))
+        return params.replace(x_variance=slopes)
+
+    def remeasure(self, theta: Array, shift: Array) -> Array:
+        if not self.model.is_scaled:
+            return super().remeasure(theta, shift)
+        effect = (theta[self.layout.mask("x_scale", "theta")] * shift).sum()
+        return self.layout.pack(self._widened(self.layout.unpack(theta), jnp.exp(-effect / 2)))
+
+    def complete(self, params: Params) -> Params:
+        if not self.model.midas:
+            return super().complete(params)
+        volatility, params = self.targetable, super().complete(params.replace(omega=jnp.zeros(())))
+        params = volatility.prepare_target(params, self.law)
+        omega = volatility.target(params, self.law, jnp.exp(params.m))
+        return params.replace(omega=omega)
 
     def prepare(self, theta: Array) -> Params:
         params = self.complete(self.layout.unpack(theta))
-        return params.replace(theta=self.layout.pack(params), transition=jnp.ones((1, 1)))
+        return params.replace(flat=self.layout.pack(params), transition=jnp.ones((1, 1)))
+
+    def scales(self, params: Params, regressors: Array) -> Array | None:
+        if not self.model.is_scaled:
+            return None
+        return exp(jnp.asarray(log_scale(self.model, params, regressors)))
+
+    def _deflated(self, params: Params, shocks: Array, regressors: Array) -> Array:
+        scales = self.scales(params, regressors)
+        return shocks if scales is None else shocks * lax.rsqrt(scales)
+
+    def _inflated(self, params: Params, variances: Array, regressors: Array) -> Array:
+        scales = self.scales(params, regressors)
+        return variances if scales is None else variances * scales
+
+    def _blunted(self, params: Params, regressors: Array) -> Params:
+        """With the size of a shock that counts as 0 in the recursion's unit."""
+        if "blunt" not in params:
+            return params
+        return params.replace(blunt=self._deflated(params, params.blunt, regressors))
 
     def targeted(self, params: Params, sample: Sample[Array], error: Array | float = 0.0) -> Params:
         if not self.model.targeting:
@@ -102,7 +152,8 @@ class Single(Process[Past]):
         params = volatility.prepare_target(params, self.law)
 
         def aimed_at(shocks: Array) -> Params:
-            variance = sample.average(shocks**2) * (1 + error)
+            squares = self._deflated(params, shocks, sample.regressors) ** 2
+            variance = sample.average(squares) * (1 + error)
             shifts = self._shift(params, sample.regressors)
             omega = targeted_omega(volatility, params, self.law, variance, shifts, sample)
             return params.replace(omega=omega)
@@ -110,9 +161,12 @@ class Single(Process[Past]):
         found = aimed_at(self._shocks(params, sample))
         if self.model.in_mean:
             found = aimed_at(self._startup_shocks(found, sample))
-        return found.replace(theta=self.layout.pack(found))
+        return found.replace(flat=self.layout.pack(found))
 
     def long_run(self, params: Params, sample: Sample[Array]) -> Array:
+        params = self._at_mean_scale(params, sample)
+        if self.model.midas:
+            return jnp.exp(params.m)
         law, shifts = self.law, self._shift(params, sample.regressors)
         volatility = as_targeted(self.volatility)
         if volatility is None or volatility.expectation == "linear":
@@ -132,7 +186,7 @@ class Single(Process[Past]):
         if shifts is None:
             return volatility.mean_variance(params, law)
         if "omega" in params:
-            found = volatility.mean_variance(self.centred(params, sample), law)
+            found = volatility.mean_variance(self._at_mean_shift(params, sample), law)
         else:
             level = volatility.level(params, volatility.mean_variance(params, law))
             shift = sample.average(shifts) / (1 - volatility.persistence(params, law))
@@ -143,6 +197,15 @@ class Single(Process[Past]):
         return jnp.where(jnp.isinf(found), found, swung(volatility, params, found, moves, sample))
 
     def centred(self, params: Params, sample: Sample[Array]) -> Params:
+        return self._at_mean_shift(self._at_mean_scale(params, sample), sample)
+
+    def _at_mean_scale(self, params: Params, sample: Sample[Array]) -> Params:
+        if (scales := self.scales(params, sample.regressors)) is None:
+            return params
+        wider = self._widened(params, jnp.sqrt(sample.average(scales)))
+        return self.prepare(self.layout.pack(wider))
+
+    def _at_mean_shift(self, params: Params, sample: Sample[Array]) -> Params:
         if not self.layout.centred.any():
             return params
         shifts = self._shift(params, sample.regressors)
@@ -151,8 +214,8 @@ class Single(Process[Past]):
 
     def constraints(self, params: Params, limit: Array) -> dict[str, Array]:
         found, volatility = self.mean.constraints(params), self.volatility
-        if self.model.targeting:
-            limit = jnp.minimum(limit, 1.0)
+        if self.model.targeting or self.model.midas:
+            limit = jnp.minimum(limit, LASTING if self.model.midas else 1.0)
             found |= self.targetable.target_constraints(params, self.law)
         return found | volatility.constraints(params, self.law, limit)
 
@@ -168,9 +231,10 @@ class Single(Process[Past]):
     def _shift(self, params: Params, regressors: Array) -> Array | None:
         if not self.model.x_variance:
             return None
-        return (
-            regressors[..., self.split :][..., : len(params.x_variance)] * params.x_variance
-        ).sum(-1)
+        return (regressors[..., self.model.columns("x_variance")] * params.x_variance).sum(-1)
+
+    def _variance(self, params: Params, spread: State, regressors: Array) -> Array:
+        return self._inflated(params, self.volatility.variance(params, spread.level), regressors)
 
     def _today(self, params: Params, state: Past, regressors: Array) -> tuple[Array, Array, State]:
         """The centre, the expected deviation from it, and the volatility state."""
@@ -180,7 +244,7 @@ class Single(Process[Past]):
             spread = spread._replace(level=self.volatility.shifted(params, spread.level, shift))
         centre = self._centre(params, regressors)
         if self.model.in_mean:
-            variance = self.volatility.variance(params, spread.level)
+            variance = self._variance(params, spread, regressors)
             centre += params.kappa * variance ** (IN_MEAN[self.model.in_mean] / 2)
         return centre, self.mean.predict(params, past), spread
 
@@ -213,9 +277,17 @@ class Single(Process[Past]):
     def _first_spread(
         self, params: Params, shocks: Array, origin: Sample[Array], sample: Sample[Array]
     ) -> State:
+        if self.rule == "mfgarch":  # it takes the returns' variance for the first short run
+            level = self.volatility.level(params, origin.start * jnp.exp(params.m))
+            first = self.volatility.begin(params, self.volatility.expected(params, level, 0.5))
+            return first._replace(level=level)
+        if (scales := self.scales(params, origin.regressors)) is not None:
+            shocks = shocks * lax.rsqrt(scales)
+            if self.rule in ("given", "number"):  # else it is NaN, which would spoil a derivative
+                origin = origin._replace(start=origin.start / scales[0])
         if not self.model.x_variance or self.zero_startup or self.rule not in _SETS_FIRST_DAY:
             return self.first_state(params, shocks, origin)
-        first = self.first_state(self.centred(params, origin), shocks, origin)
+        first = self.first_state(self._at_mean_shift(params, origin), shocks, origin)
         shift = self._shift(params, sample.regressors[0])
         assert shift is not None
         return first._replace(level=self.volatility.shifted(params, first.level, -shift))
@@ -245,12 +317,16 @@ class Single(Process[Past]):
     ) -> Array:
         first = self.begin(params, sample).spread
         first = first._replace(level=self.volatility.shifted(params, first.level, jolt))
-        shifts = self._shift(params, sample.regressors)
-        return self.volatility.path(params, first, shocks, shifts)[None]
+        return self._path(params, first, shocks, sample.regressors)[None]
+
+    def _path(self, params: Params, first: State, news: Array, regressors: Array) -> Array:
+        news, shifts = self._deflated(params, news, regressors), self._shift(params, regressors)
+        variances = self.volatility.path(self._blunted(params, regressors[0]), first, news, shifts)
+        return self._inflated(params, variances, regressors)
 
     def predict(self, params: Params, state: Past, regressors: Array) -> Mixture:
         centre, deviation, spread = self._today(params, state, regressors)
-        variance = self.volatility.variance(params, spread.level)
+        variance = self._variance(params, spread, regressors)
         return Mixture(jnp.ones(1), (centre + deviation)[None], variance[None])
 
     def advance(
@@ -264,8 +340,8 @@ class Single(Process[Past]):
         centre, deviation, spread = self._today(params, state, regressors)
         shock = value - centre - deviation
         past = self.mean.advance(state.mean, value - centre, shock)
-        news = regressors[-1] if self.measured else shock
-        return Past(past, self.volatility.advance(params, spread, news))
+        news = regressors[-1] if self.measured else self._deflated(params, shock, regressors)
+        return Past(past, self.volatility.advance(self._blunted(params, regressors), spread, news))
 
     def expect(self, params: Params, state: Past, regressors: Array) -> Past:
         _, deviation, spread = self._today(params, state, regressors)
@@ -296,9 +372,8 @@ class Single(Process[Past]):
         else:
             shocks = self._shocks(params, sample)
             spread = first.spread if first else self._first_spread(params, shocks, sample, sample)
-            shifts = self._shift(params, sample.regressors)
             news = sample.regressors[:, -1] if self.measured else shocks
-            variances = self.volatility.path(params, spread, news, shifts)
+            variances = self._path(params, spread, news, sample.regressors)
         variances = jnp.where(sample.observed, variances, 1.0)
         terms = self.law.logpdf(params, shocks * lax.rsqrt(variances)) - 0.5 * log(variances)
         ones = jnp.ones((len(shocks), 1))

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 from jaxgarch.common.errors import InputError
 from jaxgarch.distributions import LAWS
@@ -11,6 +12,7 @@ from jaxgarch.distributions.normal import Normal
 from jaxgarch.models import names
 from jaxgarch.models.lags import check_order
 from jaxgarch.models.mean import Mean
+from jaxgarch.models.midas import Midas
 from jaxgarch.models.regimes.kinds import Regimes
 from jaxgarch.models.volatility import VOLATILITIES
 from jaxgarch.models.volatility.abilities import as_targeted
@@ -18,6 +20,7 @@ from jaxgarch.models.volatility.base import Volatility
 from jaxgarch.models.volatility.garch import GARCH
 
 IN_MEAN = {"volatility": 1, "variance": 2}  # the power of sigma that kappa multiplies
+SLOTS = ("x", "x_variance", "x_scale")  # of named regressors, in the order of their columns
 _KINDS = {"mean": Mean, "volatility": Volatility, "distribution": Distribution, "regimes": Regimes}
 
 
@@ -33,6 +36,8 @@ class Specification:
     targeting: bool = False
     x: tuple[str, ...] = ()
     x_variance: tuple[str, ...] = ()
+    x_scale: tuple[str, ...] = ()
+    midas: Midas | None = None
 
     def __post_init__(self) -> None:
         for slot, kind in _KINDS.items():
@@ -42,9 +47,13 @@ class Specification:
                 object.__setattr__(self, slot, part)
             if not isinstance(part, kind) and not (slot == "regimes" and part is None):
                 raise InputError(f"{slot} must be a name or a {kind.__name__} object, not {part}.")
-        for slot in ("x", "x_variance"):  # a list would leave the model without a hash
+        for slot in SLOTS:  # a list would leave the model without a hash
             given = getattr(self, slot) or ()
             object.__setattr__(self, slot, (given,) if isinstance(given, str) else tuple(given))
+        if not isinstance(self.midas, Midas | None):
+            if not isinstance(self.midas, bool):
+                raise InputError("A Model's midas is True or False; give the series to fit.")
+            object.__setattr__(self, "midas", Midas() if self.midas else None)
         for order in (self.mean.p, self.mean.q):
             check_order("an ARMA mean", order, 0)
         if self.in_mean not in (None, *IN_MEAN):
@@ -59,6 +68,25 @@ class Specification:
             )
         if self.regimes is not None:
             self._check_regimes(self.regimes)
+        if self.is_scaled:
+            self._check_scale()
+
+    def _check_scale(self) -> None:
+        volatility = self.volatility
+        if volatility.measured:
+            raise InputError(
+                f"{volatility} takes its level from the measure; leave out "
+                f"{'+midas' if self.midas else 'x_scale'}."
+            )
+        if self.midas and as_targeted(volatility) is None:
+            raise InputError(f"{volatility} has no long-run variance to move; leave out +midas.")
+        if self.midas and self.targeting:
+            raise InputError("+midas estimates the level that +target would set; leave one out.")
+        if self.midas and self.x_variance:
+            raise InputError(
+                "x_variance adds to omega, which +midas sets so that the short run has a mean of "
+                "1; give those regressors as x_scale."
+            )
 
     def _check_regimes(self, regimes: Regimes) -> None:
         if regimes.name not in self.volatility.switches:
@@ -66,7 +94,7 @@ class Specification:
             raise InputError(f"{regimes.name} regimes work with {able}, not {self.volatility}.")
         extras = [f"an {self.mean} mean"] * bool(self.mean.p or self.mean.q)
         extras += [f"+{option}" for option in self._options()]
-        extras += [name for name in ("x", "x_variance") if getattr(self, name)]
+        extras += [name for name in SLOTS if getattr(self, name)]
         if extras:
             raise InputError(
                 f"{regimes.name} regimes take a constant or zero mean, and no options or "
@@ -76,15 +104,47 @@ class Specification:
             raise InputError(f"The {self.distribution} law has no shape to switch.")
 
     @property
+    def named(self) -> tuple[str, ...]:
+        """The regressors of every slot."""
+        return self.x + self.x_variance + self.x_scale
+
+    def columns(self, slot: str) -> slice:
+        """Where a sample's regressors have those of this slot."""
+        first = sum(len(getattr(self, earlier)) for earlier in SLOTS[: SLOTS.index(slot)])
+        return slice(first, first + len(getattr(self, slot)))
+
+    @property
+    def given_ahead(self) -> int:
+        """The columns of a day to come: those named, and then any MIDAS lags."""
+        return len(self.named) + (self.midas.width if self.midas else 0)
+
+    @property
     def width(self) -> int:
-        """The columns of a sample's regressors: those named, and then any realized measure."""
-        return len(self.x) + len(self.x_variance) + self.volatility.measured
+        """The columns of a sample's regressors: those, and then any realized measure."""
+        return self.given_ahead + self.volatility.measured
+
+    @property
+    def is_scaled(self) -> bool:
+        """Whether regressors multiply the variance."""
+        return bool(self.x_scale or self.midas)
+
+    @property
+    def scaling(self) -> slice:
+        """The columns that do."""
+        return slice(self.columns("x_scale").start, self.given_ahead)
+
+    def unnamed(self) -> Self:
+        """Without its regressors."""
+        return replace(self, x=(), x_variance=(), x_scale=())
 
     def _options(self) -> list[str]:
         return [
             option
             for option, values in names.OPTIONS.items()
-            if all(getattr(self, key) == value for key, value in values.items())
+            if all(
+                value in (getattr(self, key), bool(getattr(self, key)))
+                for key, value in values.items()
+            )
         ]
 
     def __str__(self) -> str:

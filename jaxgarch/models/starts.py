@@ -10,10 +10,12 @@ import numpy as np
 from jaxgarch.common.parts import Part, Values
 from jaxgarch.models.layout import Layout
 from jaxgarch.models.mean import Mean
+from jaxgarch.models.specification import SLOTS
 from jaxgarch.models.volatility import Volatility
 
 # Before an outlier a large shock pays, so a mean moved to either side has a maximum of its own.
 _ASIDE = 0.3
+_TERMS = (*SLOTS, "kappa", "theta")  # each of which a nested model lacks
 
 
 class Starts(NamedTuple):
@@ -39,11 +41,11 @@ def part_starts(layout: Layout, part: Part, starts: Sequence[Values] | None = No
     return np.reshape(rows, (len(rows), len(layout)))
 
 
-def usual_starts(layout: Layout, volatility: Volatility, mean: Mean, law: Part) -> Starts:
-    parts = (volatility, mean, law)
+def usual_starts(layout: Layout, *parts: Part) -> Starts:
+    """The volatility model comes first."""
     own = [part_starts(layout, part) for part in parts]
     usual = np.nan_to_num(np.fmax.reduce([rows[0] for rows in own]))
-    further = [own[0], own[1][1:], own[2][1:]]
+    further = [own[0], *(rows[1:] for rows in own[1:])]
     always = np.repeat([part.multimodal for part in parts], [len(rows) for rows in further])
     patches = np.concatenate(further)
     return Starts(patches, np.where(np.isnan(patches), usual, patches), always)
@@ -58,10 +60,10 @@ def further_starts(layout: Layout, volatility: Volatility, mean: Mean) -> Furthe
         for held, starts in volatility.restrictions()
     ]
     terms = [held for held, _ in mean.restrictions()]
-    terms += [{name: 0.0} for name in ("x", "x_variance", "kappa") if name in layout.slices]
+    terms += [{name: 0.0} for name in _TERMS if name in layout.slices]
     groups += [(every, layout.vector(held)) for held in terms]
     if len(terms) > 1 or max(mean.p, mean.q) > 1:
-        bare = dict.fromkeys(("ar", "ma", "x", "x_variance", "kappa"), 0.0)
+        bare = dict.fromkeys(("ar", "ma", *_TERMS), 0.0)
         groups.append((every, layout.vector(bare)))
     held = np.concatenate([np.broadcast_to(values, rows.shape) for rows, values in groups])
     patches = np.where(np.isnan(held), np.concatenate([rows for rows, _ in groups]), held)

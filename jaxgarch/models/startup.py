@@ -14,7 +14,7 @@ from jaxgarch.models.mean import Mean
 from jaxgarch.numerics.algebra import least_squares
 from jaxgarch.numerics.trees import library
 
-RULES = ("sample", "backcast", "long-run", "rugarch", "msgarch", "mean-shock")
+RULES = ("sample", "backcast", "long-run", "rugarch", "msgarch", "mean-shock", "mfgarch")
 FROM_LONG_RUN = ("long-run", "msgarch")  # the first day has the level that the model reverts to
 _BACKCAST_DAYS, _BACKCAST_DECAY = 75, 0.94  # as in arch
 

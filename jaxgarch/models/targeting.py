@@ -73,6 +73,9 @@ def target_errors(
 ) -> Array:
     """Each day's share of the target's relative error (Francq, Horvath and Zakoian, 2011)."""
     shocks, variances = sample.returns - days.days.means[:, 0], days.days.variances[:, 0]
+    if (scales := process.scales(params, sample.regressors)) is not None:
+        scales /= sample.average(scales)
+        shocks, variances = shocks * scales**-0.5, variances / scales
     variance = sample.average(shocks**2)
     responses = Responses(
         process.volatility, process.centred(params, sample), process.law, variance

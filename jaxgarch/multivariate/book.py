@@ -13,9 +13,10 @@ from jaxgarch.estimation.status import Solution
 from jaxgarch.forecasting.law import Law
 from jaxgarch.inputs.dates import label, readings
 from jaxgarch.inputs.frequency import overdue
+from jaxgarch.inputs.measures import days_ahead
 from jaxgarch.inputs.periods import Timetable
-from jaxgarch.inputs.series import Data, future_regressors
-from jaxgarch.inputs.types import Regressors
+from jaxgarch.inputs.regressors import Exogenous
+from jaxgarch.inputs.series import Data
 from jaxgarch.models.layout import Layout
 from jaxgarch.models.model import Model
 from jaxgarch.multivariate.correlation.joint import Joint
@@ -187,11 +188,9 @@ class Book(ABC):
         last = self.timetable.last + 1
         return self.series[np.argmax(last if held is None else (held != 0) * last)]
 
-    def future(self, days: int, x: Regressors, x_variance: Regressors) -> np.ndarray:
+    def future(self, days: int, given: Exogenous) -> np.ndarray:
         """A row of the user's regressors for each day ahead."""
-        data, model = self.newest(), self.models[0]
-        dates = data.index[data.present] if model.x or model.x_variance else None
-        return future_regressors(model, days, x, x_variance, dates)
+        return days_ahead(self.newest(), self.models[0], days, given)
 
     def staleness(self, held: np.ndarray | None = None) -> str:
         """What must be said if any of those ends before that one."""

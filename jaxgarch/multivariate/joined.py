@@ -17,6 +17,7 @@ from jaxgarch.inputs.alignment import Rows, calendar_rows
 from jaxgarch.inputs.dates import label
 from jaxgarch.inputs.measures import check_wanted, measure_of, with_measure
 from jaxgarch.inputs.periods import Periods, Timetable, on_trading_days
+from jaxgarch.inputs.regressors import Exogenous
 from jaxgarch.inputs.series import Data, aligned, attach, regressors_on
 from jaxgarch.inputs.types import FitOptions
 from jaxgarch.models.model import Model
@@ -186,14 +187,18 @@ class Joined:
 
     def series(self, models: Sequence[Model], given: FitOptions) -> tuple[list[Data], Timetable]:
         """Each with the regressors that they share, and with its own measure."""
-        check_wanted(realized := given.get("realized"), *models)
-        periods, first, x, w = self.periods, models[0], given.get("x"), given.get("x_variance")
+        check_wanted(given, *models)
+        if model := next((model for model in models if model.midas), None):
+            raise InputError(
+                f"The margins of a portfolio cannot be {model}; for +midas use fit_many, or give "
+                "the series' lag by day as x_scale."
+            )
+        periods, first, realized = self.periods, models[0], given.get("realized")
+        exogenous = Exogenous.of(given)
         common = self._part(0, periods.common)
-        table = self._read(
-            lambda data: regressors_on(data, first, x, w), len(first.x + first.x_variance)
-        )
+        table = self._read(lambda data: regressors_on(data, first, exogenous), len(first.named))
         if not (table.size and np.isfinite(table[periods.common]).all()):
-            table[periods.common] = attach(common, first, x, w).regressors
+            table[periods.common] = attach(common, first, exogenous).regressors
         common = replace(common, regressors=self._regressors(table, periods.common))
         series, own, dropped, carried, cut = [], [], [], [], []
         for i, (data, model) in enumerate(zip(self.given, models, strict=True)):
@@ -209,7 +214,7 @@ class Joined:
             carried.append(inside - len(ends))
         if cut:
             warnings.warn(
-                "x, x_variance or realized stops before the returns of "
+                "A regressor or realized stops before the returns of "
                 f"{listed([data.name for data in cut])} do, so their figures are as of "
                 f"{label(cut[0].as_of)}; give it a value for each of their dates.",
                 DataWarning,

@@ -18,6 +18,7 @@ from jaxgarch.common.lazy import cached_property
 from jaxgarch.common.seeds import Seed, as_seed
 from jaxgarch.forecasting.risk import MEASURES, check_request
 from jaxgarch.inputs.options import LONGEST_PATH, MAX_HORIZON, check_draws, one_of, whole
+from jaxgarch.inputs.regressors import Exogenous
 from jaxgarch.inputs.types import FitOptions, Panel, PathOptions, Regressors, Weights
 from jaxgarch.multivariate.book import Book
 from jaxgarch.multivariate.joining import join
@@ -190,6 +191,7 @@ class JointFit(ABC):
         *,
         x: Regressors = None,
         x_variance: Regressors = None,
+        x_scale: Regressors = None,
         realized: Panel | None = None,
     ) -> Self:
         """The same parameters, start-up values and target on other or longer data."""
@@ -197,7 +199,12 @@ class JointFit(ABC):
         if not hasattr(panel, "keys") and np.shape(panel)[1:] == (len(book.names),):
             panel = dict(zip(book.names, np.asanyarray(panel).T, strict=True))
         joined = join(panel, "skip" if book.series[0].skip_zeros else "keep", 2, book.names)
-        given: FitOptions = {"x": x, "x_variance": x_variance, "realized": realized}
+        given: FitOptions = {
+            "x": x,
+            "x_variance": x_variance,
+            "x_scale": x_scale,
+            "realized": realized,
+        }
         found = book.filtered(*joined.series(book.models, given))
         if stale := found.staleness():
             warnings.warn(stale, DataWarning, stacklevel=2)
@@ -208,9 +215,6 @@ class JointFit(ABC):
     @cached_property
     @abstractmethod
     def _outlook(self) -> BookOutlook: ...
-
-    def _future(self, days: int, x: Regressors, x_variance: Regressors) -> np.ndarray:
-        return self._book.future(days, x, x_variance)
 
     def _as_of(self, held: np.ndarray | None = None) -> Hashable:
         if stale := self._book.staleness(held):
@@ -231,11 +235,14 @@ class JointFit(ABC):
         seed: Seed = 0,
         x: Regressors = None,
         x_variance: Regressors = None,
+        x_scale: Regressors = None,
     ) -> pd.DataFrame:
         """The shocks' covariances 1 to ``horizon`` days ahead, by step and series."""
         size = len(self._book.names)
         horizon = whole("horizon", horizon, 1, min(MAX_HORIZON, max(_MOST_NUMBERS // size**2, 1)))
-        found = self._outlook.covariances(self._future(horizon, x, x_variance), as_seed(seed))
+        found = self._outlook.covariances(
+            self._book.future(horizon, Exogenous(x, x_variance, x_scale)), as_seed(seed)
+        )
         steps = pd.RangeIndex(1, horizon + 1, name="step")
         return self._dated(stacked(found, steps, self._names))
 
@@ -246,9 +253,12 @@ class JointFit(ABC):
         seed: Seed = 0,
         x: Regressors = None,
         x_variance: Regressors = None,
+        x_scale: Regressors = None,
     ) -> pd.DataFrame:
         """Each series' expected return 1 to ``horizon`` days ahead."""
-        future = self._future(whole("horizon", horizon, 1, MAX_HORIZON), x, x_variance)
+        future = self._book.future(
+            whole("horizon", horizon, 1, MAX_HORIZON), Exogenous(x, x_variance, x_scale)
+        )
         means = (1 - self._book.idle) * self._outlook.moments(future, as_seed(seed))[0]
         steps = pd.RangeIndex(1, len(future) + 1, name="step")
         return self._dated(pd.DataFrame(means, steps, self._names))
@@ -261,10 +271,11 @@ class JointFit(ABC):
         seed: Seed = 0,
         x: Regressors = None,
         x_variance: Regressors = None,
+        x_scale: Regressors = None,
     ) -> pd.DataFrame:
         """``nobs`` further days of returns: a column per series, by step or by path and step."""
         paths = check_draws(paths, whole("nobs", nobs, 1, LONGEST_PATH) * len(self._book.names))
-        future = self._future(nobs, x, x_variance)
+        future = self._book.future(nobs, Exogenous(x, x_variance, x_scale))
         drawn = np.concatenate(list(self._outlook.paths(future, paths, as_seed(seed))))
         index = pd.RangeIndex(1, nobs + 1, name="step")
         if paths > 1:
@@ -282,10 +293,13 @@ class JointFit(ABC):
         seed: Seed = 0,
         x: Regressors = None,
         x_variance: Regressors = None,
+        x_scale: Regressors = None,
     ) -> tuple[pd.Series, np.ndarray]:
         """The measure's slope in each weight, and the weights."""
         check_request([(p, position)])
-        future = self._future(whole("horizon", horizon, 1, MAX_HORIZON), x, x_variance)
+        future = self._book.future(
+            whole("horizon", horizon, 1, MAX_HORIZON), Exogenous(x, x_variance, x_scale)
+        )
         held = as_weights(self._book.names, weights)
         found = self._outlook.risk(future, held, [(p, position)], paths, as_seed(seed))[:, 0]
         return pd.Series(
@@ -363,6 +377,7 @@ class JointFit(ABC):
         seed: Seed = 0,
         x: Regressors = None,
         x_variance: Regressors = None,
+        x_scale: Regressors = None,
     ) -> tuple[list[float], np.ndarray]:
         """With ``given`` at each of these quantiles of its loss, and the series concerned."""
         check_request([(p, position)])
@@ -373,7 +388,9 @@ class JointFit(ABC):
             held = np.eye(len(names))[position_in(names, cast(Hashable, series), "series")]
         else:
             held = as_weights(names, cast(Weights, series))
-        moments = outlook.moments(self._future(1, x, x_variance), as_seed(seed))[:, 0]
+        moments = outlook.moments(
+            self._book.future(1, Exogenous(x, x_variance, x_scale)), as_seed(seed)
+        )[:, 0]
         draws = outlook.path_count(paths, 1), as_seed(seed)
         found = [covar(outlook, moments, held, source, (p, position), s, *draws) for s in states]
         return found, (held != 0) | (np.arange(len(names)) == source)
@@ -406,12 +423,19 @@ class JointFit(ABC):
         return self._total(distress - usual, among)
 
     def minimum_variance_weights(
-        self, *, long_only: bool = False, x: Regressors = None, x_variance: Regressors = None
+        self,
+        *,
+        long_only: bool = False,
+        x: Regressors = None,
+        x_variance: Regressors = None,
+        x_scale: Regressors = None,
     ) -> pd.Series:
         """Those that add up to 1 and give the next day's return the least variance."""
         from scipy import linalg, optimize
 
-        covariance = self._outlook.covariances(self._future(1, x, x_variance), 0)[0]
+        covariance = self._outlook.covariances(
+            self._book.future(1, Exogenous(x, x_variance, x_scale)), 0
+        )[0]
         root = linalg.cholesky(covariance / covariance.diagonal().mean())
         aim = linalg.solve_triangular(root, np.ones(len(root)), trans="T")
         found = optimize.nnls(root, aim)[0] if long_only else linalg.solve_triangular(root, aim)

@@ -14,6 +14,7 @@ from scipy.special import ndtri
 
 from jaxgarch.common.errors import InputError
 from jaxgarch.forecasting.risk import column
+from jaxgarch.inputs.regressors import Exogenous
 from jaxgarch.inputs.types import Regressors, SeriesLike
 from jaxgarch.multivariate.connectedness.result import Connectedness
 from jaxgarch.multivariate.plot import draw_correlations
@@ -203,15 +204,18 @@ def forecast(
     *,
     x: Regressors = None,
     x_variance: Regressors = None,
+    x_scale: Regressors = None,
 ) -> Axes:
     """Recent volatility, its forecast, and bands that hold 50%, 70% and 90% of simulated paths.
 
-    ``x`` and ``x_variance`` are future regressors, as for ``Fit.forecast``.
+    ``x``, ``x_variance`` and ``x_scale`` are future regressors, as for ``Fit.forecast``.
     """
-    expected = _one(fit).forecast(horizon, x=x, x_variance=x_variance)
+    expected = _one(fit).forecast(horizon, x=x, x_variance=x_variance, x_scale=x_scale)
     ahead = np.sqrt(expected["residual_variance"].to_numpy())
     count = min(_FAN_PATHS, 10**7 // horizon)
-    paths = fit.simulate(horizon, paths=count, x=x, x_variance=x_variance)["volatility"]
+    paths = fit.simulate(horizon, paths=count, x=x, x_variance=x_variance, x_scale=x_scale)[
+        "volatility"
+    ]
     # With skipped zeros, volatility is that of a day with trade, but forecasts are for any day.
     any_day = math.sqrt(1 - record_of(fit).origin.idle)
     drawn = any_day * paths.to_numpy().reshape(-1, horizon)
@@ -243,9 +247,10 @@ def fan(
     *,
     x: Regressors = None,
     x_variance: Regressors = None,
+    x_scale: Regressors = None,
 ) -> Axes:
     """The sum of the returns ahead: its median, and bands that hold 50%, 70% and 90% of paths."""
-    return draw_fan(_one(fit), horizon, x, x_variance, ax)
+    return draw_fan(_one(fit), horizon, Exogenous(x, x_variance, x_scale), ax)
 
 
 def threshold(fit: Fit, position: str = "long", ax: Axes | None = None) -> Axes:

@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from jaxgarch.forecasting.extremes import FEWEST, pareto_sides, tail_count
 from jaxgarch.forecasting.risk import MODEL, check_request
-from jaxgarch.inputs.types import Regressors
+from jaxgarch.inputs.regressors import Exogenous
 from jaxgarch.results import axes
 from jaxgarch.results.axes import BLUE, GREY
 from jaxgarch.results.dated import last_day
@@ -19,11 +19,9 @@ FAN = (0.9, 0.7, 0.5)
 _WIDEST, _POINTS = 0.25, 40  # of the shares of the residuals that are tried
 
 
-def draw_fan(
-    fit: Fit, horizon: int, x: Regressors, x_variance: Regressors, ax: Axes | None
-) -> Axes:
+def draw_fan(fit: Fit, horizon: int, given: Exogenous, ax: Axes | None) -> Axes:
     levels = [0.5, *(round((1 + side * share) / 2, 3) for share in FAN for side in (-1, 1))]
-    table = fit.forecast(horizon, quantiles=levels, cumulative=True, x=x, x_variance=x_variance)
+    table = fit.forecast(horizon, quantiles=levels, cumulative=True, **given._asdict())
     median, *ends = np.pad(table.filter(like="return_").to_numpy().T, [(0, 0), (1, 0)])
     ax, steps = axes.prepared(ax, axes.WIDE), np.arange(horizon + 1)
     ax.plot(steps, median, color=BLUE, linewidth=1.8, label="Median")

@@ -19,10 +19,11 @@ from jaxgarch.forecasting.doubts import one_warning
 from jaxgarch.forecasting.forecaster import Forecaster
 from jaxgarch.forecasting.risk import Laws, Method, Tails, check_request, model_risk
 from jaxgarch.inputs.frequency import early_ends, last_labels
-from jaxgarch.inputs.measures import measure_of, with_measure
+from jaxgarch.inputs.measures import completed, measure_of, with_measure
 from jaxgarch.inputs.options import MAX_HORIZON, check_draws, whole
-from jaxgarch.inputs.series import Data, attach
-from jaxgarch.inputs.types import Regressors
+from jaxgarch.inputs.regressors import NOTHING, Exogenous
+from jaxgarch.inputs.series import Data
+from jaxgarch.inputs.types import FitOptions, Regressors
 from jaxgarch.results.derived import QUANTITIES, Question, derive
 from jaxgarch.results.record import MOMENTS, Record, risk_paths
 from jaxgarch.results.uncertainty import COLUMNS
@@ -84,20 +85,16 @@ class Batch:
         differ = len(set(self.as_of)) > 1
         return early_ends([self.records[i].data for i in self.sound]) if differ else ""
 
-    def _future(
-        self, rows: list[int], horizon: int, x: Regressors, x_variance: Regressors
-    ) -> np.ndarray:
+    def _future(self, rows: list[int], horizon: int, given: Exogenous) -> np.ndarray:
         first = self.records[rows[0]]
-        if first.model.x or first.model.x_variance:  # dated rows follow each series' own last day
-            return np.array([self.records[i].future(horizon, x, x_variance) for i in rows])
-        return np.tile(first.future(horizon, x, x_variance), (len(rows), 1, 1))
+        if first.model.given_ahead:  # dated rows follow each series' own last day
+            return np.array([self.records[i].future(horizon, given) for i in rows])
+        return np.tile(first.future(horizon, given), (len(rows), 1, 1))
 
     def filtered(
         self,
         series: Sequence[Data | InputError],
-        x: Regressors,
-        x_variance: Regressors,
-        realized: object,
+        given: FitOptions,
     ) -> Batch:
         """Each record on its own new data, or marked as failed with the reason."""
         records, moved, doubts = list(self.records), [], {}
@@ -107,10 +104,12 @@ class Batch:
             try:
                 if isinstance(data, InputError):
                     raise data
-                if record.model.width or x is not None or x_variance is not None:
-                    data = attach(data, record.model, x, x_variance)
+                if record.model.width or any(each is not None for each in given.values()):
+                    data = completed(data, record.model, given, record.long_run)
                 if record.process.measured:
-                    data = with_measure(data, record.model, measure_of(realized, data.name))
+                    data = with_measure(
+                        data, record.model, measure_of(given.get("realized"), data.name)
+                    )
                 records[i], doubt = record.moved(data)
                 moved.append(i)
                 if doubt:
@@ -136,15 +135,14 @@ class Batch:
         method: str = "auto",
         paths: int = 10_000,
         seed: Seed = 0,
-        x: Regressors = None,
-        x_variance: Regressors = None,
+        given: Exogenous = NOTHING,
     ) -> Forecasts:
         horizon, count = whole("horizon", horizon, 1, MAX_HORIZON), len(self.records)
         paths, seed = check_draws(paths, horizon), as_seed(seed)
         moments = np.full((count, horizon, len(MOMENTS)), np.nan)
         methods, notes = [""] * count, [""] * count
         for rows, source in self.groups:
-            found = source.moments(self._future(rows, horizon, x, x_variance), method, paths, seed)
+            found = source.moments(self._future(rows, horizon, given), method, paths, seed)
             moments[rows] = np.stack([getattr(found, name) for name in MOMENTS], -1)
             for i, note in zip(rows, found.notes, strict=True):
                 methods[i], notes[i] = found.method, note
@@ -163,6 +161,7 @@ class Batch:
         seed: Seed = 0,
         x: Regressors = None,
         x_variance: Regressors = None,
+        x_scale: Regressors = None,
     ) -> np.ndarray:
         """[series, 2, tails]: value at risk and expected shortfall."""
         check_request(wanted := [(plain(p), position) for p, position in wanted])
@@ -175,7 +174,7 @@ class Batch:
             return found
         paths = risk_paths(paths, horizon)
         for rows, source in self.groups:
-            future = self._future(rows, horizon, x, x_variance)
+            future = self._future(rows, horizon, Exogenous(x, x_variance, x_scale))
             found[rows] = model_risk(source, future, wanted, how, paths, seed)
         return found
 

@@ -16,7 +16,8 @@ from jaxgarch.forecasting.forecaster import Forecaster
 from jaxgarch.forecasting.path_scores import Gradient
 from jaxgarch.forecasting.risk import MODEL, check_request, model_risk
 from jaxgarch.inputs.options import MAX_HORIZON, critical_value, whole
-from jaxgarch.inputs.types import Regressors
+from jaxgarch.inputs.regressors import Exogenous
+from jaxgarch.inputs.series import continued_steps
 from jaxgarch.models.volatility.egarch import LARGEST_SHOCK
 from jaxgarch.results.record import Record, risk_paths
 from jaxgarch.results.uncertainty import propagate
@@ -26,7 +27,7 @@ _PERSISTENCE, _HALF_LIFE, _LONG_RUN, _VOLATILITY, _VAR, _ES = range(len(QUANTITI
 _FORECAST_PATHS = 10_000  # as in ``Fit.forecast``
 _LONG_DAYS, _LONG_PATHS = 1024, 875  # of a regime model, for its long-run volatility's gradient
 _UNIT_ROOT = 1 - 1e-9
-_NO_FUTURE = "needs the regressors' future values, as x or x_variance"
+_NO_FUTURE = "needs the regressors' future values, as x, x_variance or x_scale"
 _NOISY = 0.1  # the simulation's share of error in a standard error, from which that is noted
 _WITHOUT_VARIANCE = {
     _LONG_RUN: f"an arithmetic mean, with shocks cut at {LARGEST_SHOCK:g}, so it lies above the "
@@ -56,16 +57,13 @@ class Question(NamedTuple):
     horizon: int
     quantile: float  # of the normal law, for the intervals
     seed: int
-    x: Regressors
-    x_variance: Regressors
+    given: Exogenous
 
     @classmethod
-    def of(
-        cls, p: float, horizon: int, alpha: float, seed: Seed, x: Regressors, x_variance: Regressors
-    ) -> Question:
+    def of(cls, p: float, horizon: int, alpha: float, seed: Seed, given: Exogenous) -> Question:
         check_request([(p, "long")])
         horizon = whole("horizon", horizon, 1, MAX_HORIZON)
-        return cls(float(p), horizon, critical_value(alpha), as_seed(seed), x, x_variance)
+        return cls(float(p), horizon, critical_value(alpha), as_seed(seed), given)
 
 
 def _regimes_in_the_long_run(record: Record, seed: int) -> tuple[float, Gradient, float]:
@@ -179,12 +177,13 @@ def derive(
 ) -> tuple[np.ndarray, list[list[str]]]:
     """Series by quantities by ``COLUMNS``, and for each series what must be said of each."""
     model = records[0].model
-    width = len(model.x) + len(model.x_variance)
-    blind = bool(width) and asked.x is None and asked.x_variance is None
+    known = (continued_steps(record.data, model, asked.given) for record in records)
+    blind = bool(model.named) and any(all(each is None for each in own) for own in known)
+    blind |= bool(model.x or model.x_variance) and all(each is None for each in asked.given)
     if blind:
-        future = np.zeros((len(records), 1, width))
+        future = np.zeros((len(records), 1, model.given_ahead))
     else:
-        future = np.array([r.future(asked.horizon, asked.x, asked.x_variance) for r in records])
+        future = np.array([record.future(asked.horizon, asked.given) for record in records])
     tables, notes = [], []
     with np.errstate(all="ignore"):
         for record, (values, slopes, remarks, simulated) in zip(

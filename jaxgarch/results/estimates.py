@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike
 from jaxgarch.common.seeds import Seed
 from jaxgarch.estimation.status import Status
 from jaxgarch.forecasting.law import Law
+from jaxgarch.inputs.regressors import Exogenous
 from jaxgarch.inputs.types import Regressors
 from jaxgarch.models.model import Model
-from jaxgarch.results import intervals
+from jaxgarch.results import intervals, no_effect
 from jaxgarch.results.dated import stamp
 from jaxgarch.results.derived import QUANTITIES, Question, derive
 from jaxgarch.results.record import Record
@@ -45,7 +46,8 @@ class Estimates:
     @property
     def message(self) -> str:
         """How the search ended, and whatever limits the use of its result."""
-        return self._record.solution.message
+        long_run, message = self._record.data.long_run, self._record.solution.message
+        return f"{message} {long_run.note}" if long_run and long_run.note else message
 
     @property
     def status(self) -> Status:
@@ -89,9 +91,15 @@ class Estimates:
 
     @property
     def pvalues(self) -> pd.Series:
-        """Two-sided, from the normal law, for each parameter being 0."""
-        ratios = self.params / self._record.usable_errors
-        return self._labelled([math.erfc(abs(t) / math.sqrt(2)) for t in ratios], "pvalues")
+        """Two-sided, from the normal law, for each parameter being 0.
+
+        That of a MIDAS ``theta`` allows for the choice of the weights.
+        """
+        record, ratios = self._record, self.params / self._record.usable_errors
+        found = self._labelled([math.erfc(abs(t) / math.sqrt(2)) for t in ratios], "pvalues")
+        for name in record.model.midas.names["theta"] if record.model.midas else ():
+            found[f"theta[{name}]"] = no_effect.pvalue(record, name, ratios[f"theta[{name}]"])
+        return found
 
     def conf_int(
         self, alpha: float = 0.05, method: str = "wald", *, draws: int = 999, seed: Seed = 0
@@ -182,6 +190,7 @@ class Estimates:
         seed: Seed = 0,
         x: Regressors = None,
         x_variance: Regressors = None,
+        x_scale: Regressors = None,
     ) -> pd.DataFrame:
         """Persistence, half-life, volatility and risk, with standard errors and intervals.
 
@@ -189,7 +198,7 @@ class Estimates:
         its limit. The risk figures are of a long position held that long. ``attrs["note"]`` gives
         the reason for each NaN.
         """
-        asked = Question.of(p, horizon, alpha, seed, x, x_variance)
+        asked = Question.of(p, horizon, alpha, seed, Exogenous(x, x_variance, x_scale))
         check_converged(self._record, "derived figures")
         [values], [reasons] = derive([self._record], self._record.source, asked)
         table = pd.DataFrame(values, pd.Index(QUANTITIES, name="quantity"), COLUMNS)

@@ -24,6 +24,7 @@ from jaxgarch.forecasting.forecaster import NO_VARIANCE
 from jaxgarch.inputs.frequency import periods_per_year, times_of
 from jaxgarch.inputs.measures import series_of
 from jaxgarch.inputs.options import MAX_HORIZON, check_draws, whole
+from jaxgarch.inputs.regressors import Exogenous
 from jaxgarch.inputs.types import FitOptions, Regressors, RiskOptions, SeriesLike
 from jaxgarch.results import functions
 from jaxgarch.results.dated import DatedFloat, stamp
@@ -81,7 +82,7 @@ class Fit(Estimates):
     def returns(self) -> pd.Series:
         """The series as it was given."""
         return record_of(self).data.dated(
-            record_of(self).data.values.copy(), record_of(self).data.name
+            record_of(self).data.given.copy(), record_of(self).data.name
         )
 
     @property
@@ -123,15 +124,20 @@ class Fit(Estimates):
         *,
         x: Regressors = None,
         x_variance: Regressors = None,
+        x_scale: Regressors = None,
         realized: SeriesLike | None = None,
+        midas: Regressors = None,
     ) -> Fit:
         """The same parameters and start-up value on other or longer data, without refitting.
 
         Prices are refused, and data that seem to be in another unit than the fit's are warned of.
+        Without ``midas``, the fit's own low-frequency series serve.
         """
-        given: FitOptions = {"x": x, "x_variance": x_variance, "realized": realized}
-        data = series_of(returns, self.model, record_of(self).request.zeros, given)
-        return type(self)(record_of(self).filtered(data))
+        given: FitOptions = {"x": x, "x_variance": x_variance, "x_scale": x_scale}
+        given |= {"realized": realized, "midas": midas}
+        record = record_of(self)
+        data = series_of(returns, self.model, record.request.zeros, given, record.long_run)
+        return type(self)(record.filtered(data))
 
     # The future
 
@@ -151,6 +157,7 @@ class Fit(Estimates):
         seed: Seed = 0,
         x: Regressors = None,
         x_variance: Regressors = None,
+        x_scale: Regressors = None,
     ) -> pd.DataFrame:
         """The mean and variance of each return 1 to ``horizon`` days ahead, and of its shock.
 
@@ -162,7 +169,9 @@ class Fit(Estimates):
         ``quantiles`` adds columns such as ``return_0.05`` and ``volatility_0.05``. With
         ``cumulative``, each row is about the sum of the returns up to its step.
         """
-        future = record_of(self).future(whole("horizon", horizon, 1, MAX_HORIZON), x, x_variance)
+        future = record_of(self).future(
+            whole("horizon", horizon, 1, MAX_HORIZON), Exogenous(x, x_variance, x_scale)
+        )
         draws = check_draws(paths, horizon), as_seed(seed)
         table = forecast_table(record_of(self), future, method, *draws, quantiles, cumulative)
         if table.attrs["note"] == NO_VARIANCE:
@@ -184,7 +193,8 @@ class Fit(Estimates):
         the residuals with free location and scale), ``"filtered"`` (the residuals themselves),
         ``"evt"`` (those, with a generalized Pareto law for the worst share ``tail``), ``"spliced"``
         (a normal centre between the two laws of ``tails``) or ``"historical"``. Several days are
-        simulated, with ``paths`` and ``seed``. ``x`` and ``x_variance`` give future regressors.
+        simulated, with ``paths`` and ``seed``. ``x``, ``x_variance`` and ``x_scale`` give future
+        regressors.
         """
         loss = record_of(self).risk([(p, position)], horizon, **options)[0, 0]
         self._warn_unless_converged()
@@ -211,12 +221,13 @@ class Fit(Estimates):
         seed: Seed = 0,
         x: Regressors = None,
         x_variance: Regressors = None,
+        x_scale: Regressors = None,
     ) -> pd.DataFrame:
         """``nobs`` further days: returns, volatility and regime, by step or by path and step.
 
         ``shocks`` are standardized ones of your own, as days or as paths by days.
         """
-        future = record_of(self).future(whole("nobs", nobs), x, x_variance)
+        future = record_of(self).future(whole("nobs", nobs), Exogenous(x, x_variance, x_scale))
         table = simulated(record_of(self).source, future, paths, seed, 0, shocks)
         self._warn_unless_converged()
         table.attrs["as_of"] = stamp(self.as_of)

@@ -19,7 +19,8 @@ from jaxgarch.forecasting.forecaster import NO_VARIANCE
 from jaxgarch.forecasting.risk import MEASURES
 from jaxgarch.inputs.measures import check_wanted
 from jaxgarch.inputs.panels import as_table, members
-from jaxgarch.inputs.types import Panel, Regressors, RiskOptions
+from jaxgarch.inputs.regressors import Exogenous
+from jaxgarch.inputs.types import FitOptions, Panel, Regressors, RiskOptions
 from jaxgarch.models.model import Model
 from jaxgarch.results.batch import Batch
 from jaxgarch.results.dated import Stamp, Stamps, stamps
@@ -157,7 +158,9 @@ class Fits(Mapping[Hashable, Member]):
         *,
         x: Regressors = None,
         x_variance: Regressors = None,
+        x_scale: Regressors = None,
         realized: Panel | None = None,
+        midas: Regressors = None,
     ) -> Fits[Member]:
         """The same parameters and start-up values on other or longer data, without refitting.
 
@@ -176,11 +179,11 @@ class Fits(Mapping[Hashable, Member]):
         if series.keys().isdisjoint(self):
             first = quoted(next(iter(self)))
             raise InputError(f"The panel has none of the fitted series, such as {first}.")
-        check_wanted(realized, *(record.model for record in self._records))
+        given: FitOptions = {"x": x, "x_variance": x_variance, "x_scale": x_scale}
+        given |= {"realized": realized, "midas": midas}
+        check_wanted(given, *(record.model for record in self._records))
         absent = InputError("The panel has no series of this name.")
-        batch = self._batch.filtered(
-            [series.get(name, absent) for name in self], x, x_variance, realized
-        )
+        batch = self._batch.filtered([series.get(name, absent) for name in self], given)
         pairs = zip(self.items(), batch.records, strict=True)
         found = Fits({name: type(fit)(record) for (name, fit), record in pairs})
         found._batch = batch  # with its data stacked, for the forecasts that follow
@@ -212,9 +215,12 @@ class Fits(Mapping[Hashable, Member]):
         seed: Seed = 0,
         x: Regressors = None,
         x_variance: Regressors = None,
+        x_scale: Regressors = None,
     ) -> pd.DataFrame:
         """Each ``Fit.forecast``, by series and step; NaN where the fit did not converge."""
-        moments, methods, notes = self._batch.forecasts(horizon, method, paths, seed, x, x_variance)
+        moments, methods, notes = self._batch.forecasts(
+            horizon, method, paths, seed, Exogenous(x, x_variance, x_scale)
+        )
         self._warn_if_undefined(moments, self._first.why_undefined)
         if NO_VARIANCE in notes:
             which = f"{notes.count(NO_VARIANCE)} of {len(self)} series"
@@ -271,9 +277,12 @@ class Fits(Mapping[Hashable, Member]):
         seed: Seed = 0,
         x: Regressors = None,
         x_variance: Regressors = None,
+        x_scale: Regressors = None,
     ) -> pd.DataFrame:
         """Each ``Fit.derived``, by series and quantity. ``attrs["note"]`` counts NaNs by reason."""
-        values, reasons = self._batch.derived(Question.of(p, horizon, alpha, seed, x, x_variance))
+        values, reasons = self._batch.derived(
+            Question.of(p, horizon, alpha, seed, Exogenous(x, x_variance, x_scale))
+        )
         levels = self._names.to_flat_index(), QUANTITIES
         index = pd.MultiIndex.from_product(levels, names=["series", "quantity"])
         table = pd.DataFrame(values.reshape(len(index), -1), index, COLUMNS)

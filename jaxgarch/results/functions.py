@@ -20,6 +20,7 @@ from jaxgarch.models.process import Process
 from jaxgarch.numerics import settings
 from jaxgarch.numerics.differences import slope
 from jaxgarch.numerics.trees import Tensor
+from jaxgarch.results import no_effect
 from jaxgarch.results.record import Record
 from jaxgarch.results.restricted import ratio_pvalue
 from jaxgarch.results.uncertainty import COLUMNS, as_note, check_converged, propagate
@@ -143,7 +144,12 @@ def wald_test(record: Record, restrictions: str | Sequence[str] | Function) -> T
     notes = [f"chi-square with {freedom} degree{'s' * (freedom > 1)} of freedom"]
     if bound := [labels[i] for i in solution.at_bounds if involved[i]]:
         notes.append(f"approximate, with {', '.join(bound)} on a bound")
-    pvalue = chdtrc(freedom, statistic)
+    # The parameters that a restriction of their own holds at 0.
+    lone = (gradients != 0) & ((gradients != 0).sum(1) == 1)[:, None]
+    at_zero = (lone & np.isclose(gradients * solution.theta, values[:, None], 1e-6, 0)).any(0)
+    if further := no_effect.further_freedom(record, at_zero):
+        notes.append(no_effect.note(further))
+    pvalue = chdtrc(freedom + further, statistic)
     if (involved & record.process.dynamics).any() and "may cover less" in solution.message:
         # A short sample's likelihood is far from quadratic, so its curvature says too much.
         short = "short a sample" in solution.message

@@ -15,6 +15,7 @@ from jaxgarch.forecasting import predictive
 from jaxgarch.forecasting.forecaster import NO_VARIANCE, Forecaster
 from jaxgarch.forecasting.risk import check_request
 from jaxgarch.inputs.options import MAX_HORIZON, whole
+from jaxgarch.inputs.regressors import Exogenous
 from jaxgarch.inputs.types import Regressors
 from jaxgarch.models.model import Model
 from jaxgarch.results.dated import DatedFloat, stamp
@@ -122,9 +123,12 @@ class Posterior:
         seed: Seed = 0,
         x: Regressors = None,
         x_variance: Regressors = None,
+        x_scale: Regressors = None,
     ) -> pd.DataFrame:
         """``Fit.forecast``'s columns under the predictive law, which averages over the draws."""
-        future = self._record.future(whole("horizon", horizon, 1, MAX_HORIZON), x, x_variance)
+        future = self._record.future(
+            whole("horizon", horizon, 1, MAX_HORIZON), Exogenous(x, x_variance, x_scale)
+        )
         self._warn_if_unmixed(2)
         simulated = self._few.method_for("auto", horizon)[0] == "simulation"
         found = predictive.moments(self._few if simulated else self._many, future, as_seed(seed))
@@ -138,10 +142,10 @@ class Posterior:
         return table
 
     def _risk(
-        self, p: float, horizon: int, position: str, seed: Seed, x: Regressors, w: Regressors
+        self, p: float, horizon: int, position: str, seed: Seed, given: Exogenous
     ) -> list[DatedFloat]:
         check_request([(p, position)])
-        future = self._record.future(whole("horizon", horizon, 1, MAX_HORIZON), x, w)
+        future = self._record.future(whole("horizon", horizon, 1, MAX_HORIZON), given)
         self._warn_if_unmixed(3)
         source = self._many if horizon == 1 else self._few
         found = predictive.risk(source, future, p, position, as_seed(seed))
@@ -157,9 +161,10 @@ class Posterior:
         seed: Seed = 0,
         x: Regressors = None,
         x_variance: Regressors = None,
+        x_scale: Regressors = None,
     ) -> DatedFloat:
         """As on a ``Fit``, from the predictive law."""
-        return self._risk(p, horizon, position, seed, x, x_variance)[0]
+        return self._risk(p, horizon, position, seed, Exogenous(x, x_variance, x_scale))[0]
 
     def expected_shortfall(
         self,
@@ -170,9 +175,10 @@ class Posterior:
         seed: Seed = 0,
         x: Regressors = None,
         x_variance: Regressors = None,
+        x_scale: Regressors = None,
     ) -> DatedFloat:
         """As on a ``Fit``, from the predictive law."""
-        return self._risk(p, horizon, position, seed, x, x_variance)[1]
+        return self._risk(p, horizon, position, seed, Exogenous(x, x_variance, x_scale))[1]
 
     def to_arviz(self) -> object:
         """The draws and the sampler's figures, in the container of the ArviZ that is installed."""

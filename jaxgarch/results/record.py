@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from operator import is_
 
 import numpy as np
+from jax import Array
 
 from jaxgarch.common.errors import DataWarning, InputError
 from jaxgarch.common.lazy import cached_property
@@ -15,6 +16,7 @@ from jaxgarch.common.scalars import plain
 from jaxgarch.common.seeds import Seed, as_seed
 from jaxgarch.core import moments
 from jaxgarch.core.figures import by_regime, geometric_half_life, half_life
+from jaxgarch.core.filtering import Case
 from jaxgarch.engine.jobs import job
 from jaxgarch.engine.runner import Runner
 from jaxgarch.engine.workers import HERE, Placement
@@ -32,9 +34,12 @@ from jaxgarch.forecasting.risk import (
 )
 from jaxgarch.forecasting.stationary import regime_variances
 from jaxgarch.inputs.dates import label
+from jaxgarch.inputs.drivers import LongRun
 from jaxgarch.inputs.likeness import vetted
+from jaxgarch.inputs.measures import days_ahead
 from jaxgarch.inputs.options import MAX_HORIZON, Request, check_draws, whole
-from jaxgarch.inputs.series import Data, as_data, check_estimable, future_regressors
+from jaxgarch.inputs.regressors import Exogenous
+from jaxgarch.inputs.series import Data, as_data, check_estimable
 from jaxgarch.inputs.types import Regressors
 from jaxgarch.models.model import Model
 from jaxgarch.models.process import Mixture, Process
@@ -51,6 +56,10 @@ MOMENTS = "mean", "variance", "residual_variance"  # the columns of a forecast
 def risk_paths(paths: int | None, horizon: int) -> int:
     usual = min(_RISK_PATHS, _RISK_DRAWS // horizon)
     return check_draws(usual if paths is None else paths, horizon)
+
+
+def _centred(process: Process, case: Case[Array]) -> Array:
+    return process.layout.pack(process.centred(process.prepare(case.theta), case.origin))
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,6 +109,11 @@ class Record:
         return replace(self, data=self.origin) if self.is_filtered else self
 
     @property
+    def long_run(self) -> LongRun | None:
+        """The newest that it knows of a MIDAS term's series."""
+        return self.data.long_run or self.origin.long_run
+
+    @property
     def placement(self) -> Placement:
         """Where its refits run: on the devices of its batch, if it had one."""
         return HERE if self.runner is None else Placement(self.runner.devices, self.runner.strategy)
@@ -120,8 +134,11 @@ class Record:
 
     @property
     def centred_theta(self) -> np.ndarray:
-        """For a figure that takes no regressors: omega holds their mean effect."""
-        return self.process.centred_theta(self.solution.theta, self.origin.observations.regressors)
+        """For a figure that takes no regressors: the level holds their mean effect."""
+        if not (self.model.x_variance or self.model.is_scaled):
+            return self.solution.theta
+        work = replace(job(self.process, _centred, self.source.days), optimized=False)
+        return np.asarray(Runner.host().once(work, take(self.source.cases, 0)))
 
     @cached_property
     def figures(self) -> dict[str, Tensor]:
@@ -318,10 +335,8 @@ class Record:
 
     # The future
 
-    def future(self, days: int, x: Regressors, x_variance: Regressors) -> np.ndarray:
-        data = self.data
-        dates = data.index[data.present] if self.model.x or self.model.x_variance else None
-        return future_regressors(self.model, days, x, x_variance, dates)
+    def future(self, days: int, given: Exogenous) -> np.ndarray:
+        return days_ahead(self.data, self.model, days, given)
 
     def risk(
         self,
@@ -335,13 +350,14 @@ class Record:
         seed: Seed = 0,
         x: Regressors = None,
         x_variance: Regressors = None,
+        x_scale: Regressors = None,
     ) -> np.ndarray:
         check_request(wanted := [(plain(p), position) for p, position in wanted])
         how = Method.of(method, tail, tails)
         horizon, seed = whole("horizon", horizon, 1, MAX_HORIZON), as_seed(seed)
         if method == "historical":
             return empirical(past_sums(self.data.values[self.data.present], horizon), wanted)
-        future = self.future(horizon, x, x_variance)[None]
+        future = self.future(horizon, Exogenous(x, x_variance, x_scale))[None]
         found = model_risk(self.source, future, wanted, how, risk_paths(paths, horizon), seed)[0]
         self.check_defined(found)
         return found

@@ -13,6 +13,7 @@ from jaxgarch.forecasting.law import Law
 from jaxgarch.numerics.trees import Tensor, take
 from jaxgarch.results.estimates import record_of
 from jaxgarch.results.fit import Fit
+from jaxgarch.results.midas_fit import MidasFit
 from jaxgarch.results.record import Record
 from jaxgarch.results.regimes import regime_numbers, regime_table
 
@@ -93,4 +94,6 @@ class RegimeFit(Fit):
 
 def make_fit(record: Record) -> Fit:
     """The view that suits the record's model."""
+    if record.model.midas:
+        return MidasFit(record)
     return (Fit if record.process.regimes == 1 else RegimeFit)(record)

@@ -28,9 +28,10 @@ from jaxgarch.results.saved_labels import (
     write_index,
     write_label,
 )
+from jaxgarch.results.saved_midas import read_long_run, read_midas, write_long_run, write_midas
 from jaxgarch.results.saved_solution import read_solution, write_solution
 
-FORMAT = 6
+FORMAT = 7
 
 Saved = TypeVar("Saved")
 
@@ -47,24 +48,30 @@ class Indexes(list[pd.Index]):
 
 
 def write_data(data: Data, indexes: Indexes) -> JsonObject:
+    lags = sum(driver.term.lags for driver in data.long_run.drivers) if data.long_run else 0
     return {
         "name": write_label(data.name),
         "index": indexes.place(data.index),
         "returns": data.values,
-        "regressors": data.regressors.T,
+        "regressors": data.regressors.T[: data.regressors.shape[1] - lags],
         "dropped": data.dropped,
-    }
+    } | ({"long_run": write_long_run(data.long_run)} if data.long_run else {})
 
 
 def read_data(saved: JsonObject, indexes: list[pd.Index], asked: Request | None = None) -> Data:
     values, index = np.array(saved["returns"], float), indexes[saved["index"]]
     width = asked.model.width if asked and saved["regressors"] else 0
+    if asked and asked.model.midas and "long_run" in saved:  # its lags are made again
+        width = len(asked.model.named)
     if values.shape != index.shape:
         raise ValueError("the returns and their dates differ in length")
     regressors = np.array(saved["regressors"], float).reshape(width, len(values)).T
     name = read_label(saved["name"])
     skipped = asked is not None and asked.zeros == "skip"
-    return Data(values, index, regressors, name, skipped, int(saved["dropped"]))
+    data = Data(values, index, regressors, name, skipped, int(saved["dropped"]))
+    if asked and "long_run" in saved:
+        return read_long_run(saved["long_run"], data, asked.model.midas)
+    return data
 
 
 def _write_fit(record: Record, indexes: Indexes) -> JsonObject:
@@ -88,6 +95,8 @@ def _write_request(asked: Request) -> JsonObject:
             "built_in": has_a_name(model),
             "x": model.x,
             "x_variance": model.x_variance,
+            "x_scale": model.x_scale,
+            "midas": model.midas and write_midas(model.midas),
             "bare_startup": asked.process.bare_startup,
             "zero_startup": asked.process.zero_startup,
         },
@@ -138,7 +147,13 @@ def _read_request(entry: JsonObject, own: Sequence[Model], required: bool) -> Re
     if model is None and not saved["built_in"]:
         raise InputError(f"{quoted(saved['name'])} has parts of your own: pass it as model=.")
     model = model or Model.parse(saved["name"])
-    model = replace(model, x=tuple(saved["x"]), x_variance=tuple(saved["x_variance"]))
+    model = replace(
+        model,
+        x=tuple(saved["x"]),
+        x_variance=tuple(saved["x_variance"]),
+        x_scale=tuple(saved.get("x_scale", ())),
+        midas=read_midas(saved["midas"]) if saved.get("midas") else None,
+    )
     asked = request(model, **entry["options"])
     earlier = bool(saved["bare_startup"]), bool(saved["zero_startup"])
     one_of("estimator", estimator := entry.get("estimator", "likelihood"), ESTIMATORS)

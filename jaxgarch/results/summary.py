@@ -48,6 +48,7 @@ def _facts(fit: Estimates) -> dict[str, str]:
     left_out = [f"{data.missing:,} missing"] * bool(data.missing)
     if len(days) > fit.nobs:
         left_out.append(f"{len(days) - fit.nobs:,} zero returns ({data.idle:.0%})")
+    left_out += [f"{data.unlagged:,} without their MIDAS lags"] * bool(data.unlagged)
     if left_out:
         facts["Left out"] = ", ".join(left_out)
     if record_of(fit).is_filtered:

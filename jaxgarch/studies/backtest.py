@@ -47,7 +47,8 @@ class _Windows:
 
     def between(self, first: int, end: int) -> Observations:
         rows = slice(self.before[first], self.before[end])
-        return Observations(*(array[rows] for array in self.data.observations))
+        returns, regressors, _ = self.data.observations
+        return Observations(returns[rows], regressors[rows])
 
 
 def refit(

@@ -9,6 +9,7 @@ import numpy as np
 from jaxgarch.common.errors import InputError
 from jaxgarch.inputs.dates import label
 from jaxgarch.models.model import Model
+from jaxgarch.results import no_effect
 from jaxgarch.results.estimates import record_of
 from jaxgarch.results.fit import Fit
 from jaxgarch.results.ratios import scaled_ratio
@@ -110,6 +111,12 @@ def likelihood_ratio(restricted: Fit, general: Fit, classical: bool) -> TestResu
     _check_nested(restricted, general)
     small, large = restricted.model, general.model
     freedom = _dimension(general) - _dimension(restricted)
+    inner, outer, further = record_of(restricted), record_of(general), 0.0
+    for name in nesting.added_series(inner, outer):  # its weights' parameters are no restrictions
+        freedom -= len(no_effect.shape_labels(outer, name)) - len(
+            no_effect.shape_labels(inner, name)
+        )
+        further += no_effect.freedom(outer, name) - 1
     statistic = 2 * (general.loglikelihood - restricted.loglikelihood)
     notes, scaled = [f"chi-square with {freedom} degrees of freedom"], max(statistic, 0.0)
     if nesting.of_models(small, large)[1]:
@@ -125,9 +132,11 @@ def likelihood_ratio(restricted: Fit, general: Fit, classical: bool) -> TestResu
         return TestResult(RATIO, statistic, math.nan, reason)
     # A test of the normal law takes that law as right.
     if small.distribution.parameters or small.distribution == large.distribution:
-        scaled = scaled_ratio(record_of(restricted), record_of(general), scaled, freedom)
+        scaled = scaled_ratio(inner, outer, scaled, freedom)
         notes[0] += f", scaled to {scaled:.4g} in case the law is wrong"
-    pvalue = chdtrc(freedom, scaled)
+    pvalue = chdtrc(freedom + further, scaled)
+    if further:
+        notes.append(no_effect.note(further))
     if (roots := _common_roots(restricted, general)) > 0:
         pvalue = _supremum_tail(scaled, freedom - 1, general.nobs * roots)
         notes.append("an upper bound, since under the smaller model any AR and MA roots can cancel")

@@ -20,10 +20,12 @@ from jaxgarch.estimation.batch import solve_once
 from jaxgarch.forecasting.forecaster import NO_VARIANCE
 from jaxgarch.inputs.checks import check_prices, without_unseen
 from jaxgarch.inputs.dates import forward_readings, label
-from jaxgarch.inputs.measures import with_measure
+from jaxgarch.inputs.measures import completed, with_measure
+from jaxgarch.inputs.midas import check_midas_wanted
 from jaxgarch.inputs.options import Request
-from jaxgarch.inputs.series import Data, aligned, as_data, attach, check_estimable
+from jaxgarch.inputs.series import Data, aligned, as_data, check_estimable
 from jaxgarch.inputs.types import FitOptions, SeriesLike
+from jaxgarch.models.model import Model
 from jaxgarch.results.estimates import record_of
 from jaxgarch.results.fit import Fit
 from jaxgarch.statistics.forecast_tests import diebold_mariano, model_confidence_set
@@ -143,9 +145,17 @@ def realized_of(data: Data, realized: SeriesLike) -> np.ndarray:
     return values
 
 
-def _try(asked: Request, data: Data, split: int, realized: object) -> Attempt:
+def _for(model: Model, data: Data, options: FitOptions) -> Data:
+    """With the columns that this model takes, of those that ``prepared`` has."""
+    if data.long_run and not model.midas:
+        data = replace(data, regressors=data.regressors[:, : len(model.named)])
+        data = replace(data, long_run=replace(data.long_run, drivers=()))  # type: ignore[type-var]
+    return with_measure(data, model, options.get("realized"))
+
+
+def _try(asked: Request, data: Data, split: int, options: FitOptions) -> Attempt:
     try:
-        data = with_measure(data, asked.model, realized)
+        data = _for(asked.model, data, options)
         past = data.part(slice(split)) if split else data
         fit = fit_data(without_unseen(asked, data, past), past, solve_once)
         if not fit.converged:
@@ -159,23 +169,29 @@ def _try(asked: Request, data: Data, split: int, realized: object) -> Attempt:
 
 
 def prepared(returns: SeriesLike, asked: Sequence[Request], options: FitOptions) -> Data:
-    """The series with its regressors, checked as far as all the models agree."""
-    regressors = options.get("x"), options.get("x_variance")
-    data = attach(as_data(returns, asked[0].zeros), asked[0].model, *regressors)
+    """The series with its regressors, checked as far as all the models agree.
+
+    The days that lack their MIDAS lags are left out for all, so that the figures compare.
+    """
+    models = [one.model for one in asked]
+    check_midas_wanted(options, *models)
+    if len(terms := {model.midas: model for model in models if model.midas}) > 1:
+        raise InputError("The +midas models must have the same series, lags and shape.")
+    data = completed(as_data(returns, asked[0].zeros), [*terms.values(), *models][0], options)
     check_estimable(data.observations.returns, 1)
     check_prices(max(asked, key=lambda one: one.process.mean.p), data)
     return data
 
 
 def attempts(
-    asked: dict[str, Request], data: Data, split: int, realized: object, progress: bool
+    asked: dict[str, Request], data: Data, split: int, options: FitOptions, progress: bool
 ) -> dict[str, Attempt]:
     """Side by side, so that one model compiles while the next is traced.
 
     Lists tend to end with the model that compiles longest, so that one begins.
     """
     with threads(_SIDE_BY_SIDE) as pool:
-        found = pool.map(lambda one: _try(one, data, split, realized), reversed(asked.values()))
+        found = pool.map(lambda one: _try(one, data, split, options), reversed(asked.values()))
         return dict(zip(asked, [*shown(found, len(asked), "models", progress)][::-1], strict=True))
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -17,7 +17,7 @@ from jaxgarch.inputs.checks import check
 from jaxgarch.inputs.measures import series_of
 from jaxgarch.inputs.options import Request, request
 from jaxgarch.inputs.series import Data, as_data
-from jaxgarch.inputs.types import FitOptions, Regressors, SeriesLike
+from jaxgarch.inputs.types import Counts, FitOptions, MidasOptions, Regressors, SeriesLike
 from jaxgarch.models.model import Model, law_alone
 from jaxgarch.models.process import Penalty
 from jaxgarch.results.distribution_fit import DistributionFit
@@ -58,9 +58,15 @@ def fit(
     max_persistence: float = 1.0,
     x: Regressors = None,
     x_variance: Regressors = None,
+    x_scale: Regressors = None,
     allow_prices: bool = False,
     realized: SeriesLike | None = None,
     penalty: Penalty | None = None,
+    midas: Regressors = None,
+    midas_lags: Counts = None,
+    midas_shape: str | None = None,
+    midas_delay: Counts = None,
+    midas_period: str | Sequence[str] | Mapping[str, str] | None = None,
 ) -> Fit:
     """Fit a model to one series by maximum likelihood, and answer in the series' unit.
 
@@ -78,12 +84,22 @@ def fit(
         max_persistence: the limit on persistence.
         x: regressors in the mean, aligned by date.
         x_variance: regressors in the variance, aligned by date.
+        x_scale: regressors that multiply the variance by ``exp(c x)``, aligned by date.
         allow_prices: fit the series even if it looks like prices.
         realized: each day's realized variance, for ``realgarch``, aligned by date.
         penalty: a JAX function of the parameters by name, to take from the log-likelihood.
+        midas: for ``+midas``, the series that drive the long run, on periods or dates. Without
+            any, past realized variance does.
+        midas_lags: the periods that a day looks back over: one number, or one for each series.
+        midas_shape: ``"humped"`` frees the weights from having to decline.
+        midas_delay: the periods by which a series is published late.
+        midas_period: such as ``"month"`` or ``"week"``. By default the dates tell it, and
+            realized variance is monthly.
 
     A fit that fails its checks has ``converged`` false and raises a ``ConvergenceWarning``.
     """
+    terms: MidasOptions = {"midas": midas, "midas_lags": midas_lags, "midas_shape": midas_shape}
+    terms |= {"midas_delay": midas_delay, "midas_period": midas_period}
     asked = request(
         model,
         initial_variance=initial_variance,
@@ -96,10 +112,13 @@ def fit(
         max_persistence=max_persistence,
         x=x,
         x_variance=x_variance,
+        x_scale=x_scale,
         allow_prices=allow_prices,
         penalty=penalty,
+        **terms,
     )
-    given: FitOptions = {"x": x, "x_variance": x_variance, "realized": realized}
+    given: FitOptions = {"x": x, "x_variance": x_variance, "x_scale": x_scale}
+    given |= {"realized": realized, **terms}
     result = fit_data(asked, series_of(returns, asked.model, zeros, given))
     _warn(result)
     return result

@@ -14,10 +14,10 @@ from jaxgarch.engine.workers import Placement
 from jaxgarch.estimation.batch import failure
 from jaxgarch.estimation.status import Solution
 from jaxgarch.inputs.checks import check
-from jaxgarch.inputs.measures import check_wanted, measure_of, with_measure
+from jaxgarch.inputs.measures import check_wanted, completed, measure_of, with_measure
 from jaxgarch.inputs.options import Request, request
 from jaxgarch.inputs.panels import members
-from jaxgarch.inputs.series import Data, as_data, attach
+from jaxgarch.inputs.series import Data, as_data
 from jaxgarch.inputs.types import FitOptions, Panel
 from jaxgarch.models.model import Model
 from jaxgarch.results.fit import Fit
@@ -35,7 +35,7 @@ def checked_members(
         try:
             if isinstance(member, InputError):
                 raise member
-            data = attach(member, asked.model, given.get("x"), given.get("x_variance"))
+            data = completed(member, asked.model, given)
             data = with_measure(data, asked.model, measure_of(given.get("realized"), name))
             check(asked, data)
             yield name, data, None
@@ -87,7 +87,7 @@ def fit_many(
     A series that cannot be fitted gets ``converged`` false and a ``message``.
     """
     asked = request(model, **options)
-    check_wanted(options.get("realized"), asked.model)
+    check_wanted(options, asked.model)
     done = dict(fit_each(panel, asked, options, progress, Placement(device, strategy, executor)))
     names = panel.keys() if hasattr(panel, "keys") else range(len(done))
     return Fits({name: done[name] for name in names})

@@ -26,9 +26,11 @@ from jaxgarch.inputs.options import Request, request
 from jaxgarch.inputs.series import Data
 from jaxgarch.inputs.types import FitOptions, Panel
 from jaxgarch.models.model import Model
+from jaxgarch.models.specification import SLOTS
 from jaxgarch.results.fit import Fit
 from jaxgarch.results.fits import Fits
 from jaxgarch.results.record import Record
+from jaxgarch.results.regime_fit import make_fit
 from jaxgarch.studies.fit_many import checked_members
 
 _SLOWER = 4.0  # the ratio of two series' usual steps from which their frequencies differ
@@ -55,7 +57,7 @@ def _check_options(asked: Request, options: FitOptions) -> None:
     if any(refused.values()):
         name = next(compress(refused, refused.values()))
         raise InputError(f"fit_pooled of {model.volatility} takes no {name}; leave it out.")
-    check_wanted(options.get("realized"), model)
+    check_wanted(options, model)
 
 
 def _shared(asked: Request, names: str | Sequence[str] | None) -> np.ndarray:
@@ -74,7 +76,7 @@ def _shared(asked: Request, names: str | Sequence[str] | None) -> np.ndarray:
                 )
                 raise InputError(f"{asked.model} has no parameter {name!r} to share; {hint}")
             found |= layout.mask(name) | (labels == name)
-    if trained and (found & (layout.has_unit | layout.mask("x", "x_variance"))).any():
+    if trained and (found & (layout.has_unit | layout.mask(*SLOTS))).any():
         raise InputError(f"Under {asked.model.volatility} each series has its own mean and level.")
     if asked.model.targeting and (found & layout.derived).any():
         raise InputError("With +target each series' variance sets its omega; do not share it.")
@@ -152,7 +154,9 @@ def fit_pooled(
     asked = replace(asked, estimator="pooled")
     found = Fits(
         {
-            name: Fit(Record(asked, data, solved[name] if failed is None else failed, data, runner))
+            name: make_fit(
+                Record(asked, data, solved[name] if failed is None else failed, data, runner)
+            )
             for name, data, failed in listed
         }
     )

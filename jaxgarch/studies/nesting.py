@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxgarch.models.model import Model
+from jaxgarch.models.specification import SLOTS
 from jaxgarch.results.record import Record
 
 _ROUNDING = 1e-6  # of a column's spread: what single precision, or a file's digits, may lose
@@ -36,19 +37,19 @@ def of_models(small: Model, large: Model) -> tuple[bool, bool]:
 
 
 class _Design(NamedTuple):
-    """The values that a constant and its regressors can give the mean, or add to the variance."""
+    """The values that a constant and its regressors can give the mean, the variance or its log."""
 
     labels: list[str]
     columns: np.ndarray  # of the coefficients that are estimated
     offset: np.ndarray  # from those that are fixed
 
     @classmethod
-    def of(cls, record: Record, constant: str, name: str, first: int) -> _Design:
+    def of(cls, record: Record, constants: tuple[str, ...], name: str) -> _Design:
         layout, fixed = record.process.layout, record.request.settings.fixed
         regressors, slopes = record.data.observations.regressors, layout.mask(name)
-        labels = [label for label in layout.labels if label == constant]
+        labels = [label for label in layout.labels if label in constants]
         ones = np.ones((len(regressors), len(labels)))
-        columns = np.hstack([ones, regressors[:, first : first + slopes.sum()]])
+        columns = np.hstack([ones, regressors[:, record.model.columns(name)]])
         labels += np.compress(slopes, layout.labels).tolist()
         held = np.array([fixed.get(label, np.nan) for label in labels])
         return cls(labels, columns[:, np.isnan(held)], columns @ np.nan_to_num(held))
@@ -75,10 +76,31 @@ def _rank(columns: np.ndarray) -> int:
     return int(np.linalg.matrix_rank(rows, tol=_ROUNDING))
 
 
-def _designs(record: Record) -> tuple[_Design, _Design]:
-    return (
-        _Design.of(record, "mu", "x", 0),
-        _Design.of(record, "omega", "x_variance", len(record.model.x)),
+def _designs(record: Record) -> tuple[_Design, ...]:
+    level = ("omega", "m")
+    constants = ("mu",), level, level
+    return tuple(_Design.of(record, *each) for each in zip(constants, SLOTS, strict=True))
+
+
+def _lags(record: Record) -> dict[str, np.ndarray]:
+    """Of each MIDAS series that is not held at no effect."""
+    model, fixed = record.model, record.request.settings.fixed
+    lags = record.data.observations.regressors[:, len(model.named) :]
+    each = zip(model.midas.terms, model.midas.columns, strict=True) if model.midas else ()
+    return {t.name: lags[:, own] for t, own in each if fixed.get(f"theta[{t.name}]") != 0}
+
+
+def added_series(small: Record, large: Record) -> list[str]:
+    """The MIDAS series that only ``large`` lets move the variance."""
+    return [name for name in _lags(large) if name not in _lags(small)]
+
+
+def _has_the_long_run(small: Record, large: Record) -> bool:
+    inner, outer = _lags(small), _lags(large)
+    humped = [bool(each.model.midas and each.model.midas.humped) for each in (small, large)]
+    return (humped[0] <= humped[1] or not inner) and all(
+        name in outer and outer[name].shape == lags.shape and np.allclose(outer[name], lags)
+        for name, lags in inner.items()
     )
 
 
@@ -101,4 +123,5 @@ def is_nested(small: Record, large: Record) -> bool:
         and (small.model.regimes is None or small.model.mean.constant <= large.model.mean.constant)
         and held.items() <= small.request.settings.fixed.items()
         and spans(small, large)
+        and _has_the_long_run(small, large)
     )

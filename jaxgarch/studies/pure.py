@@ -98,7 +98,7 @@ def _to_free(reading: Reading, theta: Array) -> Array:
 def _from_free(reading: Reading, free: Array) -> tuple[dict[str, Array], Array]:
     process = reading.process
     theta, log_jacobian = maps.from_free(process, free)
-    found = _named(process, process.prepare(theta).theta)
+    found = _named(process, process.prepare(theta).flat)
     if process.model.targeting:  # the returns set it
         del found["omega"]
     return found, log_jacobian
@@ -116,8 +116,9 @@ def _keyed_forecasts(
 class Pure:
     """What ``pure`` returns. Parameters are a dict by name, in the unit of the returns.
 
-    NaN marks a missing return. ``x``, ``x_variance`` and ``realized`` have a row for each return;
-    for a forecast or a risk figure, the first two go on with a row for each day ahead.
+    NaN marks a missing return. Regressors and ``realized`` have a row for each return; for a
+    forecast or a risk figure, regressors go on with a row for each day ahead. So does ``midas``,
+    if it is an array of the lags and not a dated series.
     """
 
     model: Model
@@ -233,13 +234,15 @@ class Pure:
         burn: int = 500,
         x: ArrayLike | None = None,
         x_variance: ArrayLike | None = None,
+        x_scale: ArrayLike | None = None,
+        midas: ArrayLike | None = None,
     ) -> Array:
         """``nobs`` returns, after ``burn`` discarded days. Both are static under ``jit``.
 
         The recursion starts at a numeric ``initial_variance``, or else at the long-run variance.
         """
         nobs, burn = whole("nobs, which is static under jit,", nobs), whole("burn", burn, 0)
-        given: Companions = {"x": x, "x_variance": x_variance}
+        given: Companions = {"x": x, "x_variance": x_variance, "x_scale": x_scale, "midas": midas}
         model = model_for(self.model, given)
         process = process_of(model, "given")
         start = np.nan if isinstance(self.initial_variance, str) else 1.0 * self.initial_variance

@@ -143,7 +143,7 @@ class Schedule:
 
 def steps_ahead(model: Model, known_ahead: bool | str | Sequence[str], horizon: int) -> np.ndarray:
     """For each step and regressor, how far past the first day forecast its value is read."""
-    names = [*model.x, *model.x_variance]
+    names = list(model.named)
     if isinstance(known_ahead, bool | np.bool_ | None):
         known = names if known_ahead else []
     else:
@@ -158,7 +158,8 @@ def steps_ahead(model: Model, known_ahead: bool | str | Sequence[str], horizon: 
             DataWarning,
             stacklevel=3,
         )
-    return np.arange(horizon)[:, None] * np.isin(names, known)
+    moving = np.pad(np.isin(names, known), (0, model.given_ahead - len(names)))  # MIDAS lags stay
+    return np.arange(horizon)[:, None] * moving
 
 
 def _tests(

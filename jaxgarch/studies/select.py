@@ -65,10 +65,10 @@ class _Selection:
         models = [replace(self.model, **{slot: part}) for part in parts]  # type: ignore[arg-type]
         new = {str(m): request(m, **self.options) for m in models if str(m) not in self.asked}
         self.asked |= new
-        self.results |= attempts(new, self.data, 0, self.options.get("realized"), self.progress)
+        self.results |= attempts(new, self.data, 0, self.options, self.progress)
         self.stages |= dict.fromkeys(new, stage)
         before, best = str(self.model), self.best
-        self.model = self.model if best is None else replace(best.model, x=(), x_variance=())
+        self.model = self.model if best is None else best.model.unnamed()
         return str(self.model) != before
 
     def _autocorrelated(self) -> bool:
@@ -152,7 +152,7 @@ def select(
     for slot, parts in lists.items():  # a wrong name is refused before any work
         for part in parts:
             Model(**{slot: part})  # type: ignore[arg-type]
-    check_wanted(options.get("realized"), *(Model(volatility=v) for v in lists["volatility"]))  # type: ignore[arg-type]
+    check_wanted(options, *(Model(volatility=v) for v in lists["volatility"]))  # type: ignore[arg-type]
     first = Model(**{slot: parts[0] for slot, parts in lists.items()})  # type: ignore[arg-type]
     search = _Selection(returns, first, criterion, progress, options)
 

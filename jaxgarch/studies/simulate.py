@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
@@ -14,10 +15,13 @@ from jaxgarch.engine.jobs import job
 from jaxgarch.engine.runner import Runner
 from jaxgarch.estimation.problem import Observations
 from jaxgarch.forecasting.forecaster import Fitted, Forecaster
-from jaxgarch.inputs.options import LONGEST_PATH, parameter_values, whole
+from jaxgarch.inputs.measures import check_wanted
+from jaxgarch.inputs.midas import simulated_lags
+from jaxgarch.inputs.options import LONGEST_PATH, parameter_values, request, whole
+from jaxgarch.inputs.regressors import Exogenous
 from jaxgarch.inputs.series import future_regressors
-from jaxgarch.inputs.types import Regressors
-from jaxgarch.models.model import Model, as_model, process_of
+from jaxgarch.inputs.types import MidasOptions, Regressors
+from jaxgarch.models.model import Model, process_of
 from jaxgarch.results.paths import simulated
 
 
@@ -51,14 +55,23 @@ def simulate(
     initial_variance: float | None = None,
     x: Regressors = None,
     x_variance: Regressors = None,
+    x_scale: Regressors = None,
+    **midas: Unpack[MidasOptions],
 ) -> pd.DataFrame:
     """Draw ``nobs`` returns, with their volatility and regime, after ``burn`` discarded days.
 
     The recursion starts at ``initial_variance``: by default the long-run variance, or 1 if there
-    is none.
+    is none. Under ``+midas`` the days are weekdays, from the first that has the lags of ``midas``.
     """
-    model = as_model(model)
+    model = request(model, **midas).model
+    check_wanted(midas, model)
     source = at_rest(model, params, initial_variance)
     nobs, burn = whole("nobs", nobs, 1, LONGEST_PATH), whole("burn", burn, 0, LONGEST_PATH)
-    future = np.pad(future_regressors(model, nobs, x, x_variance), [(burn, 0), (0, 0)], "mean")
-    return simulated(source, future, paths, seed, burn)
+    future = future_regressors(model, nobs, Exogenous(x, x_variance, x_scale))
+    lags = simulated_lags(model.midas, midas.get("midas"), nobs) if model.midas else None
+    future = future if lags is None else np.hstack([future, lags])
+    table = simulated(source, np.pad(future, [(burn, 0), (0, 0)], "mean"), paths, seed, burn)
+    if lags is None:
+        return table
+    each = [table.index.unique("path"), lags.index] if table.index.nlevels > 1 else None
+    return table.set_axis(pd.MultiIndex.from_product(each) if each else lags.index)

@@ -64,7 +64,7 @@ def _rehearse(days: int, placement: Placement, asked: Request) -> None:
     pair.groups[0].source.loglikelihoods()
     for source in (alone.source, pair.groups[0].source):
         for horizon in _HORIZONS:
-            future = np.zeros((len(source.rows), horizon, len(model.x) + len(model.x_variance)))
+            future = np.zeros((len(source.rows), horizon, model.given_ahead))
             source.moments(future, "auto", _PATHS, 0)
             for tails in _TAILS:
                 model_risk(source, future, tails, MODEL, _PATHS, 0)

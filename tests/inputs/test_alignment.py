@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from jaxgarch import DataWarning, InputError, Model
+from jaxgarch.inputs.regressors import Exogenous
 from jaxgarch.inputs.series import aligned, as_data, attach, future_regressors
 
 pytestmark = pytest.mark.filterwarnings("error::jaxgarch.common.errors.DataWarning")
@@ -33,7 +34,7 @@ KINDS = {
 
 
 def joined(returns, x):
-    return attach(as_data(returns), MODEL, x, None).regressors[:, 0]
+    return attach(as_data(returns), MODEL, Exogenous(x)).regressors[:, 0]
 
 
 def on(index):
@@ -46,7 +47,7 @@ def test_dates_match_across_kinds(own):
     for name, index in KINDS.items():
         x = on(index).iloc[::-1]
         assert_array_equal(joined(returns, x), COUNT[5:40], name)
-        ahead = future_regressors(MODEL, 3, x, None, returns.index)
+        ahead = future_regressors(MODEL, 3, Exogenous(x), returns.index)
         assert_array_equal(ahead[:, 0], [40, 41, 42], name)
 
 
@@ -112,7 +113,7 @@ def test_another_series_may_cover_only_some_days():
 
 @pytest.mark.parametrize("sample", [None, pd.RangeIndex(40), DAYS[:40]])
 def test_future_rows_are_put_oldest_first(sample):
-    found = future_regressors(MODEL, 3, on(DAYS).iloc[[42, 40, 41]], None, sample)
+    found = future_regressors(MODEL, 3, Exogenous(on(DAYS).iloc[[42, 40, 41]]), sample)
     assert_array_equal(found[:, 0], [40, 41, 42])
 
 
@@ -122,10 +123,10 @@ def test_future_rows_are_put_oldest_first(sample):
 )
 def test_future_rows_on_other_days_are_used_with_a_warning(rows, words):
     with pytest.warns(DataWarning, match=words):
-        found = future_regressors(MODEL, 3, on(DAYS).iloc[rows], None, DAYS[:40])
+        found = future_regressors(MODEL, 3, Exogenous(on(DAYS).iloc[rows]), DAYS[:40])
     assert_array_equal(found[:, 0], rows)
 
 
 def test_a_long_table_must_reach_the_horizon():
     with pytest.raises(InputError, match="2 rows dated after"):
-        future_regressors(MODEL, 3, on(DAYS), None, DAYS[:58])
+        future_regressors(MODEL, 3, Exogenous(on(DAYS)), DAYS[:58])

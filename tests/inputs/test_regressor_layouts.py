@@ -7,6 +7,7 @@ from numpy.testing import assert_array_equal
 
 from jaxgarch import InputError, Model
 from jaxgarch.inputs.options import request
+from jaxgarch.inputs.regressors import Exogenous
 from jaxgarch.inputs.series import as_data, attach, future_regressors
 
 VALUES = np.array([[1.0, 2.0], [0.0, 4.0], [1.0, 6.0]])
@@ -38,8 +39,8 @@ TABLES = [
 
 
 def both_ways(model, x, expected):
-    assert_array_equal(attach(as_data(TABLE["b"]), model, x, None).regressors, expected)
-    assert_array_equal(future_regressors(model, 3, x, None), expected)
+    assert_array_equal(attach(as_data(TABLE["b"]), model, Exogenous(x)).regressors, expected)
+    assert_array_equal(future_regressors(model, 3, Exogenous(x)), expected)
 
 
 @pytest.mark.parametrize("flags", BOOLEANS)
@@ -66,20 +67,22 @@ def test_tables(x):
     ],
 )
 def test_one_day(x):
-    assert_array_equal(future_regressors(TWO, 1, x, None), [[1, 2]])
+    assert_array_equal(future_regressors(TWO, 1, Exogenous(x)), [[1, 2]])
 
 
 def test_one_regressor():
     for x in (1, [1], {"a": 1}, TABLE.iloc[0], pd.Series([1]), TABLE["a"][:1].rename(None)):
-        assert_array_equal(future_regressors(ONE, 1, x, None), [[1]])
-    assert_array_equal(future_regressors(ONE, 2, {"a": 5}, None), [[5], [5]])
+        assert_array_equal(future_regressors(ONE, 1, Exogenous(x)), [[1]])
+    assert_array_equal(future_regressors(ONE, 2, Exogenous({"a": 5})), [[5], [5]])
     # The label 1 of this Series is a row, though the model's column has that name too.
-    assert_array_equal(future_regressors(Model(x=("1",)), 2, pd.Series([5, 6]), None), [[5], [6]])
+    assert_array_equal(
+        future_regressors(Model(x=("1",)), 2, Exogenous(pd.Series([5, 6]))), [[5], [6]]
+    )
 
 
 def test_a_fit_keeps_no_view_of_the_users_arrays():
     values = VALUES.copy()
-    data = attach(as_data(values[:, 0]), TWO, values, None)
+    data = attach(as_data(values[:, 0]), TWO, Exogenous(values))
     values[:] = 9
     assert_array_equal(np.column_stack([data.values, data.regressors]), VALUES[:, [0, 0, 1]])
 
@@ -101,4 +104,4 @@ def test_a_fit_keeps_no_view_of_the_users_arrays():
 )
 def test_refusals(x, cause):
     with pytest.raises(InputError, match=cause):
-        future_regressors(TWO, 3, x, None)
+        future_regressors(TWO, 3, Exogenous(x))

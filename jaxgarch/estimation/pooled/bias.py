@@ -55,7 +55,7 @@ def history(
 
     params, days, sample = prepared(theta), len(sample.returns), _scaled(process, sample, 1 / size)
     z = process.law.draw(params, draws) if process.law.parameters else draws
-    named = sample.regressors[:, : process.model.width - process.volatility.measured]
+    named = sample.regressors[:, : process.model.given_ahead]
 
     def day(carry: tuple, row: tuple) -> tuple[tuple, tuple]:
         after, _, drawn = draw_day(process, params, False, carry, row[0], row[1], z[0], row[2])

@@ -245,7 +245,7 @@ def _solutions(pool: Pool, search: PooledSearch, seed: int) -> list[Solution]:
 
     layout = pool.process.layout
     sparse, follows = (
-        ~pool.shared & (pool.process.location | layout.mask("x_variance")),
+        ~pool.shared & (pool.process.location | layout.mask("x_variance", "x_scale")),
         layout.derived,
     )
     return [*map(joined, _alone(pool, members.point.at.theta), spread)]

@@ -14,6 +14,7 @@ import numpy as np
 from jaxgarch.estimation.landscape import Margins
 from jaxgarch.estimation.leverage import leverage
 from jaxgarch.estimation.pooled.bias import residuals
+from jaxgarch.models.specification import SLOTS
 
 
 class SharedFloors(NamedTuple):
@@ -39,7 +40,7 @@ def shared_floors(
     margins: Margins, shared: np.ndarray, thetas: np.ndarray, dates: Sequence[np.ndarray]
 ) -> SharedFloors:
     layout, nothing = margins.layout, np.zeros(len(shared))
-    slopes = shared & layout.mask("x", "x_variance")
+    slopes = shared & layout.mask(*SLOTS)
     alone = leverage(margins, thetas, np.zeros(len(thetas))) if slopes.any() else None
     if alone is None:
         return SharedFloors(nothing, nothing, nothing > 0)

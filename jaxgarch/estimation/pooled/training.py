@@ -69,7 +69,7 @@ def _pass(process: Process, free: Array, trained: Array, problem: Problem[Array]
         return -seen, (
             terms.sum() - seen,
             terms.sum(),
-            params.theta,
+            params.flat,
             process.persistences(params)[0],
         )
 
@@ -150,7 +150,7 @@ def _steps(pool: Pool, optimizer: GradientTransformation, seed: int) -> tuple[in
             f"same series to hold out; there are {counts.sum():,} and {later:,}."
         )
     each = zip(pool.series, counts, strict=True)
-    early = [Observations(y[:count], x[:count]) for (y, x), count in each]
+    early = [Observations(y[:count], x[:count]) for (y, x, _), count in each]
     thetas, failures = _nested(replace(pool, series=early), np.random.default_rng(seed))
     if not (kept := ~np.isin(np.arange(len(counts)), list(failures))).any():
         return 0, 0.0, 0

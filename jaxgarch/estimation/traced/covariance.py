@@ -22,7 +22,7 @@ from jaxgarch.numerics.trees import take
 def covariance(process: Process, theta: Array, sample: Sample[Array]) -> Array:
     """The robust one at these parameters, with all the corrections that a fit's has."""
     layout, problem = process.layout, problem_of(process, sample)
-    theta = process.targeted(process.prepare(theta), sample).theta
+    theta = process.targeted(process.prepare(theta), sample).flat
     units = sample.variance**0.5, problem.units, problem.offset, problem.centres
     x = layout.inward(with_start(process, jnp.ones(len(layout)), theta, *units))
     run = Programs.of(process)
@@ -42,7 +42,7 @@ def covariance(process: Process, theta: Array, sample: Sample[Array]) -> Array:
     )
     series, point = series_at(blunt), take(points, -1)
     sparse, thetas = None, theta[None]
-    if process.model.x or process.model.x_variance:
+    if process.model.named:
         sparse = leverage_of(
             process,
             series.problem,

@@ -102,7 +102,7 @@ def estimate(process: Process, sample: Sample[Array]) -> tuple[Array, Array]:
     varied = jnp.nanmax(y) - jnp.nanmin(y) > 1e-10 * jnp.nanmax(jnp.abs(y))
     fitted = enough & varied & (status < Status.NOT_FINITE)
     converged = fitted & (status == Status.CONVERGED)
-    theta = parameters_at(process, _following(process, point, problem), problem).theta
+    theta = parameters_at(process, _following(process, point, problem), problem).flat
     theta = _spoiled(_in_order(process, theta, point.at), jnp.where(converged, 1.0, jnp.nan))
     return jnp.where(fitted, theta, jnp.nan), converged
 

@@ -16,8 +16,10 @@ from jaxgarch.estimation.problem import (
     THIN,
     Problem,
     is_level,
+    standardized,
 )
 from jaxgarch.models.process import Process, Sample
+from jaxgarch.models.scale import by_slope
 from jaxgarch.models.startup import Regression
 from jaxgarch.numerics.algebra import roots
 from jaxgarch.numerics.ranks import commonest, ranked
@@ -70,6 +72,10 @@ def problem_of(process: Process, sample: Sample[Array]) -> Problem[Array]:
     offset = zero
     if process.measured:
         offset = sample.average(sample.regressors[:, -1]) - jnp.log(sample.variance)
+    if process.model.is_scaled:
+        columns = lax.stop_gradient(by_slope(process.model, sample.regressors))
+        own, offset = standardized(columns, sample.observed)
+        units = units.at[process.layout.mask("x_scale", "theta")].set(own)
     hints = _hints(process, lax.stop_gradient(sample), units)
     fixed = jnp.full(len(units), jnp.nan)
     return Problem(sample, fixed, units, zero + 1, *hints, zero > 0, zero, offset, centres)

@@ -125,7 +125,7 @@ class Switching(Process[Belief]):
             means=own.get("mu", jnp.zeros(self.regimes)),
             transition=transition,
             ergodic=chain.ergodic(transition),
-            theta=theta,
+            flat=theta,
         )
 
     def each(self, function: Callable[..., Tree], params: Params, *per_regime: object) -> Tree:

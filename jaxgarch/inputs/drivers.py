@@ -1,0 +1,162 @@
+"""Low-frequency series on their own periods, and the lags of them that each day may see."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from jaxgarch.common.errors import InputError
+from jaxgarch.common.text import quoted
+from jaxgarch.inputs.dates import Dates, label, readings
+from jaxgarch.inputs.regressors import Regressor
+from jaxgarch.models.midas import Term
+
+PERIODS = {"day": "D", "week": "W-SUN", "month": "M", "quarter": "Q-DEC", "year": "Y-DEC"}
+# The usual days between two values, from and to.
+_STEPS = {"D": (0, 4), "W-SUN": (5, 10), "M": (26, 35), "Q-DEC": (85, 97), "Y-DEC": (350, 380)}
+_WEEKS = tuple(f"W-{day}" for day in ("SUN", "FRI", "SAT", "MON", "TUE", "WED", "THU"))
+_FRIDAY, _SATURDAY = 4, 5
+_LONGEST_HOLIDAY = 12  # days without a value, beyond which a daily series has a gap
+_FEWEST_CHANGES = 4  # of a filled series, so that they do not meet its periods' ends by chance
+
+
+def period_named(given: object) -> str:
+    """``midas_period`` as pandas names it."""
+    if isinstance(given, str):
+        name = PERIODS.get(given.lower(), given.upper())
+        name = next((full for full in _STEPS if name == full[0]), name)
+        if name in (*_STEPS, *_WEEKS):
+            return name
+    raise InputError(
+        f"midas_period is one of {', '.join(map(repr, PERIODS))}, or a week by its last day such "
+        f"as 'W-THU', not {given!r}."
+    )
+
+
+def on_own_clock(dates: Dates) -> pd.DatetimeIndex:
+    """A period counts at its start."""
+    return dates.to_timestamp() if isinstance(dates, pd.PeriodIndex) else dates.tz_localize(None)
+
+
+def dated_values(column: Regressor) -> pd.Series:
+    """Its values that are not missing, oldest first, on dates or periods."""
+    what = f"{quoted(column.name)} in midas"
+    found = [] if column.index is None else readings(column.index)
+    if not found:
+        raise InputError(
+            f"{what} has no dates to tell its periods by; give it a DatetimeIndex or a PeriodIndex."
+        )
+    # Text such as 01/02/2020 is read in the way that spaces it most evenly.
+    dates = min(found, key=lambda each: np.diff(np.sort(each.asi8)).std() if len(each) > 1 else 0)
+    values = pd.Series(column.at(np.arange(len(dates)), "midas"), dates)
+    values = values[values.notna() & dates.notna()].sort_index(kind="stable")
+    if (infinite := np.isinf(values)).any():
+        raise InputError(f"{what} is infinite at {label(infinite.idxmax())}; correct that value.")
+    if values.index.nunique() < 2:
+        raise InputError(f"{what} has fewer than two dated values, so it has no lags.")
+    if np.ptp(values) <= 1e-12 * values.abs().max():
+        raise InputError(f"{what} is constant, so it cannot move the variance; drop it.")
+    return values
+
+
+def period_of(values: pd.Series, name: str) -> str:
+    """By the spacing of its dates. A series that was filled forward has the periods it fills."""
+    index = values.index.unique()
+    periods = isinstance(index, pd.PeriodIndex) and index.freqstr.startswith(tuple("WMQY"))
+    if periods and np.median(np.diff(index.asi8)) == 1:
+        return index.freqstr
+    times = on_own_clock(values.index)
+    step = np.median(np.diff(times.unique()) / np.timedelta64(1, "D"))
+    found = next((period for period, (low, high) in _STEPS.items() if low <= step <= high), None)
+    if found is None:
+        raise InputError(
+            f"The values of {quoted(name)} in midas are {step:.0f} days apart, which is no day, "
+            "week, month, quarter or year; resample it to one of those."
+        )
+    changes = np.diff(values) != 0
+    coarser = [p for p in ("Y-DEC", "Q-DEC", "M", *_WEEKS) if step < _STEPS.get(p, (5,))[0]]
+    for period in coarser if _FEWEST_CHANGES <= changes.sum() <= changes.size / 2 else ():
+        if np.diff(times.to_period(period).asi8)[changes].all():
+            return period
+    # A week that is named by its Friday ends there, and one named by its Saturday may start there.
+    late = np.bincount(times.weekday).argmax() in (_FRIDAY, _SATURDAY)
+    return "W-FRI" if found == "W-SUN" and late else found
+
+
+@dataclass(frozen=True, eq=False)
+class Driver:
+    """The values of one series, by the ordinals of their periods."""
+
+    term: Term
+    ordinals: np.ndarray
+    values: np.ndarray
+
+    @classmethod
+    def of(cls, term: Term, values: pd.Series) -> Driver:
+        """From ``dated_values``. A value may be repeated within its period."""
+        ordinals, cells = on_own_clock(values.index).to_period(term.period).asi8, values.to_numpy()
+        first = np.append(True, np.diff(ordinals) > 0)
+        found = cls(term, ordinals[first], cells[first])
+        if (differs := ~first & (cells != np.roll(cells, 1))).any():
+            raise InputError(
+                f"{quoted(term.name)} in midas has several values for "
+                f"{found.period(ordinals[differs.argmax()])}; keep one for each period."
+            )
+        return found
+
+    @classmethod
+    def realized(cls, term: Term, returns: np.ndarray, times: pd.DatetimeIndex) -> Driver:
+        """The log of each period's mean square. One without a move keeps the value before it."""
+        own = times.to_period(term.period).asi8
+        places = own - own[0]
+        squares = np.bincount(places, returns**2) / np.maximum(np.bincount(places), 1)
+        latest = np.maximum.accumulate(np.where(squares > 0, np.arange(len(squares)), -1))
+        kept = np.flatnonzero((latest >= 0) & ((np.bincount(places) > 0) | (term.period != "D")))
+        return cls(term, own[0] + kept, np.log(squares[latest[kept]]))
+
+    def period(self, ordinal: int) -> str:
+        """As a message names it."""
+        period = pd.Period(ordinal=int(ordinal), freq=self.term.period)
+        weekly = self.term.period in _WEEKS
+        return f"the week to {label(period.end_time.normalize())}" if weekly else str(period)
+
+    def needed(self, own: np.ndarray) -> np.ndarray:
+        """The periods of the lags, newest first, for days in these periods.
+
+        A daily series counts its own days, which may skip weekends and holidays.
+        """
+        back = self.term.delay + np.arange(1, self.term.lags + 1)
+        if self.term.period != "D":
+            return own[:, None] - back
+        known = self.ordinals
+        after = np.append(known[1:], np.inf)
+        holes = known[after - known > _LONGEST_HOLIDAY]
+        days = np.union1d(known, holes + _LONGEST_HOLIDAY)  # each stands for a day that it lacks
+        places = days.searchsorted(own)[:, None] - back
+        return np.where(places < 0, days[0] + places, days[np.maximum(places, 0)])
+
+    def at(self, periods: np.ndarray) -> np.ndarray:
+        """NaN where it has no value."""
+        places = np.minimum(self.ordinals.searchsorted(periods), len(self.ordinals) - 1)
+        return np.where(self.ordinals[places] == periods, self.values[places], np.nan)
+
+    def lags(self, times: pd.DatetimeIndex) -> np.ndarray:
+        """A row for each of these times."""
+        distinct, rows = np.unique(times.to_period(self.term.period).asi8, return_inverse=True)
+        return self.at(self.needed(distinct))[rows]
+
+    def lacking(self, time: pd.Timestamp) -> str:
+        """The oldest period that this time needs and the series lacks."""
+        [needed] = self.needed(np.array([time.to_period(self.term.period).ordinal]))
+        return self.period(needed[np.isnan(self.at(needed))][-1])
+
+
+@dataclass(frozen=True, eq=False)
+class LongRun:
+    """What a series of returns keeps of its MIDAS term."""
+
+    drivers: tuple[Driver, ...]
+    lacking: np.ndarray  # by day: the return, if it was left out for want of its lags; else NaN
+    note: str = ""  # on those days

@@ -1,0 +1,119 @@
+"""The long-run component of GARCH-MIDAS (Engle, Ghysels and Sohn, 2013)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import accumulate
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxgarch.common.errors import InputError
+from jaxgarch.common.parts import Parameter, Params, Part, Values
+from jaxgarch.common.text import quoted
+from jaxgarch.numerics.trees import Tensor, library
+
+SHAPES = ("declining", "humped")
+STEEPEST = 300.0  # of w1 and w2. With 52 lags the first then has all but 0.3% of the weight
+LASTING = 0.9999  # the limit on persistence, since at 1 the short run has no mean to be 1
+
+
+class Term(NamedTuple):
+    """One low-frequency series in the model."""
+
+    name: str
+    lags: int
+    period: str = "M"  # as pandas names it
+    delay: int = 0  # periods before a value is published
+
+
+def beta_weights(lags: int, w1: Tensor | float, w2: Tensor) -> Tensor:
+    """On the last axis, from the newest lag. They add up to 1."""
+    xp, u = library(w2), np.arange(1, lags + 1) / (lags + 1)
+    logs = (w1 - 1) * np.log(u) + (w2 - 1) * np.log1p(-u)
+    sizes = xp.exp(logs - logs.max(-1, keepdims=True))
+    return sizes / sizes.sum(-1, keepdims=True)
+
+
+@dataclass(frozen=True)
+class Midas(Part):
+    """log tau = m + the sum over the series of theta sum_k w[k] x[period - k].
+
+    The variance is tau times a recursion of mean 1, which runs on the shocks over the root of tau.
+    """
+
+    name = "midas"
+    terms: tuple[Term, ...] = (Term("rv", 12),)
+    shape: str = "declining"
+    realized: bool = True  # whether its one series is the log of the returns' own mean square
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.shape, str) or self.shape not in SHAPES:
+            raise InputError(f"midas_shape is 'declining' or 'humped', not {self.shape!r}.")
+        for term in self.terms if self.humped else ():
+            if term.lags == 2:
+                raise InputError(
+                    f"Two lags of {quoted(term.name)} cannot show a hump; take more, or leave out "
+                    "midas_shape."
+                )
+
+    @property
+    def humped(self) -> bool:
+        """Whether w1 is estimated, and not 1."""
+        return self.shape == "humped"
+
+    @property
+    def width(self) -> int:
+        """The lags of all its series."""
+        return sum(term.lags for term in self.terms)
+
+    @property
+    def columns(self) -> list[slice]:
+        """Of each series among those."""
+        ends = accumulate(term.lags for term in self.terms)
+        return [slice(end - term.lags, end) for term, end in zip(self.terms, ends, strict=True)]
+
+    @property
+    def names(self) -> dict[str, list[str]]:
+        """The series behind each parameter's entries. A single lag has no weights to shape."""
+        weighted = [term.name for term in self.terms if term.lags > 1]
+        shapes = ("w1", "w2") if self.humped else ("w2",)
+        found = {"theta": [term.name for term in self.terms]}
+        return found | dict.fromkeys(shapes * bool(weighted), weighted)
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        sizes = {name: len(series) for name, series in self.names.items()}
+        slopes = Parameter("theta", 0.0, size=sizes.pop("theta"))
+        shapes = (
+            Parameter(name, {"w1": 1.0, "w2": 4.0}[name], 1, STEEPEST, size, reciprocal=True)
+            for name, size in sizes.items()
+        )
+        return Parameter("m", 0.0), slopes, *shapes
+
+    def revisions(self) -> list[Values]:
+        """Other weights for each series in turn, since recent and old values may rival."""
+        count, shapes = len(self.names.get("w2", ())), [{"w2": 1.0}, {"w2": 60.0}]
+        if self.humped:
+            pairs = (1, 1), (1, 60), (8, 60), (10, 20), (20, 20), (20, 6)
+            shapes = [{"w1": w1, "w2": w2} for w1, w2 in pairs]
+        return [
+            {name: np.where(own, value, np.nan) for name, value in shape.items()}
+            for own in np.eye(count, dtype=bool)
+            for shape in shapes
+        ]
+
+    def weights(self, params: Params) -> list[Tensor]:
+        """Of each series' lags, in NumPy or JAX."""
+        places = accumulate(term.lags > 1 for term in self.terms)
+        return [
+            beta_weights(term.lags, params.w1[i - 1] if self.humped else 1.0, params.w2[i - 1])
+            if term.lags > 1
+            else np.ones(1)
+            for term, i in zip(self.terms, places, strict=True)
+        ]
+
+    def slopes(self, params: Params) -> Tensor:
+        """Of log tau in each lag."""
+        each = [params.theta[i] * own for i, own in enumerate(self.weights(params))]
+        return library(params.theta).concatenate(each)
