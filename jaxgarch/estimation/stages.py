@@ -16,6 +16,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxgarch.estimation.condensing import condensed
 from jaxgarch.estimation.curvature import Curvature, Degeneracy, on_cusp, spikes
 from jaxgarch.estimation.problem import Problem, constraints_at, flatten, theta_at
 from jaxgarch.models.model import law_alone, lawless, process_of
@@ -46,7 +47,7 @@ def is_separable(process: Process) -> bool:
     volatility, mean = process.volatility, process.mean
     if process.regimes > 1 or process.measured or process.model.targeting:
         return False
-    if process.model.midas:  # each day's derivatives would pass through every lag's weight
+    if process.model.midas and process.law_in_filter:  # each day would integrate over the law
         return False
     if volatility.long_memory or process.editable:  # their lags do not say how large a state is
         return False
@@ -148,7 +149,15 @@ def state_count(process: Process, days: Days[np.ndarray]) -> int:
     return len(jax.eval_shape(lambda *given: first_state(process, *given)[0], theta, days))
 
 
+def _near(process: Process, days: Days[Array], point: Array) -> tuple[Process, Days[Array]]:
+    if process.model.midas is None:
+        return process, days
+    process, sample = condensed(process, point[:, 0], days.sample)
+    return process, days._replace(sample=sample, regressors=lanes.dealt(sample.regressors))
+
+
 def filtered(process: Process, days: Days[Array], point: Array) -> tuple[None, Filtered]:
+    process, days = _near(process, days, point)
     sample, params = days.sample, process.prepare(point[:, 0])
     first, restore = first_state(process, point[:, 0], days)
 
@@ -257,6 +266,7 @@ def dynamics(
     at: Filtered,
     law: Numbers,
 ) -> tuple[Sums, None]:
+    process, days = _near(process, days, point)
     size, restore = len(point), first_state(process, point[:, 0], days)[1]
     numbers = lanes.day_numbers(at.z)
     live = 1.0 * (numbers < days.sample.count)

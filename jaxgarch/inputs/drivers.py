@@ -81,7 +81,7 @@ def period_of(values: pd.Series, name: str) -> str:
         if np.diff(times.to_period(period).asi8)[changes].all():
             return period
     # A week that is named by its Friday ends there, and one named by its Saturday may start there.
-    late = np.bincount(times.weekday).argmax() in (_FRIDAY, _SATURDAY)
+    late = np.bincount(times.day_of_week).argmax() in (_FRIDAY, _SATURDAY)
     return "W-FRI" if found == "W-SUN" and late else found
 
 

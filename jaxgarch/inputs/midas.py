@@ -132,8 +132,10 @@ def _next_date(dates: pd.DatetimeIndex) -> pd.Timestamp:
     recent = dates[-_RECENT:]
     if step < _DAY / 2 and last.time() < max(dates[-100 * _RECENT :].time):
         return last + step
-    weekdays = set(recent.weekday) if len(recent) > 10 and step >= _DAY / 2 else set(dates.weekday)
-    return next(day for n in range(1, 8) if (day := last + n * _DAY).weekday() in weekdays)
+    weekdays = (
+        set(recent.day_of_week) if len(recent) > 10 and step >= _DAY / 2 else set(dates.day_of_week)
+    )
+    return next(day for n in range(1, 8) if (day := last + n * _DAY).day_of_week in weekdays)
 
 
 def drivers_of(midas: Midas, given: object) -> tuple[Driver, ...]:

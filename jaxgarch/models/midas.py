@@ -7,6 +7,7 @@ from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
+from jax import Array
 
 from jaxgarch.common.errors import InputError
 from jaxgarch.common.parts import Parameter, Params, Part, Values
@@ -27,7 +28,7 @@ class Term(NamedTuple):
     delay: int = 0  # periods before a value is published
 
 
-def beta_weights(lags: int, w1: Tensor | float, w2: Tensor) -> Tensor:
+def beta_weights(lags: int, w2: Tensor, w1: Tensor | float = 1.0) -> Tensor:
     """On the last axis, from the newest lag. They add up to 1."""
     xp, u = library(w2), np.arange(1, lags + 1) / (lags + 1)
     logs = (w1 - 1) * np.log(u) + (w2 - 1) * np.log1p(-u)
@@ -103,17 +104,19 @@ class Midas(Part):
             for shape in shapes
         ]
 
+    def shapes(self, params: Params) -> list[list[Array]]:
+        """For each series: its w2, and its w1 if that is free."""
+        places = accumulate(term.lags > 1 for term in self.terms)
+        names = ("w2", "w1") if self.humped else ("w2",)
+        each = zip(self.terms, places, strict=True)
+        return [[params[name][i - 1] for name in names if term.lags > 1] for term, i in each]
+
     def weights(self, params: Params) -> list[Tensor]:
         """Of each series' lags, in NumPy or JAX."""
-        places = accumulate(term.lags > 1 for term in self.terms)
-        return [
-            beta_weights(term.lags, params.w1[i - 1] if self.humped else 1.0, params.w2[i - 1])
-            if term.lags > 1
-            else np.ones(1)
-            for term, i in zip(self.terms, places, strict=True)
-        ]
+        each = zip(self.terms, self.shapes(params), strict=True)
+        return [beta_weights(term.lags, *own) if own else np.ones(1) for term, own in each]
 
-    def slopes(self, params: Params) -> Tensor:
-        """Of log tau in each lag."""
+    def effect(self, params: Params, lags: Tensor) -> Tensor:
+        """On log tau, of one day's lags or of each day's."""
         each = [params.theta[i] * own for i, own in enumerate(self.weights(params))]
-        return library(params.theta).concatenate(each)
+        return lags @ library(params.theta).concatenate(each)

@@ -4,18 +4,24 @@ from __future__ import annotations
 
 from jaxgarch.common.parts import Params
 from jaxgarch.models.specification import Specification
-from jaxgarch.numerics.trees import Tensor, library
+from jaxgarch.numerics.trees import Tensor
 
 
 def log_scale(model: Specification, params: Params, regressors: Tensor) -> Tensor:
     """Of one day or of each, in NumPy or JAX. It leaves out m, which the recursion's level has."""
-    slopes = [params.x_scale] if model.x_scale else []
-    slopes += [model.midas.slopes(params)] if model.midas else []
-    return (regressors[..., model.scaling] * library(slopes[0]).concatenate(slopes)).sum(-1)
+    effects = (
+        [(regressors[..., model.columns("x_scale")] * params.x_scale).sum(-1)]
+        if model.x_scale
+        else []
+    )
+    effects += (
+        [model.midas.effect(params, regressors[..., len(model.named) :])] if model.midas else []
+    )
+    return sum(effects[1:], effects[0])
 
 
 def by_slope(model: Specification, regressors: Tensor) -> Tensor:
     """Days by the slopes of ``x_scale`` and then ``theta``, for which the newest lag stands."""
-    first, count = model.scaling.start, len(model.x_scale)
+    first, count = model.columns("x_scale").start, len(model.x_scale)
     newest = [count + own.start for own in model.midas.columns] if model.midas else []
     return regressors[..., [first + i for i in (*range(count), *newest)]]

@@ -128,11 +128,6 @@ class Specification:
         """Whether regressors multiply the variance."""
         return bool(self.x_scale or self.midas)
 
-    @property
-    def scaling(self) -> slice:
-        """The columns that do."""
-        return slice(self.columns("x_scale").start, self.given_ahead)
-
     def unnamed(self) -> Self:
         """Without its regressors."""
         return replace(self, x=(), x_variance=(), x_scale=())

@@ -19,6 +19,7 @@ from jaxgarch.inputs.types import Regressors, SeriesLike
 from jaxgarch.multivariate.connectedness.result import Connectedness
 from jaxgarch.multivariate.plot import draw_correlations
 from jaxgarch.multivariate.result import JointFit, book_of
+from jaxgarch.report.long_run import components, midas_weights
 from jaxgarch.report.tails import FAN, draw_fan, draw_threshold
 from jaxgarch.results import axes
 from jaxgarch.results.axes import BLUE, GREY, INK, RED, SMALL, WIDE, plain
@@ -37,11 +38,13 @@ if TYPE_CHECKING:
 
 __all__ = [
     "acf",
+    "components",
     "connectedness",
     "correlation",
     "fan",
     "forecast",
     "histogram",
+    "midas_weights",
     "news_impact",
     "pacf",
     "prices",

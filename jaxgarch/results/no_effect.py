@@ -25,7 +25,7 @@ def _directions(lags: np.ndarray, humped: bool) -> np.ndarray:
     effects = lags - _ABSORBED * pd.DataFrame(lags).ewm(alpha=_PACE).mean().to_numpy()
     spreads, axes = np.linalg.eigh(np.cov(effects.T))
     first = _SHAPES[:, None, None] if humped else np.ones((1, 1, 1))
-    found = beta_weights(lags.shape[1], first, _SHAPES[:, None]) @ axes * np.abs(spreads) ** 0.5
+    found = beta_weights(lags.shape[1], _SHAPES[:, None], first) @ axes * np.abs(spreads) ** 0.5
     return found / np.linalg.norm(found, axis=-1, keepdims=True)
 
 
