@@ -239,8 +239,8 @@ def with_lags(data: Data, model: Model, given: object, known: LongRun | None = N
     )
     lacking = data.present & ~np.all(seen, 0)
     note = " ".join(filter(None, (*early, *late)))
-    if any(late) or lacking.sum() > len(dates) / 2:
-        warnings.warn(data.about(note), DataWarning, stacklevel=4)
+    if any(late) or (lacking.sum() > len(dates) / 2 and not midas.realized):
+        warnings.warn(note, DataWarning, stacklevel=4)
     return replace(
         data,
         values=np.where(lacking, np.nan, data.values),

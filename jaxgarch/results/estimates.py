@@ -93,7 +93,7 @@ class Estimates:
     def pvalues(self) -> pd.Series:
         """Two-sided, from the normal law, for each parameter being 0.
 
-        That of a MIDAS ``theta`` allows for the choice of the weights.
+        That of a MIDAS ``theta`` allows for the choice of the weights, and takes a refit.
         """
         record, ratios = self._record, self.params / self._record.usable_errors
         found = self._labelled([math.erfc(abs(t) / math.sqrt(2)) for t in ratios], "pvalues")

@@ -150,10 +150,11 @@ def wald_test(record: Record, restrictions: str | Sequence[str] | Function) -> T
     if further := no_effect.further_freedom(record, at_zero):
         notes.append(no_effect.note(further))
     pvalue = chdtrc(freedom + further, statistic)
-    if (involved & record.process.dynamics).any() and "may cover less" in solution.message:
+    vague = (involved & record.process.dynamics).any() and "may cover less" in solution.message
+    if vague or further:
         # A short sample's likelihood is far from quadratic, so its curvature says too much.
-        short = "short a sample" in solution.message
-        other = ratio_pvalue(record, gaps, gradients, freedom) if short else np.nan
+        short = further or "short a sample" in solution.message
+        other = ratio_pvalue(record, gaps, gradients, freedom, further) if short else np.nan
         if np.isnan(other):
             plain = record.request.estimator == "likelihood"
             notes.append("it may reject too often here" + "; prefer likelihood_ratio_test" * plain)

@@ -13,8 +13,10 @@ import pandas as pd
 
 from jaxgarch.models.midas import STEEPEST, beta_weights
 from jaxgarch.results.record import Record
+from jaxgarch.results.restricted import ratio_under
 
 _LEVEL = 0.05  # at which the chi-square law is matched to that of the largest statistic
+_BRIEF = 80  # in simulations the ratio runs high by this over the days (Bartlett's correction)
 _SHAPES = np.geomspace(1, STEEPEST, 40)
 # A usual short run takes up so much of a slow change in tau, and so quickly.
 _ABSORBED, _PACE = 0.9, 0.1
@@ -52,18 +54,18 @@ def freedom(record: Record, name: str) -> float:
 
     model = record.model
     assert model.midas is not None
-    if not shape_labels(record, name) or not len(record.origin.observations.returns):
-        return 1.0
     own = model.midas.columns[model.midas.names["theta"].index(name)]
     lags = record.origin.observations.regressors[:, len(model.named) :][:, own]
-    with np.errstate(all="ignore"):
-        length, area = _extent(np.nan_to_num(_directions(lags, model.midas.humped)))
+    length = area = 0.0
+    if shape_labels(record, name):
+        with np.errstate(all="ignore"):
+            length, area = _extent(np.nan_to_num(_directions(lags, model.midas.humped)))
 
     def excess(square: float) -> float:
         turns = length / math.pi + 2 * area * square**0.5 / (2 * math.pi) ** 1.5
         return chdtrc(1, square) + turns * math.exp(-square / 2) - _LEVEL
 
-    return float(chdtriv(1 - _LEVEL, brentq(excess, 1, 100)))
+    return float(chdtriv(1 - _LEVEL, brentq(excess, 1, 100) * (1 + _BRIEF / len(lags))))
 
 
 def further_freedom(record: Record, which: np.ndarray) -> float:
@@ -76,10 +78,13 @@ def further_freedom(record: Record, which: np.ndarray) -> float:
 
 
 def pvalue(record: Record, name: str, ratio: float) -> float:
-    """Of theta's t ratio."""
+    """Of theta's t ratio, or of the likelihood ratio if that is larger, as it mostly is."""
     from scipy.special import chdtrc
 
-    return float(chdtrc(freedom(record, name), ratio**2)) if math.isfinite(ratio) else math.nan
+    if not math.isfinite(ratio):
+        return math.nan
+    square = np.fmin(ratio**2, ratio_under(record, {f"theta[{name}]": 0.0}, 1))
+    return float(chdtrc(freedom(record, name), square))
 
 
 def note(further: float) -> str:

@@ -42,27 +42,33 @@ def _nearest(record: Record, gaps: Gaps, gradients: np.ndarray) -> np.ndarray | 
     return None
 
 
-def ratio_pvalue(record: Record, gaps: Gaps, gradients: np.ndarray, freedom: int) -> float:
+def ratio_pvalue(
+    record: Record, gaps: Gaps, gradients: np.ndarray, freedom: int, further: float = 0.0
+) -> float:
     """Of the likelihood ratio, with the parameters that the restrictions name held to meet them.
 
     That is the ratio's own p-value if they leave those no choice, and otherwise a lower bound.
-    It is NaN where there is no such refit.
+    It is NaN where there is no such refit. ``further`` adds to the degrees of freedom.
     """
     from scipy.special import chdtrc
 
-    asked, layout, data = record.request, record.process.layout, record.origin
-    named = np.abs(gradients).sum(0) > 0
-    # With regimes, a refit could meet a restriction by exchanging them.
-    if asked.in_two_steps or record.process.regimes > 1 or (named & layout.derived).any():
-        return np.nan
-    if asked.estimator != "likelihood" or (theta := _nearest(record, gaps, gradients)) is None:
+    layout, named = record.process.layout, np.abs(gradients).sum(0) > 0
+    if (named & layout.derived).any() or (theta := _nearest(record, gaps, gradients)) is None:
         return np.nan
     held = dict(compress(zip(layout.labels, theta.tolist(), strict=True), named))
+    return float(chdtrc(freedom + further, ratio_under(record, held, freedom)))
+
+
+def ratio_under(record: Record, held: dict[str, float], freedom: int) -> float:
+    """The scaled likelihood ratio against a refit with these values held; NaN if there is none."""
+    asked, data = record.request, record.origin
+    # With regimes, a refit could meet a restriction by exchanging them.
+    if asked.in_two_steps or record.process.regimes > 1 or asked.estimator != "likelihood":
+        return np.nan
     fixed = held | asked.settings.fixed
     asked = replace(asked, settings=replace(asked.settings, fixed=fixed, start={}))
     [(_, solution)] = asked.solve([data.observations], solve_each)
     if not solution.converged:
         return np.nan
     small, large = Record(asked, data, solution, data), record.estimated
-    statistic = 2 * (large.all_terms - small.all_terms).sum()
-    return float(chdtrc(freedom, scaled_ratio(small, large, statistic, freedom)))
+    return scaled_ratio(small, large, 2 * (large.all_terms - small.all_terms).sum(), freedom)
