@@ -102,6 +102,14 @@ def test_format_6_opens_a_bekk_fit_and_a_var_mean(name):
     assert (book.loglikelihood, book.value_at_risk()) == pytest.approx(expected[name])
 
 
+def test_format_7_opens_a_long_run_with_the_days_that_it_left_out():
+    """The figures are those of the release that wrote the file."""
+    fit = jg.load(HERE / "format-7.json")
+    assert (fit.loglikelihood, fit.value_at_risk()) == pytest.approx((-416.6427285, 1.502904919))
+    assert fit.returns.count() == 420 and fit.nobs == 399
+    assert list(fit.params.filter(like="[stress]").index) == ["theta[stress]", "w2[stress]"]
+
+
 def test_earlier_formats_make_up_no_status_or_count():
     fits = jg.load(HERE / "format-1-batch.json")
     assert fits["flat"].status is jg.Status.UNKNOWN and fits["rand"].starts is None
