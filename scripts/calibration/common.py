@@ -15,7 +15,6 @@ from jaxgarch.statistics.hypothesis import TestResult
 LEVEL = 0.05
 TOLERANCE = 1.5  # times the stated error rate
 FALSE_ALARM = 0.001  # for a cell right at the limit; small, as there are hundreds of cells
-COLUMNS = [(dof, days) for dof in (None, 5) for days in (250, 1000, 2500)]
 
 
 @dataclass(frozen=True)
@@ -49,6 +48,7 @@ class Section:
     title: str
     cases: Sequence[Case]
     draws: int = 1000
+    days: Sequence[int] = (250, 1000, 2500)
 
 
 def outcomes(results: pd.DataFrame | Iterable[TestResult], *only: str) -> list[Outcome]:
@@ -65,11 +65,12 @@ def report(section: Section, draws: int | None) -> list[str]:
     draws = draws or section.draws
     error = 100 * math.sqrt(LEVEL * (1 - LEVEL) / draws)
     print(f"## {section.title}\n\n{draws:,} samples a cell; standard error {error:.1f} at 5%.\n")
-    names = [f"{f't({dof})' if dof else 'normal'} {days:,}" for dof, days in COLUMNS]
+    settings = [(dof, days) for dof in (None, 5) for days in section.days]
+    names = [f"{f't({dof})' if dof else 'normal'} {days:,}" for dof, days in settings]
     print(_line(["Data", "Test", *names]), "|" + "---|" * (len(names) + 2), sep="\n")
     failures = []
     for case in section.cases:
-        columns = [_measure(case, dof, days, draws) for dof, days in COLUMNS]
+        columns = [_measure(case, dof, days, draws) for dof, days in settings]
         for row in dict.fromkeys(row for column in columns for row in column):
             cells = [_cell(case, row, column.get(row, [])) for column in columns]
             print(_line([case.label, row, *(text for text, _ in cells)]), flush=True)
