@@ -44,6 +44,7 @@ from jaxgarch.statistics.forecast_tests import model_confidence_set as model_con
 from jaxgarch.statistics.realized import range_variance as range_variance
 from jaxgarch.statistics.realized import realized_variance as realized_variance
 from jaxgarch.statistics.risk_tests import risk_tests as risk_tests
+from jaxgarch.studies.breaks import variance_breaks as variance_breaks
 from jaxgarch.studies.compare import Comparison as Comparison
 from jaxgarch.studies.fit import fit as fit
 from jaxgarch.studies.fit import fit_distribution as fit_distribution

@@ -21,8 +21,10 @@ FITTING = ("zeros", "covariance", "initial_variance", "method", "fixed", "allow_
 HARDWARE = ("device", "strategy")
 CONNECTING = ("lags", "horizon", "shocks", "window", "dynamic", "prior", "forgetting")
 BEKK = ("form", "mean", "joint", "asymmetric")
+BREAKS = ("test", "alpha", "classical", "zeros", "allow_prices")
 LEVELS = (0.01, 0.05)
 
+_SKIP = "skip: a zero return is a day without trade"
 _MODELS = """\
 A model is named [mean-][regimes-]volatility[-distribution], as in gjr-t:
   mean          constant, zero, ar(p), ma(q), arma(p,q)
@@ -37,6 +39,7 @@ Exit codes: 0 done, 1 internal error, 2 bad input, 3 a fit did not converge,
 _EXAMPLES = {
     "demo": ["--model egarch-nig"],
     "describe": ["prices.csv", "prices.csv --model gjr-t"],
+    "breaks": ["prices.csv", "prices.csv --alpha 0.01 -o dummies.csv"],
     "fit": ["prices.csv --model gjr-t --save model.json", "panel.csv --all --output results.csv"],
     "compare": ["prices.csv --model 'garch(2,1)-t,gjr-t,egarch-nig' --holdout 250"],
     "select": ["prices.csv", "prices.csv --criterion aic --law t,skewt -o tried.csv"],
@@ -120,7 +123,7 @@ def _add_measure(parser: ArgumentParser) -> None:
 
 def _add_fitting(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("fitting", argument_default=SUPPRESS).add_argument
-    add("--zeros", choices=("keep", "skip"), help="skip: a zero return is a day without trade")
+    add("--zeros", choices=("keep", "skip"), help=_SKIP)
     add(
         "--covariance",
         choices=("robust", "hessian", "opg", "hac"),
@@ -191,7 +194,18 @@ def _add_bekk(parser: ArgumentParser) -> None:
     add("--save", type=values.path, metavar="PATH", help="save the fit, for jaxgarch.load")
 
 
-def _command(commands: Any, name: str, purpose: str, model: str, output: str) -> ArgumentParser:
+def _add_breaks(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("the test", argument_default=SUPPRESS).add_argument
+    add("--test", choices=("robust", "plain"), help="default: robust; plain is Inclan and Tiao's")
+    add("--alpha", type=float, metavar="LEVEL", help="default: 0.05")
+    add("--classical", action="store_true", help="the published p-value, which rejects too often")
+    add("--zeros", choices=("keep", "skip"), help=_SKIP)
+    add("--allow-prices", action="store_true", help="test returns even if they look like prices")
+
+
+def _command(
+    commands: Any, name: str, purpose: str, model: str, output: str, fits: bool = True
+) -> ArgumentParser:
     epilog = _epilog({name: _EXAMPLES[name]})
     usage = f"%(prog)s {'[FILE]' if name in ('demo', 'forecast') else 'FILE'} [options]"
     parser = commands.add_parser(
@@ -215,8 +229,9 @@ def _command(commands: Any, name: str, purpose: str, model: str, output: str) ->
         output = f"write {output} as .csv, .tex or .json; - prints CSV"
     add("-o", "--output", type=values.path, metavar="PATH", required=name == "report", help=output)
     _add_reading(parser.add_argument_group("reading the file"))
-    _add_fitting(parser)
-    _add_measure(parser)
+    if fits:
+        _add_fitting(parser)
+        _add_measure(parser)
     return parser
 
 
@@ -236,6 +251,9 @@ def build() -> ArgumentParser:
     purpose = "show moments, autocorrelations and tests"
     residuals = "describe this model's standardized residuals, not the returns"
     _command(commands, "describe", purpose, residuals, "the figures")
+
+    purpose = "date the breaks in the variance"
+    _add_breaks(_command(commands, "breaks", purpose, "", "a dummy for each break", fits=False))
 
     fit = _command(commands, "fit", "estimate a model", one, "the estimates")
     fit.add_argument("--all", action="store_true", help="fit every series in the file")

@@ -11,9 +11,9 @@ from typing import cast
 import pandas as pd
 
 import jaxgarch as jg
-from jaxgarch.cli.arguments import FITTING, HARDWARE, LEVELS, READING, given
+from jaxgarch.cli.arguments import BREAKS, FITTING, HARDWARE, LEVELS, READING, given
 from jaxgarch.cli.outputs import Exit, Result
-from jaxgarch.cli.views import fit_record, records
+from jaxgarch.cli.views import fit_record, plain, records
 from jaxgarch.data import CREDIT
 from jaxgarch.inputs.types import FitOptions
 
@@ -83,6 +83,15 @@ def describe(args: Namespace) -> Result:
     parts = found.moments, found.tests.rename(columns={"statistic": "value"}), correlations
     table = pd.concat([p.to_frame("value") if p.ndim == 1 else p for p in parts])
     return Result(f"{title}{found}", record, table.rename_axis("statistic"))
+
+
+def breaks(args: Namespace) -> Result:
+    returns = _returns(args)
+    found = jg.variance_breaks(returns, **given(args, BREAKS))
+    record: dict[str, object] = {"series": returns.name}
+    record |= {key: getattr(found, key) for key in ("test", "alpha", "statistic", "pvalue", "note")}
+    record |= {"breaks": [*map(plain, found.breaks)], "stretches": records(found.table)}
+    return Result(str(found), record, found.dummies().rename_axis("date"))
 
 
 def fit(args: Namespace) -> Result:

@@ -32,11 +32,13 @@ from jaxgarch.report.study import (
     SampleSection,
     Study,
     attempt,
+    breaks_of,
     conduct,
     outlook_of,
     sample_of,
     symmetry_pvalue,
     trial_of,
+    without_breaks,
 )
 from jaxgarch.report.verdicts import SIGNIFICANCE, figure
 from jaxgarch.results.fit import Fit
@@ -118,9 +120,10 @@ def _of_best(
     forecast = pool.submit(lambda: _forecast(fit, attempt(outlook_of, fit, sample), sample))
     estimates = pool.submit(lambda: _estimates(fit, sample, symmetry_pvalue(fit)))
     diagnostics = pool.submit(lambda: _diagnostics(fit, attempt(fit.diagnostics)))
+    breaks = pool.submit(_breaks, fit, sample)
     trial = attempt(trial_of, returns, fit, progress, options)
     last = _backtest(trial, sample, chosen=len(study.comparison.table) > 1)
-    sections = [estimates.result(), diagnostics.result(), forecast.result(), last]
+    sections = [estimates.result(), *breaks.result(), diagnostics.result(), forecast.result(), last]
     return sections, isinstance(trial, BacktestSection)
 
 
@@ -259,6 +262,28 @@ def _estimates(fit: Fit, sample: SampleSection, symmetry: float) -> Section:
         caption = "The probability of each regime, given the whole sample."
         evidence.append(markup.picture(png(FULL, plots.regimes, fit), caption))
     return f"Estimates of {fit.model}", verdicts.estimates(fit, sample, symmetry), evidence
+
+
+def _breaks(fit: Fit, sample: SampleSection) -> list[Section]:
+    """A section only if there are breaks."""
+    found = attempt(breaks_of, fit)
+    if isinstance(found, str) or not found.breaks:
+        return []
+    levelled = without_breaks(fit, found)
+    rows = [
+        [label(first), label(last), f"{count:,}", figure(volatility, sample.unit)]
+        for first, last, count, volatility in found.table.itertuples(index=False)
+    ]
+    refit = "For the second fit, each return was divided by its stretch's volatility. "
+    evidence = [
+        markup.table(["From", "To", "Returns", "Volatility"], rows),
+        note(
+            refit * (levelled is not None)
+            + f"The other sections do not allow for breaks. {found.note}".rstrip()
+        ),
+    ]
+    said = verdicts.breaks(found, fit, levelled, sample.dated)
+    return [("Breaks in the variance", said, evidence)]
 
 
 def _diagnostics(fit: Fit, found: Description | str) -> Section:

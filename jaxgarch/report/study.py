@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -24,10 +25,12 @@ from jaxgarch.inputs.options import request
 from jaxgarch.inputs.series import as_data, check_estimable
 from jaxgarch.inputs.types import FitOptions, SeriesLike
 from jaxgarch.models.model import Model
+from jaxgarch.results.breaks import VarianceBreaks
 from jaxgarch.results.estimates import record_of
 from jaxgarch.results.fit import Fit
 from jaxgarch.statistics.describe import Description, describe
 from jaxgarch.studies.backtest import backtest_series
+from jaxgarch.studies.breaks import variance_breaks
 from jaxgarch.studies.compare import Comparison
 from jaxgarch.studies.fit import fit_data
 from jaxgarch.studies.rolling import Backtest, Schedule, steps_ahead
@@ -116,6 +119,33 @@ def symmetry_pvalue(fit: Fit) -> float:
         ).pvalue
     except InputError:  # a two-step fit, or no maximum without asymmetry
         return math.nan
+
+
+def breaks_of(fit: Fit) -> VarianceBreaks:
+    """The fit has settled whether these are prices, and what their zeros mean."""
+    test = partial(
+        variance_breaks, fit.returns, zeros=record_of(fit).request.zeros, allow_prices=True
+    )
+    # The published test takes milliseconds, and where it finds no break the default finds none.
+    published = test(classical=True)
+    return test() if published.breaks else published
+
+
+def without_breaks(fit: Fit, found: VarianceBreaks) -> Fit | None:
+    """The same model on returns whose stretches have one volatility; None if that says nothing.
+
+    Dummies would be a new program to compile, where this runs the fit's own again.
+    """
+    record, volatility = record_of(fit), found.volatility.to_numpy()
+    # Regressors and realized measures would keep their breaks, and regimes model them already.
+    if record.data.regressors.size or fit.model.regimes or not volatility.all():
+        return None
+    levelled = record.data.values * fit.returns.std() / volatility
+    try:
+        again = fit_data(record.request, replace(record.data, values=levelled), solve_once)
+    except InputError:
+        return None
+    return again if again.converged else None
 
 
 def attempt(step: Callable[..., Step], *arguments: object) -> Step | str:

@@ -8,7 +8,9 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pandas as pd
 
+from jaxgarch.inputs.dates import label
 from jaxgarch.report.study import LEVELS, BacktestSection, OutlookSection, SampleSection, Study
+from jaxgarch.results.breaks import VarianceBreaks
 from jaxgarch.results.estimates import record_of
 from jaxgarch.results.fit import Fit
 from jaxgarch.results.regime_fit import RegimeFit
@@ -20,6 +22,8 @@ SIGNIFICANCE = 0.05
 _THIN = 0.1  # the share of zero returns that holidays cannot explain
 _FEW_EXCEPTIONS = 5  # expected; below this a backtest says little
 _FEW_RESIDUALS = 500  # below this, passing the diagnostics says little
+_FADING = 0.005  # 1 - persistence, below which shocks last over half a year of days even so
+_MOST_DATES = 4  # that a sentence lists
 # Each section's tests. Their p-values are adjusted together, so a section errs 5% of the time.
 DATA_TESTS = ("jarque_bera", "ljung_box_robust", "clustering", "adf")
 RISK_TESTS = ("kupiec", "independence", "dynamic_quantile", "expected_shortfall")
@@ -208,6 +212,30 @@ def _asymmetry(fit: Fit, pvalue: float) -> str:
     curve = np.asarray(fit.news_impact())
     larger, smaller = ("fall", "rise") if curve[0] > curve[-1] else ("rise", "fall")
     return f"A {larger} is followed by more volatility than a {smaller} of the same size ({test})."
+
+
+def breaks(found: VarianceBreaks, fit: Fit, levelled: Fit | None, dated: bool) -> list[str]:
+    days = [label(day) for day in found.breaks]
+    when = f"{'on' if dated else 'at'} {_listed(days)}"
+    when = when if len(days) <= _MOST_DATES else f"{len(days)} times"
+    said = f"The level of volatility changes {when} (robust test for breaks, {_p(found.pvalue)})."
+    return [said if levelled is None else f"{said} {_explained(fit, levelled)}".rstrip()]
+
+
+def _explained(fit: Fit, levelled: Fit) -> str:
+    """Breaks explain much if they halve the memory, since any fitted levels shorten it a little."""
+    if fit.model.volatility.long_memory:
+        name, before, after = "the memory parameter d", fit.params["d"], levelled.params["d"]
+        much = after < before / 2
+    else:
+        name, before, after = "persistence", fit.persistence, levelled.persistence
+        much = 1 - after > max(2 * (1 - before), _FADING)
+    if not abs(before - after) > 1e-9:  # held by the model or on its bound, or there is none
+        return ""
+    return (
+        f"Breaks {'explain' if much else 'do not explain'} much of the persistence: with them "
+        f"allowed for, {name} is {after:.3f}, against {before:.3f} without."
+    )
 
 
 def diagnostics(found: Description) -> list[str]:

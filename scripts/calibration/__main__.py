@@ -10,6 +10,7 @@ import argparse
 import sys
 
 import bekk
+import breaks
 import connectedness
 import fits
 import forecasts
@@ -20,7 +21,18 @@ import risk
 import series
 from common import report
 
-MODULES = (fits, regressors, inference, portfolios, bekk, connectedness, forecasts, risk, series)
+MODULES = (
+    fits,
+    regressors,
+    inference,
+    portfolios,
+    bekk,
+    connectedness,
+    forecasts,
+    risk,
+    series,
+    breaks,
+)
 SECTIONS = {name: section for module in MODULES for name, section in module.SECTIONS.items()}
 
 
