@@ -19,6 +19,7 @@ from jaxgarch.statistics.hypothesis import Floats
 _FIRST_DAYS = 50  # whose mean square starts the variance
 # The logs of the long-run variance, 1 - persistence, alpha / persistence and nu - 2.
 _BOUNDS = np.log([(1e-3, 1e3), (1e-5, 1), (1e-3, 1), (0.5, 200)])
+_STOP = {"ftol": 1e-4, "maxfun": 300, "scale": np.ones(4)}
 _STARTS = np.log([*product([1], [0.003, 0.03, 0.3], [0.003, 0.03, 0.1], [3, 20])])
 
 
@@ -56,7 +57,8 @@ def _best_loglikelihood(squares: Floats) -> float:
     size = squares.mean()
     scaled = squares / size
     start = min(_STARTS, key=lambda point: _loss(point, scaled)[0])
-    best = optimize.minimize(_loss, start, (scaled,), "L-BFGS-B", True, bounds=_BOUNDS, tol=1e-9)
+    # L-BFGS-B wakes BLAS's threads at each step, which takes far longer than the step.
+    best = optimize.minimize(_loss, start, (scaled,), "TNC", True, bounds=_BOUNDS, options=_STOP)
     return float(-best.fun - len(squares) * math.log(size) / 2)
 
 

@@ -39,6 +39,11 @@ def robust_peak(values: Floats) -> Peak:
     return _peak(excess, _long_run_variance(excess))
 
 
+def _dot(a: Floats, b: Floats) -> float:
+    """Not by BLAS, whose threads make this fifty times slower on a busy machine."""
+    return float(np.einsum("t,t", a, b))
+
+
 def _peak(excess: Floats, variance: float) -> Peak:
     if not variance > 0:
         return Peak(0.0, 0)
@@ -53,8 +58,8 @@ def whitened(values: Floats) -> tuple[Floats, Floats]:
     most = int(12 * (n / 100) ** 0.25)
     # Every regression's sums are those of the series padded with zeros, less the rows at its ends.
     rows = sliding_window_view(np.pad(x, most), most + 1)[:, ::-1]
-    sums = linalg.toeplitz([x[lag:] @ x[: n - lag] for lag in range(most + 1)])
-    sums += _RIDGE * sums[0, 0] * np.eye(most + 1) - rows[n:].T @ rows[n:]
+    sums = linalg.toeplitz([_dot(x[lag:], x[: n - lag]) for lag in range(most + 1)])
+    sums += _RIDGE * sums[0, 0] * np.eye(most + 1) - np.einsum("ti,tj", rows[n:], rows[n:])
     best, slopes = math.inf, np.zeros(1)
     for lags in range(1, most + 1):
         sums -= np.outer(rows[lags - 1], rows[lags - 1])
@@ -70,12 +75,12 @@ def whitened(values: Floats) -> tuple[Floats, Floats]:
 def _long_run_variance(x: Floats) -> float:
     """Bartlett's, prewhitened (Andrews and Monahan, 1992), with Sul, Phillips and Choi's cap."""
     (u, slopes), n = whitened(x), len(x)
-    if not (spread := u[:-1] @ u[:-1]):
+    if not (spread := _dot(u[:-1], u[:-1])):
         return 0.0
-    rho = u[1:] @ u[:-1] / spread
+    rho = _dot(u[1:], u[:-1]) / spread
     width = 1.1447 * (4 * rho**2 * n / max((1 - rho**2) ** 2, _ROUNDING)) ** (1 / 3)
     lags = min(int(width), len(u) - 1)
     # Bartlett's weighted autocovariances add up to the squares of the moving sums.
     totals = np.cumsum(np.pad(u, (lags + 1, lags)))
     moving = totals[lags + 1 :] - totals[: -lags - 1]
-    return float(moving @ moving / (n * (lags + 1)) / max((1 - slopes.sum()) ** 2, 1 / n))
+    return float(_dot(moving, moving) / (n * (lags + 1)) / max((1 - slopes.sum()) ** 2, 1 / n))
