@@ -66,7 +66,8 @@ def _loss(point: Floats, squares: Floats) -> tuple[float, Floats]:
     """Minus the log-likelihood, and its gradient."""
     (level, decay, share, spare), n = np.exp(point), len(squares)
     alpha, beta = share * (1 - decay), (1 - share) * (1 - decay)
-    pushes = level * decay + np.append(squares[:_FIRST_DAYS].mean(), alpha * squares[:-1])
+    before = squares[:_FIRST_DAYS].mean()
+    pushes = level * decay + np.append((1 - decay) * before, alpha * squares[:-1])
     # h[t] - beta h[t - 1] = pushes[t] is a bidiagonal system. Its transpose gives the gradient.
     bands = np.full((2, n), -beta, order="F")
     h = lapack.dtbtrs(bands, pushes, "L", "N", "U")[0]
@@ -78,6 +79,6 @@ def _loss(point: Floats, squares: Floats) -> tuple[float, Floats]:
     worth = lapack.dtbtrs(bands, slopes / h, "L", "T", "U")[0]
     by_level = level * decay * worth.sum()
     by_alpha, by_beta = (np.sum(worth[1:] * past[:-1]) for past in (squares, h))
-    by_decay = by_level - decay * (share * by_alpha + (1 - share) * by_beta)
+    by_decay = by_level - decay * (share * by_alpha + (1 - share) * by_beta + worth[0] * before)
     by_spare = slopes.sum() + spare * (logs + n * (special.psi(half) - special.psi(half + 0.5))) / 2
     return loss, np.array([by_level, by_decay, alpha * (by_alpha - by_beta), by_spare])

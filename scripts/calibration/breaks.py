@@ -72,6 +72,7 @@ NULLS: dict[str, Source] = {
     "GARCH 0.08, 0.9": clustered(0.08, 0.9),
     "GARCH 0.05, 0.94": clustered(0.05, 0.94),
     "GARCH 0.05, 0.945": clustered(0.05, 0.945),
+    "GARCH 0.03, 0.965": clustered(0.03, 0.965),
 }
 doubled = partial(power, factor=2)
 

@@ -307,6 +307,26 @@ def description(m):
     return {"correlations": found.correlations, "tests": found.tests["pvalue"]}
 
 
+@tries("variance_breaks")
+def breaks(m):
+    """Volatility triples for the last third of the returns."""
+    known = m.returns.dropna().index
+    late = m.returns.index >= known[2 * len(known) // 3]
+    returns = m.shift + (m.returns - m.shift) * np.where(late, 3, 1)
+    found, plain = jg.variance_breaks(returns), jg.variance_breaks(returns - m.shift, "plain")
+    shares = ((returns.dropna() - m.shift) ** 2).cumsum().to_numpy()
+    gaps = shares / shares[-1] - np.arange(1, len(known) + 1) / len(known)
+    assert plain.statistic == pytest.approx(np.sqrt(len(known) / 2) * np.abs(gaps).max())
+    assert plain.breaks and plain.dummies().index.equals(returns.index)
+    for day, (_, dummy) in zip(plain.breaks, plain.dummies().items(), strict=True):
+        assert list(dummy) == list(returns.index >= day)
+    return {
+        "test": [found.statistic, found.pvalue],
+        "days": known.get_indexer(found.breaks + plain.breaks),
+        "volatility": found.table["volatility"] / m.unit,
+    }
+
+
 @tries("risk_tests")
 def risk_forecasts(m):
     volatility = m.other["true"] ** 0.5

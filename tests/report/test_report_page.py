@@ -143,3 +143,18 @@ def test_a_wrong_law_is_named_and_a_right_model_is_not_faulted():
         for y in (rng.standard_t(4, 500), rng.normal(size=500))
     )
     assert "still show a departure from the fitted" in heavy and "misses" not in normal
+
+
+def test_breaks_that_explain_the_persistence_are_named(tmp_path, page):
+    days = pd.bdate_range("2020-01-01", periods=480)
+    noise = np.random.default_rng(3).standard_normal(480)
+    returns = pd.Series(noise * np.repeat([1, 4], 240), days)
+    text = report(tmp_path, returns, MODELS[:1]).text
+    [day] = jg.variance_breaks(returns).breaks
+    assert abs(days.get_loc(day) - 240) < 5
+    sizes = ((returns - returns.mean()) ** 2).groupby(days >= day).transform("mean") ** 0.5
+    before, after = (jg.fit(y).persistence for y in (returns, returns / sizes))
+    assert f"The level of volatility changes on {day:%Y-%m-%d}" in text
+    said = f"with them allowed for, persistence is {after:.3f}, against {before:.3f} without."
+    assert f"Breaks explain much of the persistence: {said}" in text
+    assert "Breaks in the variance" not in page.text
