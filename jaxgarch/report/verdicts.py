@@ -16,6 +16,7 @@ from jaxgarch.results.fit import Fit
 from jaxgarch.results.regime_fit import RegimeFit
 from jaxgarch.statistics.describe import Description
 from jaxgarch.statistics.hypothesis import holm
+from jaxgarch.statistics.robust_tests import clustering as rank_test
 
 SIGNIFICANCE = 0.05
 
@@ -23,6 +24,7 @@ _THIN = 0.1  # the share of zero returns that holidays cannot explain
 _FEW_EXCEPTIONS = 5  # expected; below this a backtest says little
 _FEW_RESIDUALS = 500  # below this, passing the diagnostics says little
 _FADING = 0.005  # 1 - persistence, below which shocks last over half a year of days even so
+_LAGS = 20  # of the test of clustering, as in describe
 _MOST_DATES = 4  # that a sentence lists
 # Each section's tests. Their p-values are adjusted together, so a section errs 5% of the time.
 DATA_TESTS = ("jarque_bera", "ljung_box_robust", "clustering", "adf")
@@ -230,12 +232,17 @@ def _explained(fit: Fit, levelled: Fit) -> str:
     else:
         name, before, after = "persistence", fit.persistence, levelled.persistence
         much = 1 - after > max(2 * (1 - before), _FADING)
-    if not abs(before - after) > 1e-9:  # held by the model or on its bound, or there is none
+    held = abs(before - after) < 1e-9 and "persistence" not in fit.at_bounds
+    if held or math.isnan(before - after):
         return ""
-    return (
-        f"Breaks {'explain' if much else 'do not explain'} much of the persistence: with them "
-        f"allowed for, {name} is {after:.3f}, against {before:.3f} without."
-    )
+    figures = f"with them allowed for, {name} is {after:.3f}, against {before:.3f} without"
+    # Without clustering the persistence is not identified, and may come out anywhere.
+    if rank_test(record_of(levelled).data.observations.returns, _LAGS).pvalue >= SIGNIFICANCE:
+        return (
+            f"Breaks explain the persistence: {figures}, and no clear volatility clustering is "
+            "left to measure."
+        )
+    return f"Breaks {'explain' if much else 'do not explain'} much of the persistence: {figures}."
 
 
 def diagnostics(found: Description) -> list[str]:

@@ -19,7 +19,8 @@ from jaxgarch.statistics.hypothesis import Floats
 _FIRST_DAYS = 50  # whose mean square starts the variance
 # The logs of the long-run variance, 1 - persistence, alpha / persistence and nu - 2.
 _BOUNDS = np.log([(1e-3, 1e3), (1e-5, 1), (1e-3, 1), (0.5, 200)])
-_STOP = {"ftol": 1e-4, "maxfun": 300, "scale": np.ones(4)}
+# With a scale and no offset, TNC gives another last digit at each call.
+_STOP = {"ftol": 1e-4, "maxfun": 300, "scale": np.ones(4), "offset": np.zeros(4)}
 _STARTS = np.log([*product([1], [0.003, 0.03, 0.3], [0.003, 0.03, 0.1], [3, 20])])
 
 

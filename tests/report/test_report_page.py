@@ -155,6 +155,16 @@ def test_breaks_that_explain_the_persistence_are_named(tmp_path, page):
     sizes = ((returns - returns.mean()) ** 2).groupby(days >= day).transform("mean") ** 0.5
     before, after = (jg.fit(y).persistence for y in (returns, returns / sizes))
     assert f"The level of volatility changes on {day:%Y-%m-%d}" in text
-    said = f"with them allowed for, persistence is {after:.3f}, against {before:.3f} without."
-    assert f"Breaks explain much of the persistence: {said}" in text
+    said = f"with them allowed for, persistence is {after:.3f}, against {before:.3f} without"
+    assert f"Breaks explain the persistence: {said}, and no clear volatility clustering" in text
     assert "Breaks in the variance" not in page.text
+
+
+def test_the_verdict_on_breaks_follows_the_two_persistences():
+    returns = jg.sample_returns()[-2500:]
+    shifted = returns * np.repeat([1, 4], 1250)
+    high, low, found = jg.fit(shifted), jg.fit(returns), jg.variance_breaks(shifted)
+    assert high.persistence > 0.995 and low.persistence < 0.99
+    assert "Breaks explain much" in verdicts.breaks(found, high, low, True)[0]
+    assert "Breaks do not explain much" in verdicts.breaks(found, low, high, True)[0]
+    assert "persistence" not in verdicts.breaks(found, high, None, True)[0]

@@ -122,8 +122,7 @@ def test_alpha_decides_and_leaves_the_pvalue_alone(test):
     y = NOISE[:600] * np.repeat([1, 1.8 if test == "robust" else 1.25], 300)
     pvalue = jg.variance_breaks(y, test).pvalue
     strict, lax = (jg.variance_breaks(y, test, alpha=pvalue * k) for k in (0.9, 1.1))
-    assert_allclose([strict.pvalue, lax.pvalue], pvalue)
-    assert lax.breaks and not strict.breaks
+    assert strict.pvalue == lax.pvalue == pvalue and lax.breaks and not strict.breaks
 
 
 def test_a_search_that_cycles_ends():
