@@ -232,7 +232,7 @@ def _explained(fit: Fit, levelled: Fit) -> str:
     else:
         name, before, after = "persistence", fit.persistence, levelled.persistence
         much = 1 - after > max(2 * (1 - before), _FADING)
-    held = abs(before - after) < 1e-9 and "persistence" not in fit.at_bounds
+    held = abs(before - after) < 1e-9 and not fit.model.volatility.reverts
     if held or math.isnan(before - after):
         return ""
     figures = f"with them allowed for, {name} is {after:.3f}, against {before:.3f} without"
