@@ -17,7 +17,16 @@ READING = (
 )
 MEASURE_READING = tuple(name for name in READING if name != "kind")  # each as --realized-NAME
 TICKS = ("realized_zone", "realized_day_ends")
-FITTING = ("zeros", "covariance", "initial_variance", "method", "fixed", "allow_prices")
+FITTING: tuple[str, ...] = (
+    "zeros",
+    "covariance",
+    "initial_variance",
+    "method",
+    "fixed",
+    "allow_prices",
+)
+DRIVER_FILES = ("midas", "x_scale")  # each has its own reading flags too
+FITTING += (*DRIVER_FILES, "midas_lags", "midas_shape", "midas_delay", "midas_period")
 HARDWARE = ("device", "strategy")
 CONNECTING = ("lags", "horizon", "shocks", "window", "dynamic", "prior", "forgetting")
 BEKK = ("form", "mean", "joint", "asymmetric")
@@ -29,10 +38,12 @@ _MODELS = """\
 A model is named [mean-][regimes-]volatility[-distribution], as in gjr-t:
   mean          constant, zero, ar(p), ma(q), arma(p,q)
   regimes       mrs, gray, haas
-  volatility    arch, garch, garch(p,q), gjr, egarch, aparch, igarch, ewma,
-                ngarch, cgarch, figarch, fiegarch, fiaparch, realgarch;
-                neural is trained in Python, by fit_pooled
-  distribution  normal, t, ged, skewt, nig, vg, ghskewt, gh, pearson4, betaskewt"""
+  volatility    arch, garch, garch(p,q), gjr, egarch, aparch, tgarch, avgarch,
+                igarch, ewma, ngarch, cgarch, figarch, fiegarch, fiaparch, gas,
+                agas, sv, asv, realgarch; neural is trained in Python
+  distribution  normal, t, ged, sged, skewt, nig, vg, ghskewt, gh, pearson4,
+                betaskewt
+It may end in +inmean, +varinmean, +target or +midas."""
 _CODES = """\
 Exit codes: 0 done, 1 internal error, 2 bad input, 3 a fit did not converge,
 130 interrupted, 141 output closed."""
@@ -119,6 +130,24 @@ def _add_measure(parser: ArgumentParser) -> None:
     )
     add("--realized-day-ends", metavar="HH:MM", help="later prices belong to the next day")
     _add_reading(group, "realized-")
+
+
+def _add_drivers(parser: ArgumentParser) -> None:
+    about = (
+        "Each file gives all its columns, and has its own reading flags:\n"
+        "--midas-column, --x-scale-dayfirst and so on."
+    )
+    group = parser.add_argument_group("what drives the variance", about, argument_default=SUPPRESS)
+    add, each = group.add_argument, "; one, or one for each series"
+    files: dict[str, Any] = {"type": values.path, "action": "append", "metavar": "FILE"}
+    add("--midas", help="series for a model such as gjr+midas; default: realized variance", **files)
+    add("--midas-lags", type=values.counts, metavar="N", help=f"periods to look back over{each}")
+    add("--midas-delay", type=values.counts, metavar="N", help=f"periods until publication{each}")
+    add("--midas-period", metavar="NAME", help="such as week or month; default: by the dates")
+    add("--midas-shape", choices=("declining", "humped"), help="of the lags' weights")
+    add("--x-scale", help="regressors that multiply the variance, such as breaks' dummies", **files)
+    for name in DRIVER_FILES:
+        _add_reading(group, f"{name.replace('_', '-')}-")
 
 
 def _add_fitting(parser: ArgumentParser) -> None:
@@ -232,6 +261,7 @@ def _command(
     if fits:
         _add_fitting(parser)
         _add_measure(parser)
+        _add_drivers(parser)
     return parser
 
 
@@ -406,6 +436,9 @@ def parse(argv: Sequence[str]) -> Namespace:
     if getattr(args, "realized", "parkinson") in ("parkinson", "garman-klass", "rogers-satchell"):
         own = [f"realized_{name}" for name in MEASURE_READING]
         _refuse(args, [*own, *TICKS], "needs a file as --realized")
+    for name in set(DRIVER_FILES) - vars(args).keys():
+        own = [f"{name}_{option}" for option in MEASURE_READING]
+        _refuse(args, own, f"needs a file as --{name.replace('_', '-')}")
     if args.command == "describe" and not args.models:
         _refuse(args, (*FITTING, "realized"), "needs a --model to fit")
     if args.command in ("portfolio", "spillover") or getattr(args, "all", False):
@@ -423,5 +456,6 @@ def parse(argv: Sequence[str]) -> Namespace:
             raise InputError("--from forecasts every saved series as it is; leave out --all.")
         if args.models:
             raise InputError("--model has no effect on a saved fit; leave it or --from out.")
-        _refuse(args, FITTING, "has no effect on a saved fit; leave it or --from out")
+        unused = [name for name in FITTING if args.file is None or name not in DRIVER_FILES]
+        _refuse(args, unused, "has no effect on a saved fit; leave it or --from out")
     return args

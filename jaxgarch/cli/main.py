@@ -105,6 +105,10 @@ def _await(args: Namespace) -> Result:
 
     def work() -> None:
         try:
+            if arguments.given(args, arguments.DRIVER_FILES):
+                from jaxgarch.cli.drivers import read_drivers
+
+                read_drivers(args)
             if args.command == "fit" and args.all:
                 from jaxgarch.cli.panel import fit_all
 

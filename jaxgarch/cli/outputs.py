@@ -11,6 +11,7 @@ from enum import IntEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, TextIO
 
+from jaxgarch.cli.arguments import DRIVER_FILES, given
 from jaxgarch.common.errors import InputError
 from jaxgarch.common.output import to_json, write_atomically
 from jaxgarch.common.text import printable, quoted
@@ -93,8 +94,10 @@ def check_destinations(args: Namespace) -> None:
     paths = [path for path in (output, save) if path not in (None, "-")]
     if len(paths) > len({*map(os.path.realpath, paths)}):
         raise InputError("--output and --save name the same file; give each its own.")
+    sources = [args.file, *(getattr(args, name, None) for name in ("saved", "realized"))]
+    sources += [source for files in given(args, DRIVER_FILES).values() for source in files]
     for path in paths:
-        for source in (args.file, *(getattr(args, name, None) for name in ("saved", "realized"))):
+        for source in sources:
             if source is not None and _same_file(source, path):
                 raise InputError(f"{quoted(path, 200)} is the input; write to another file.")
         if reason := _obstacle(path):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import sys
 from argparse import Namespace
 from collections.abc import Hashable
+from typing import cast
 
 from jaxgarch.cli.arguments import FITTING, HARDWARE, READING, given
 from jaxgarch.cli.outputs import Exit, Result
@@ -12,7 +13,9 @@ from jaxgarch.cli.views import as_text, fit_record
 from jaxgarch.common.text import printable
 from jaxgarch.data import read_panel
 from jaxgarch.engine.workers import Placement
+from jaxgarch.inputs.measures import check_wanted
 from jaxgarch.inputs.options import request
+from jaxgarch.inputs.types import FitOptions
 from jaxgarch.results.fit import Fit
 from jaxgarch.results.fits import Fits
 from jaxgarch.studies.fit_many import fit_each
@@ -22,11 +25,13 @@ _FAILURES_SHOWN = 10
 
 def fit_all(args: Namespace, finished: dict[Hashable, tuple[int, Fit]]) -> Result:
     """Each fit enters ``finished`` with its place in the file, so that Ctrl-C can keep it."""
-    asked = request(*(args.models or ["garch"]), **given(args, FITTING))
+    options = cast(FitOptions, given(args, FITTING))
+    asked = request(*(args.models or ["garch"]), **options)
+    check_wanted(options, asked.model)
     panel = read_panel(args.file, **given(args, READING))
     places = {name: place for place, name in enumerate(panel.columns)}
     placement = Placement(**given(args, HARDWARE))
-    for name, fit in fit_each(panel, asked, {}, True, placement):
+    for name, fit in fit_each(panel, asked, options, True, placement):
         _ = fit.persistence  # may compile, which must not be left for after a Ctrl-C
         finished[name] = places[name], fit
     return rows(args, finished)

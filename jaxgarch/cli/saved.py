@@ -7,19 +7,21 @@ import warnings
 from argparse import Namespace
 from collections.abc import Callable, Hashable
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 import jaxgarch as jg
-from jaxgarch.cli.arguments import READING, given
+from jaxgarch.cli.arguments import DRIVER_FILES, READING, given
 from jaxgarch.common.errors import DataWarning, InputError
 from jaxgarch.common.lazy import cached_property
 from jaxgarch.common.quiet import quiet
 from jaxgarch.data.formats.source import Source, read_source
 from jaxgarch.inputs.histories import continued
 from jaxgarch.inputs.likeness import size_apart
-from jaxgarch.inputs.series import Data, aligned, as_data
+from jaxgarch.inputs.regressors import NOTHING
+from jaxgarch.inputs.series import Data, aligned, as_data, continued_steps
 from jaxgarch.results.estimates import record_of
 
 
@@ -50,7 +52,7 @@ def load_and_update(args: Namespace) -> jg.Fit | dict[Hashable, jg.Fit | str]:
     if not isinstance(saved, jg.Fit | jg.Fits):
         raise InputError("This is a multivariate fit; open it with jg.load in Python.")
     model = (saved if isinstance(saved, jg.Fit) else next(iter(saved.values()))).model
-    if model.x or model.x_variance or (model.x_scale and args.file is not None):
+    if model.x or model.x_variance:
         raise InputError("This fit needs its regressors' future values; use jg.load in Python.")
     if hasattr(args, "realized") and (args.file is None or not isinstance(saved, jg.Fit)):
         raise InputError("--realized is for the days of a FILE, and a saved fit of one series.")
@@ -60,7 +62,7 @@ def load_and_update(args: Namespace) -> jg.Fit | dict[Hashable, jg.Fit | str]:
         return _updated(saved, _File(args), args)
     if model.volatility.measured:
         raise InputError("These fits need each series' realized measure; use jg.load in Python.")
-    return _all_updated(saved, _File(args))
+    return _all_updated(saved, _File(args), args)
 
 
 def _updated(fit: jg.Fit, file: _File, args: Namespace) -> jg.Fit:
@@ -73,8 +75,11 @@ def _updated(fit: jg.Fit, file: _File, args: Namespace) -> jg.Fit:
         return prices.first_valid_index()
 
     returns, before = _history(fit, new, opening)
+    options = given(args, DRIVER_FILES)
+    if fit.model.x_scale and "x_scale" not in options:
+        options["x_scale"] = _dummies(fit, returns)
     if not hasattr(args, "realized"):
-        return fit.filter(returns)
+        return fit.filter(returns, **options)
     from jaxgarch.cli.realized import measure
 
     # The saved days bring their own measure, which is the last of their columns.
@@ -83,7 +88,17 @@ def _updated(fit: jg.Fit, file: _File, args: Namespace) -> jg.Fit:
     return fit.filter(returns, realized=np.append(known, later))
 
 
-def _all_updated(saved: jg.Fits, file: _File) -> dict[Hashable, jg.Fit | str]:
+def _dummies(fit: jg.Fit, returns: pd.Series) -> pd.DataFrame | None:
+    """Those of breaks on these days, with the last stretch going on; None for other regressors."""
+    old, days = record_of(fit).origin, as_data(returns)
+    if continued_steps(old, fit.model, NOTHING).x_scale is None:
+        return None
+    columns = old.regressors[:, fit.model.columns("x_scale")].T
+    known = [aligned(old.dated(column, None), days, "x_scale") for column in columns]
+    return pd.DataFrame(np.transpose(known), returns.index, fit.model.x_scale).ffill().bfill()
+
+
+def _all_updated(saved: jg.Fits, file: _File, args: Namespace) -> dict[Hashable, jg.Fit | str]:
     if "symbol" in file.reading:
         raise InputError("--symbol picks one series, but the saved file holds a panel.")
     panel = jg.read_panel(file.source, **file.reading)
@@ -105,7 +120,11 @@ def _all_updated(saved: jg.Fits, file: _File) -> dict[Hashable, jg.Fit | str]:
         except InputError as error:
             fits[name] = str(error)
     if histories:
-        fits.update(jg.Fits({name: saved[name] for name in histories}).filter(histories))
+        fits.update(
+            jg.Fits({name: saved[name] for name in histories}).filter(
+                histories, **given(args, DRIVER_FILES)
+            )
+        )
     return fits
 
 
@@ -115,6 +134,7 @@ def _history(
     """The returns to filter, and the saved ones that they begin with."""
     record = record_of(fit)
     old = record.data if len(record.data.values) else record.origin  # if a filter passed it over
+    old = replace(old, values=old.given)  # a MIDAS term needs the days that it left out
     if ratio := size_apart(old.observations.returns, new.to_numpy()):
         raise InputError(
             f"The file's returns are {ratio:.3g} times the size of the saved ones, so they seem "

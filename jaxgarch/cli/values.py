@@ -32,6 +32,12 @@ def count(text: str) -> int:
     return int(text)
 
 
+def counts(text: str) -> int | list[int]:
+    if not all(re.fullmatch(r"[0-9]{1,9}", item) for item in items(text)):
+        raise _expected("a whole number, or several between commas", text)
+    return [*map(int, items(text))] if "," in text else int(text)
+
+
 def interval(text: str) -> int | None:
     return None if text == "never" else count(text)
 

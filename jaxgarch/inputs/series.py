@@ -220,3 +220,12 @@ def continued_steps(data: Data, model: Model, given: Exogenous) -> Exogenous:
     if changes.sum(0).max() > 2 or changes[-_SETTLED:].any():
         return given
     return given._replace(x_scale=dict(zip(model.x_scale, columns[-1], strict=True)))
+
+
+def lacks_future(data: Data, model: Model, given: Exogenous) -> bool:
+    """Whether a forecast needs future regressors, and none were given."""
+    if any(each is not None for each in given):
+        return False
+    return bool(model.x or model.x_variance) or bool(
+        model.x_scale and continued_steps(data, model, given).x_scale is None
+    )

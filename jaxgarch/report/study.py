@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TypeVar
+from typing import TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -21,8 +21,10 @@ from jaxgarch.forecasting.forecaster import NO_VARIANCE
 from jaxgarch.forecasting.risk import MODEL, tails_of
 from jaxgarch.inputs.frequency import DAY, times_of, usual_step
 from jaxgarch.inputs.measures import series_of
+from jaxgarch.inputs.midas import OPTIONS as MIDAS_OPTIONS
 from jaxgarch.inputs.options import request
-from jaxgarch.inputs.series import as_data, check_estimable
+from jaxgarch.inputs.regressors import NOTHING
+from jaxgarch.inputs.series import as_data, check_estimable, lacks_future
 from jaxgarch.inputs.types import FitOptions, SeriesLike
 from jaxgarch.models.model import Model
 from jaxgarch.results.breaks import VarianceBreaks
@@ -176,7 +178,7 @@ def sample_of(returns: SeriesLike, options: FitOptions) -> SampleSection:
 
 
 def outlook_of(fit: Fit, sample: SampleSection) -> OutlookSection:
-    if fit.model.x or fit.model.x_variance:
+    if lacks_future(record_of(fit).data, fit.model, NOTHING):
         raise InputError("It would need future values of the regressors.")
     forecast = fit.forecast(sample.horizon)
     tails = tails_of(LEVELS, "both")
@@ -193,22 +195,23 @@ def outlook_of(fit: Fit, sample: SampleSection) -> OutlookSection:
 
 
 def trial_of(returns: SeriesLike, fit: Fit, progress: bool, options: FitOptions) -> BacktestSection:
-    count = int(fit.returns.count())
+    count = int(record_of(fit).data.present.sum())
     if count < 2 * _SHORTEST_WINDOW:
         raise InputError(
             f"A backtest needs at least {2 * _SHORTEST_WINDOW} returns, half to estimate on and "
             f"half to test on, and there are {count}."
         )
+    if not fit.model.midas:
+        options = cast(FitOptions, options | dict.fromkeys(MIDAS_OPTIONS))
     if not fit.model.volatility.measured:
         options = options | {"realized": None}
     window = min(_LONGEST_WINDOW, count // 2)
     every = max(_SHORTEST_REFIT, math.ceil((count - window) / _MOST_REFITS))
     asked = request(fit.model, **options)
     data = series_of(returns, asked.model, asked.zeros, options)
+    data = data.part(data.present).part(slice(-count, None))  # the days of the comparison
     schedule, steps = Schedule.of(count, window, every, False, 1), steps_ahead(asked.model, (), 1)
     risks = tails_of(LEVELS, "long"), MODEL, _BACKTEST_PATHS, 0
     with quiet(r"\d+ of \d+ refits failed", ConvergenceWarning):  # the page counts them
-        found = backtest_series(
-            asked, data.part(data.present), schedule, steps, *risks, HERE, progress, solve_few
-        )
+        found = backtest_series(asked, data, schedule, steps, *risks, HERE, progress, solve_few)
     return BacktestSection(found, window, every)

@@ -17,7 +17,7 @@ from jaxgarch.forecasting.path_scores import Gradient
 from jaxgarch.forecasting.risk import MODEL, check_request, model_risk
 from jaxgarch.inputs.options import MAX_HORIZON, critical_value, whole
 from jaxgarch.inputs.regressors import Exogenous
-from jaxgarch.inputs.series import continued_steps
+from jaxgarch.inputs.series import lacks_future
 from jaxgarch.models.volatility.egarch import LARGEST_SHOCK
 from jaxgarch.results.record import Record, risk_paths
 from jaxgarch.results.uncertainty import propagate
@@ -177,9 +177,7 @@ def derive(
 ) -> tuple[np.ndarray, list[list[str]]]:
     """Series by quantities by ``COLUMNS``, and for each series what must be said of each."""
     model = records[0].model
-    known = (continued_steps(record.data, model, asked.given) for record in records)
-    blind = bool(model.named) and any(all(each is None for each in own) for own in known)
-    blind |= bool(model.x or model.x_variance) and all(each is None for each in asked.given)
+    blind = any(lacks_future(record.data, model, asked.given) for record in records)
     if blind:
         future = np.zeros((len(records), 1, model.given_ahead))
     else:

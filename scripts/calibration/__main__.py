@@ -15,6 +15,7 @@ import connectedness
 import fits
 import forecasts
 import inference
+import long_run
 import portfolios
 import regressors
 import risk
@@ -24,6 +25,7 @@ from common import report
 MODULES = (
     fits,
     regressors,
+    long_run,
     inference,
     portfolios,
     bekk,

@@ -147,6 +147,27 @@ def plain_fit(m):
 
 
 @tries("fit")
+def long_run(m):
+    """The series is the log of each earlier month's mean square, by a plain groupby."""
+    returns = m.returns
+    fit = jg.fit(returns, "garch+midas", midas_lags=1)
+    days = returns.dropna()
+    step = days.index.to_series().diff().median()
+    begun = (days.index - (step - pd.Timedelta(days=1)) * int(step.days > 4)).tz_localize(None)
+    months = days.index.tz_localize(None).to_period("M")
+    before = np.log((days**2).groupby(months).mean()).resample("M").ffill()
+    lagged = before.reindex(begun.to_period("M") - 1).to_numpy()
+    assert_allclose(fit.midas_table["rv", 1][days.index], lagged)
+    p, kept = fit.params, ~np.isnan(lagged)
+    tau, omega = np.exp(p["m"] + p["theta[rv]"] * lagged[kept]), 1 - p["alpha[1]"] - p["beta[1]"]
+    shocks = (days[kept].to_numpy() - p["mu"]) / tau**0.5
+    short = variances(pd.Series({**p, "omega": omega}), shocks)[:-1]
+    assert_allclose(fit.conditional_volatility.dropna() ** 2, tau * short)
+    # Months hold other returns once the dates move, so only x_scale has a tidy answer.
+    return estimates(jg.fit(returns, x_scale=m.dummies), m)
+
+
+@tries("fit")
 def regressors(m):
     fit = jg.fit(m.returns, x=m.x)
     slopes, returns = fit.params[[f"x[{name}]" for name in m.x]].to_numpy(), m.returns.dropna()
