@@ -35,8 +35,8 @@ def autoregression(process: Process, lags: int, ar: Array, past: Array, forcing:
 def _log_correction(process: Process, params: Params, horizon: int) -> tuple[Array, Array, Array]:
     """For a model linear in log h: what days' shocks add to log E[h] and to E[log h].
 
-    A shock z moves log h, j days on, by an amount that is linear on each side of 0. Days are
-    independent, so the expectations of those amounts multiply.
+    A shock z moves log h, j days on, by an amount that is linear in its size on each side of 0.
+    Days are independent, so the expectations of those amounts multiply.
     """
     volatility, law = process.volatility, process.law
     if process.measured:
@@ -49,9 +49,11 @@ def _log_correction(process: Process, params: Params, horizon: int) -> tuple[Arr
     base = responses.after_shocks(jnp.zeros(1), horizon - 1)[0] - assumed
 
     def effect(z: Array) -> Array:
-        return base[:, None] + jnp.where(z < 0, -z * slopes[0][:, None], z * slopes[1][:, None])
+        sided = jnp.where(z < 0, slopes[0][:, None], slopes[1][:, None])
+        return base[:, None] + sided * volatility.shock_size(params, z)
 
-    finite = [(s <= 1e-14) | (s < r) for s, r in zip(slopes, law.tail_rates(params), strict=True)]
+    limits = volatility.steepest_slopes(params, law)
+    finite = [(s <= 1e-14) | (s < limit) for s, limit in zip(slopes, limits, strict=True)]
     mean = jnp.log(law.expect(params, lambda z: jnp.exp(jnp.minimum(effect(z), 500.0))))
     terms = mean, law.expect(params, effect), 1.0 - (finite[0] & finite[1])
     arithmetic, geometric, diverging = (jnp.append(0.0, jnp.cumsum(term)) for term in terms)
