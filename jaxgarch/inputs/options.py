@@ -247,6 +247,11 @@ def request(
     one_of("covariance", covariance, COVARIANCES)
     one_of("zeros", zeros, ("keep", "skip"))
     one_of("method", method, METHODS)
+    if method == "two-step" and model.volatility.uses_law:
+        raise InputError(
+            f"The variance of {model.volatility} depends on the law, which method='two-step' "
+            "would change after the first step; use method='joint'."
+        )
     if method == "two-step" and model.regimes is not None:
         raise InputError(
             f"{model.regimes} regimes have no single series of errors for method='two-step'; "
