@@ -28,9 +28,11 @@ A model is named [mean-][regimes-]volatility[-distribution], as in gjr-t:
   mean          constant, zero, ar(p), ma(q), arma(p,q)
   regimes       mrs, gray, haas
   volatility    arch, garch, garch(p,q), gjr, egarch, aparch, igarch, ewma,
-                ngarch, cgarch, figarch, fiegarch, fiaparch, realgarch;
+                ngarch, cgarch, figarch, fiegarch, fiaparch, realgarch,
+                tgarch, avgarch, gas, agas;
                 neural is trained in Python, by fit_pooled
-  distribution  normal, t, ged, skewt, nig, vg, ghskewt, gh, pearson4, betaskewt"""
+  distribution  normal, t, ged, skewt, sged, nig, vg, ghskewt, gh, pearson4,
+                betaskewt"""
 _CODES = """\
 Exit codes: 0 done, 1 internal error, 2 bad input, 3 a fit did not converge,
 130 interrupted, 141 output closed."""
