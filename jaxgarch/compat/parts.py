@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import jax.numpy as jnp
@@ -10,22 +10,20 @@ import numpy as np
 from jax import Array
 
 from jaxgarch.common.parts import Parameter, Params, Restriction
-from jaxgarch.distributions import Distribution
 from jaxgarch.models.lags import weigh
 from jaxgarch.models.volatility.aparch import Power
 from jaxgarch.models.volatility.constant import IID
 from jaxgarch.models.volatility.garch import ARCH
-from jaxgarch.models.volatility.gjr import GJR
-from jaxgarch.numerics.elementary import power
+from jaxgarch.models.volatility.tgarch import TGARCH
 
 
 @dataclass(frozen=True)
-class Threshold(Power, GJR):
-    """GJR for sigma^exponent, driven by |e|^exponent. At 1 it is Zakoian's (1994) model."""
+class Threshold(Power, TGARCH):
+    """TGARCH for sigma^exponent, driven by |e|^exponent."""
 
     name = "tarch"
-    expectation = "none"
-    switches = nests = ()
+    nests = ()
+    usual_size = 1.0
     exponent: float = 1.0
 
     def __str__(self) -> str:
@@ -36,30 +34,13 @@ class Threshold(Power, GJR):
         omega, *rest = super().parameters
         return replace(omega, unit=self.exponent), *rest
 
-    rescale = GJR.rescale
+    rescale = TGARCH.rescale
 
     def prepare(self, params: Params) -> Params:
-        return params.replace(delta=jnp.asarray(self.exponent))
+        return super().prepare(params).replace(delta=jnp.asarray(self.exponent))
 
     def has_cusp(self, values: Mapping[str, float]) -> bool:
         return self.exponent <= 1
-
-    def record(self, params: Params, shock: Array, level: Array) -> Params:
-        size = power(jnp.abs(self.blunted(params, shock)), params.delta)
-        return Params(square=size, negative=jnp.where(shock < 0, size, 0.0), variance=level)
-
-    def _moments(self, params: Params, law: Distribution) -> Array:
-        return law.expect(
-            params, lambda z: jnp.abs(z) ** self.exponent * jnp.stack([z == z, z < 0])
-        )
-
-    def mean_record(self, params: Params, law: Distribution) -> Callable[[Array], Params]:
-        size, fall = self._moments(params, law)
-        return lambda level: Params(square=size * level, negative=fall * level, variance=level)
-
-    def persistence(self, params: Params, law: Distribution) -> Array:
-        size, fall = self._moments(params, law)
-        return params.alpha.sum() * size + params.gamma.sum() * fall + params.beta.sum()
 
 
 @dataclass(frozen=True)

@@ -8,13 +8,14 @@ from jaxgarch.distributions.ghskewt import GHSkewT
 from jaxgarch.distributions.nig import NIG
 from jaxgarch.distributions.normal import Normal
 from jaxgarch.distributions.pearson4 import PearsonIV
+from jaxgarch.distributions.sged import SkewGED
 from jaxgarch.distributions.skewt import SkewT
 from jaxgarch.distributions.student import StudentT
 from jaxgarch.distributions.vg import VG
 
 LAWS: dict[str, type[Distribution]] = {
     law.name: law
-    for law in (Normal, StudentT, GED, SkewT, NIG, VG, GHSkewT, GH, PearsonIV, BetaSkewT)
+    for law in (Normal, StudentT, GED, SkewT, NIG, VG, GHSkewT, GH, PearsonIV, BetaSkewT, SkewGED)
 }
 
 __all__ = [
@@ -28,6 +29,7 @@ __all__ = [
     "GHSkewT",
     "Normal",
     "PearsonIV",
+    "SkewGED",
     "SkewT",
     "StudentT",
 ]

@@ -1,6 +1,7 @@
 """Fixed quadrature rules. Their nodes are constants, so an integral is differentiable."""
 
 from collections.abc import Callable
+from itertools import pairwise
 
 import jax.numpy as jnp
 import numpy as np
@@ -33,17 +34,27 @@ def legendre(size: int) -> Rule:
     return 0.5 * (nodes + 1), 0.5 * weights
 
 
+def _outward() -> Rule:
+    far, weights = half_line()
+    usable = far < float(jnp.finfo(jnp.result_type(float)).max) ** 0.4  # all, in float64
+    return far[usable], weights[usable]
+
+
 def real_line(cut: Array | None = None) -> tuple[Array, Array]:
     """Nodes and weights on the real line, for an integrand that is rough at 0 and at ``cut``."""
-    far, far_weights = half_line()
-    usable = far < float(jnp.finfo(jnp.result_type(float)).max) ** 0.4  # all, in float64
-    far, far_weights = far[usable], far_weights[usable]
     if cut is None:
-        return jnp.asarray(np.r_[-far, far]), jnp.asarray(np.r_[far_weights, far_weights])
-    near, near_weights = unit_interval()
-    low, high = jnp.where(cut < 0, cut, 0), jnp.where(cut < 0, 0, cut)
-    nodes = jnp.concatenate([low - far, low + (high - low) * near, high + far])
-    return nodes, jnp.concatenate([far_weights, (high - low) * near_weights, far_weights])
+        far, weights = _outward()
+        return jnp.asarray(np.r_[-far, far]), jnp.asarray(np.r_[weights, weights])
+    return in_pieces(jnp.where(cut < 0, cut, 0), jnp.where(cut < 0, 0, cut))
+
+
+def in_pieces(*cuts: Array) -> tuple[Array, Array]:
+    """The same for one that is rough at each of these points, in rising order."""
+    (far, far_weights), (near, near_weights) = _outward(), unit_interval()
+    spans = [(low, high - low) for low, high in pairwise(cuts)]
+    nodes = [cuts[0] - far, *(low + width * near for low, width in spans), cuts[-1] + far]
+    weights = [width * near_weights for _, width in spans]
+    return jnp.concatenate(nodes), jnp.concatenate([far_weights, *weights, far_weights])
 
 
 def weighted_sum(fn: Callable[[Array], Array], nodes: Array, weights: Array, log: Array) -> Array:

@@ -8,11 +8,13 @@ from jaxgarch.models.volatility.egarch import EGARCH
 from jaxgarch.models.volatility.fiegarch import FIEGARCH
 from jaxgarch.models.volatility.figarch import FIAPARCH, FIGARCH
 from jaxgarch.models.volatility.garch import ARCH, GARCH
+from jaxgarch.models.volatility.gas import AGAS, GAS
 from jaxgarch.models.volatility.gjr import GJR
 from jaxgarch.models.volatility.integrated import EWMA, IGARCH
 from jaxgarch.models.volatility.neural import Neural
 from jaxgarch.models.volatility.ngarch import NGARCH
 from jaxgarch.models.volatility.realized import RealGARCH
+from jaxgarch.models.volatility.tgarch import AVGARCH, TGARCH
 
 _ALL = (
     ARCH,
@@ -30,5 +32,9 @@ _ALL = (
     NGARCH,
     RealGARCH,
     Neural,
+    GAS,
+    AGAS,
+    TGARCH,
+    AVGARCH,
 )
 VOLATILITIES: dict[str, type[Volatility]] = {kind.name: kind for kind in _ALL}

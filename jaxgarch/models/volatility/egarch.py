@@ -39,6 +39,7 @@ class EGARCH(Ordered, Targeted):
     bounded = ("beta",)
     kinked = can_diverge = True
     switches: ClassVar[tuple[str, ...]] = ("haas",)
+    stable_edge: ClassVar[str] = "alpha equals the size of gamma"
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
@@ -88,7 +89,10 @@ class EGARCH(Ordered, Targeted):
         return params.omega + weigh(params.beta, past.log_variance) + self.news(params, past)
 
     def news(self, params: Params, past: Params) -> Array:
-        return weigh(params.alpha, past.size) + weigh(params.gamma, past.sign)
+        return weigh(params.alpha, past.size) + weigh(self.leverage_of(params), past.sign)
+
+    def leverage_of(self, params: Params) -> Array:
+        return params.gamma
 
     def persistence(self, params: Params, law: Distribution) -> Array:
         return params.beta.sum()
@@ -96,10 +100,10 @@ class EGARCH(Ordered, Targeted):
     def stabilizers(self, params: Params) -> dict[str, Array]:
         """No shock lowers a later variance. If one does, it enlarges the next z, and so on."""
         slopes: list[Array] = []
-        for alpha, gamma in zip(params.alpha, params.gamma, strict=True):
+        for alpha, gamma in zip(params.alpha, self.leverage_of(params), strict=True):
             carried = sum(beta * old for beta, old in zip(params.beta, slopes[::-1], strict=False))
             slopes.append(jnp.stack([alpha - gamma, alpha + gamma]) + carried)
-        return {"alpha equals the size of gamma": jnp.concatenate(slopes)}
+        return {self.stable_edge: jnp.concatenate(slopes)}
 
     def target(self, params: Params, law: Distribution, variance: Array) -> Array:
         """The mean of h exceeds exp E[log h] by a factor for each earlier day's shock."""
@@ -107,10 +111,12 @@ class EGARCH(Ordered, Targeted):
         drift, slopes = self.begin(responses.params, responses.usual).level, responses.slopes(REACH)
 
         def powers(z: Array) -> Array:
-            sides = jnp.clip(jnp.stack([-z, z]), 0.0, LARGEST_SHOCK)
-            return power(sides[:, None], jnp.arange(1.0, len(_TAYLOR) + 1)[:, None])
+            size = self.shock_size(params, jnp.clip(z, -LARGEST_SHOCK, LARGEST_SHOCK))
+            orders = np.arange(1.0, len(_TAYLOR) + 1)[:, None]
+            signs = jnp.where(size < 0, (-1) ** orders, 1.0)
+            return jnp.stack([z < 0, z > 0])[:, None] * signs * power(jnp.abs(size), orders)
 
-        # E exp(slope z) on each side of 0, as a series: far cheaper than an integral for each lag.
+        # E exp(slope size) on each side of 0, as a series: far cheaper than an integral per lag.
         series = law.expect(params, powers) * _TAYLOR
         growth = (slopes * jax.vmap(jnp.polyval)(series[:, ::-1], slopes)).sum(0)
         excess = jnp.log1p(growth) - (series[:, :1] * slopes).sum(0)

@@ -67,13 +67,18 @@ class GJR(GARCH):
         positive = {"alpha + gamma is 0": params.alpha + params.gamma}
         return super().constraints(params, law, limit) | positive
 
+    def moments(self, params: Params, law: Distribution) -> Array:
+        """E z^2 over the rises, and over the falls."""
+        share = law.negative_share(params)
+        return jnp.array([1 - share, share])
+
     def room(self, name: str, i: int, params: Params, law: Distribution) -> tuple[Bound, Bound]:
         """A rise weighs alpha and a fall alpha + gamma, and each takes its share in turn."""
         if name == "beta":
             return super().room(name, i, params, law)
-        share, taken = law.negative_share(params), np.arange(self.p) < i * (name == "gamma")
+        (rise, fall), taken = self.moments(params, law), np.arange(self.p) < i * (name == "gamma")
         falls = ((params.alpha + params.gamma) * taken).sum()
-        left = 1 - (1 - share) * params.alpha.sum() - share * falls
+        left = 1 - rise * params.alpha.sum() - fall * falls
         if name == "alpha":
-            return 0.0, left / (1 - share)
-        return -params.alpha[i], left / share - params.alpha[i]
+            return 0.0, left / rise
+        return -params.alpha[i], left / fall - params.alpha[i]

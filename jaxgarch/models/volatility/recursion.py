@@ -15,7 +15,7 @@ from jax.flatten_util import ravel_pytree
 from jaxgarch.common.errors import InputError
 from jaxgarch.common.parts import Params
 from jaxgarch.distributions import Distribution
-from jaxgarch.models.volatility.traits import Traits
+from jaxgarch.models.volatility.traits import Bound, Traits
 from jaxgarch.numerics.recurrence import affine_scan, closing_recurrence, recurrence
 from jaxgarch.numerics.trees import least_at
 
@@ -60,9 +60,22 @@ class Recursion(Traits):
         """Whether a shock's effect shrinks by the factor ``persistence`` every day."""
         return self.lags == 1
 
+    @property
+    def _is_ours(self) -> bool:
+        """Whether the step runs none of a user's code."""
+        return type(self).__module__.startswith("jaxgarch.")
+
     def depth(self, entry: str) -> int:
         """How many days of one entry of the record to keep."""
         return self.lags
+
+    def shock_size(self, params: Params, shock: Array) -> Array:
+        """What the step is linear in on each side of 0, in the models that have such a thing."""
+        return jnp.abs(shock)
+
+    def steepest_slopes(self, params: Params, law: Distribution) -> tuple[Bound, Bound]:
+        """The slopes, for falls and rises, from which E exp(slope shock_size(z)) is infinite."""
+        return law.tail_rates(params)
 
     def derive(self, params: Params) -> Params:
         """Set the parameters that were declared ``derived``."""
@@ -182,8 +195,7 @@ class Recursion(Traits):
             return self.advance(params, State(level, empty), shock).level
 
         if shifts is None and _is_scalar(first) and isinstance(first.level, Array):
-            ours = type(self).__module__.startswith("jaxgarch.")
-            run = recurrence if ours else closing_recurrence
+            run = recurrence if self._is_ours else closing_recurrence
             levels = run(next_level, self.affine, params, first.level, shocks)
         elif self.affine:
             levels = affine_scan(day, first, (shocks, shifts))

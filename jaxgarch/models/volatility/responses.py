@@ -56,9 +56,10 @@ class Responses:
         return jax.vmap(one)(z)
 
     def slopes(self, days: int) -> Array:
-        """[2, days]: the level's response per unit of a fall and of a rise, if it is linear."""
-        levels = self.after_shocks(jnp.array([-1.0, 1.0, 0.0]), days)
-        return levels[:2] - levels[2]
+        """[2, days]: the level's response per ``shock_size`` of a fall and a rise, if linear."""
+        z = jnp.array([-2.0, 2.0, 0.0])  # a score is 0 at the law's mode, which is never so far out
+        levels = self.after_shocks(z, days)
+        return (levels[:2] - levels[2]) / self.volatility.shock_size(self.params, z)[:2, None]
 
     def half_life(self, idle: Array) -> Array:
         """Days until a shock's effect stays below half of its first day's; NaN if it has none."""
