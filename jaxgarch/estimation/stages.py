@@ -42,12 +42,18 @@ class Subjects(NamedTuple):
 
 
 def is_separable(process: Process) -> bool:
-    """Whether the law meets the recursion in each day's z alone, and the recursion is small."""
+    """Whether a day's term is the law's at one z, and the recursion is small.
+
+    Where the law has a part in the filter, its shapes are parameters of the recursion too, and the
+    chain rule adds what they do in each stage.
+    """
     volatility, mean = process.volatility, process.mean
     if process.regimes > 1 or process.measured or process.model.targeting:
         return False
     if volatility.long_memory or process.editable:  # their lags do not say how large a state is
         return False
+    if volatility.uses_law and not process.law.symmetric:
+        return False  # the constants that standardize it would be differentiated anew for each day
     states = mean.p + mean.q + 2 * volatility.lags - 1
     return states <= _MOST_STATES and len(lawless(process).layout) <= _MOST_PARAMETERS
 
