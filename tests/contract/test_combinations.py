@@ -216,7 +216,8 @@ def check_half_life(case, fit):
             paths = fit.filter(y, **given).simulate(FAR, paths=4000, **future)
             h = by_step(paths, "volatility") ** 2
             # The effect is on what the recursion is written in.
-            level = h ** (fit.params.get("delta", 2) / 2)
+            delta = 1 if volatility.name in ("tgarch", "avgarch") else fit.params.get("delta", 2)
+            level = h ** (delta / 2)
             variances.append(np.log(h) if volatility.expectation == "log" else level)
         gaps = variances[1] - variances[0]
         effect = gaps.mean(0) / gaps.mean(0)[0]
