@@ -28,6 +28,7 @@ SHAPES = {
     "gh": [(1.0, -0.2, 1.0), (3.0, 0.3, 0.5), (0.5, -0.4, -2.5)],
     "pearson4": [(5.5, 0.2), (12.0, -0.3), (1.8, -0.1)],
     "betaskewt": [(5.0, 6.0, 9.0, 1.5), (20.0, 12.0, 7.0, 0.5), (3.0, 3.0, 5.0, 1.0)],
+    "sged": [(1.3, -0.2), (3.0, 0.5), (0.7, -0.1)],
 }
 CASES = [(name, shapes) for name in LAWS for shapes in SHAPES[name]]
 
@@ -78,7 +79,7 @@ def facts(name, shapes):
 def integral(name, shapes, power, upper=np.inf):
     """Of z^power times the density, by SciPy, in pieces that end at any rough point."""
     paper = facts(name, shapes)["paper"]
-    rough = paper.get("location", 0) if name == "skewt" else paper.get("m", 0)
+    rough = paper.get("location", 0) if name in ("skewt", "sged") else paper.get("m", 0)
     cuts = np.unique(np.minimum([-np.inf, -3, 0, rough, 3, np.inf], upper))
 
     def integrand(z):
@@ -141,7 +142,7 @@ def test_derivatives(name):
         assert all(np.isfinite(result).all() for result in results), corner
 
 
-@pytest.mark.parametrize("name", ["skewt", "vg"])
+@pytest.mark.parametrize("name", ["skewt", "vg", "sged"])
 def test_negative_share_has_a_gradient_at_the_symmetric_case(name):
     law = LAWS[name]()
     evaluate = jit(jax.value_and_grad(lambda x: law.negative_share(prepare(law, x))))
@@ -162,6 +163,8 @@ def test_vg_is_smooth_at_its_peak():
     [
         ("ged", (2,), "normal", ()),
         ("skewt", (6, 0), "t", (6,)),
+        ("sged", (1.3, 0), "ged", (1.3,)),
+        ("sged", (2, 0), "normal", ()),
         ("ghskewt", (6, 0), "t", (6,)),
         ("pearson4", (3.5, 0), "t", (6,)),
         ("betaskewt", (6, 6, 6, 1), "t", (6,)),
@@ -191,6 +194,14 @@ def scipy_law(name, shapes, p):
 
 def paper_density(name, p):
     """The densities as the papers write them."""
+    if name == "sged":  # standardized from nu and xi alone, as in Wuertz, Chalabi and Luksan (2006)
+        xi, ged = p["xi"], stats.gennorm(p["nu"], scale=1 / stats.gennorm(p["nu"]).std())
+        size = 2 * ged.expect(abs, lb=0, epsabs=1e-13, epsrel=1e-13)
+        mean = size * (xi - 1 / xi)
+        spread = np.sqrt((1 - size**2) * (xi**2 + xi**-2) + 2 * size**2 - 1)
+        assert_allclose([p["location"], p["scale"]], [-mean / spread, 1 / spread])
+        x = mean + spread * Z
+        return 2 * spread * ged.pdf(x / xi ** np.sign(x)) / (xi + 1 / xi)
     if name == "vg":
         gap, v = Z - p["m"], p["lambda"] - 0.5
         size = (p["a"] ** 2 - p["b"] ** 2) ** p["lambda"] / special.gamma(p["lambda"])

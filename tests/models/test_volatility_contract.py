@@ -34,6 +34,10 @@ CASES = {
     "fiegarch": [0.0, 0.2, -0.1, 0.5, 0.4],
     "fiaparch": [0.05, 0.2, 0.4, 0.45, 0.3, 1.6],
     "iid": [1.2],
+    "gas": [0.01, 0.05, 0.95],
+    "agas": [0.01, 0.05, -0.03, 0.95],
+    "tgarch": [0.05, 0.04, 0.12, 0.87],
+    "avgarch": [0.05, 0.12, 0.86],
 }
 each_model = pytest.mark.parametrize("name", CASES)
 
@@ -64,6 +68,19 @@ def by_hand(name, values, e):
             h = np.exp(omega + weights @ news + beta * np.log(h))
             z = shock / h**0.5
             news = np.append(alpha * (abs(z) - np.sqrt(2 / np.pi)) + gamma * z, news[:-1])
+            found.append(h)
+    elif name in ("gas", "agas"):
+        omega, alpha, gamma, beta = values if name == "agas" else np.insert(values, 2, 0)
+        news = 0
+        for shock in e:
+            h = np.exp(omega + news + beta * np.log(h))
+            news = alpha * (shock**2 / h - 1) + gamma * shock * abs(shock) / h
+            found.append(h)
+    elif name in ("tgarch", "avgarch"):
+        omega, alpha, gamma, beta = values if name == "tgarch" else np.insert(values, 2, 0)
+        news = (alpha + gamma * (e < 0)) * abs(e)
+        for term in np.append(news.mean(), news[:-1]):
+            h = (omega + term + beta * h**0.5) ** 2
             found.append(h)
     elif name == "aparch":
         omega, alpha, gamma, beta, delta = values
@@ -155,7 +172,14 @@ def test_it_is_compared_backtested_and_saved(sp500, name, tmp_path):
 
 @pytest.mark.parametrize(
     ("large", "small"),
-    [("aparch", "gjr"), ("cgarch", "garch"), ("ngarch", "garch"), ("fiaparch", "figarch")],
+    [
+        ("aparch", "gjr"),
+        ("cgarch", "garch"),
+        ("ngarch", "garch"),
+        ("fiaparch", "figarch"),
+        ("aparch", "tgarch"),
+        ("tgarch", "avgarch"),
+    ],
 )
 def test_no_fit_is_far_below_a_model_that_it_nests(stocks, large, small):
     gaps = jg.fit_many(stocks, large).loglikelihood - jg.fit_many(stocks, small).loglikelihood
@@ -163,7 +187,10 @@ def test_no_fit_is_far_below_a_model_that_it_nests(stocks, large, small):
 
 
 LOWERED = [
-    *(f"{volatility}-{law}" for volatility, law in zip(VOLATILITIES, cycle(LAWS))),
+    *(
+        f"{name}-{'t' if kind.uses_law and LAWS[law].kinked else law}"
+        for (name, kind), law in zip(VOLATILITIES.items(), cycle(LAWS))
+    ),
     "arma(1,1)-garch+inmean",
     "mrs-gjr-t2",
     "gray-garch",
