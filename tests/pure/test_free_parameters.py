@@ -46,6 +46,11 @@ ALLOWED = {
         and stationary(q["ma"])
         and q["alpha"] * (1 + q["gamma"] ** 2) + q["beta"] < 1
     ),
+    "tgarch": lambda q: (
+        q["alpha"] + q["gamma"] >= 0
+        and (q["alpha"] + q["gamma"] / 2) * np.sqrt(2 / np.pi) + q["beta"] < 1
+    ),
+    "agas-t": lambda q: 0 < q["beta"] < 1 and q["nu"] > 2,
     "cgarch": lambda q: q["alpha"] + q["beta"] < q["rho"] < 1 and 0 < q["phi"] < q["beta"],
     "igarch": lambda q: np.isclose(q["alpha"] + q["beta"], 1) and q["beta"] > 0,
     "realgarch": lambda q: q["beta"] + q["phi"] * q["gamma"] < 1,
