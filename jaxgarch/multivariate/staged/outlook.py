@@ -52,11 +52,25 @@ class StagedOutlook(BookOutlook):
     def _batch(self) -> Batch:
         return Batch(self.book.margins)
 
+    def _has_no_variance(self, record: Record) -> bool:
+        """Whether the joint law's tails give h no mean. A heavy tail's score is bounded."""
+        volatility, law = record.process.volatility, record.process.law
+        bounded = volatility.measured or (volatility.uses_law and law.has_power_tails)
+        heavy = self.book.process.joint.marginal.has_power_tails
+        return volatility.expectation == "log" and heavy and not bounded
+
+    def _warn_of(self, series: int) -> None:
+        name = quoted(self.book.names[series])
+        warnings.warn(f"{NO_VARIANCE} That is so for {name}.", stacklevel=6)
+
     def _simulated(self, record: Record, future: np.ndarray, seed: int) -> np.ndarray:
         rng, shape = np.random.default_rng(seed), (_FORECAST_PATHS, len(future))
         z, idle = self.book.law.sample(shape, rng), record.origin.idle
         drawn = record.source.driven(0, future, z, rng.random(shape) >= idle, rng)
-        return (1 - idle) * np.array([drawn.means.mean(0), drawn.variances.mean(0)])
+        variances = drawn.variances.mean(0)
+        if self._has_no_variance(record):
+            variances = np.exp(np.log(drawn.variances).mean(0))
+        return (1 - idle) * np.array([drawn.means.mean(0), variances])
 
     def own_moments(self, future: np.ndarray, seed: int) -> np.ndarray:
         margins, batch, future = self.book.margins, self._batch, self._widened(future)
@@ -67,12 +81,13 @@ class StagedOutlook(BookOutlook):
             batch = Batch([record for record in driven if record is not None])
             for i in np.setdiff1d(range(len(margins)), places):
                 found[:, :, i] = self._simulated(margins[i], future, seed)
+                if self._has_no_variance(margins[i]):
+                    self._warn_of(int(i))
         for rows, source in batch.groups:
             each = source.moments(np.tile(future, (len(rows), 1, 1)), "auto", _FORECAST_PATHS, seed)
             found[:, :, places[rows]] = each.mean.T, each.residual_variance.T
             if not each.exists.all():
-                name = quoted(self.book.names[places[rows[each.exists.argmin()]]])
-                warnings.warn(f"{NO_VARIANCE} That is so for {name}.", stacklevel=5)
+                self._warn_of(places[rows[each.exists.argmin()]])
         self.check(found)
         return found / [1 - record.origin.idle for record in margins]
 
