@@ -93,6 +93,11 @@ class Distribution(Part):
         """The density's exponential decay rates, left and right: 0 for a polynomial tail."""
         return 0.0, 0.0
 
+    @property
+    def has_power_tails(self) -> bool:
+        """Whether both tails are taken to be polynomial, whatever the shapes."""
+        return type(self).tail_rates is Distribution.tail_rates
+
     def paper_form(self, params: Params) -> dict[str, Array]:
         """The same law in the parameters that the literature uses."""
         return {p.name: jnp.asarray(params[p.name]) for p in self.parameters}

@@ -152,3 +152,13 @@ def test_regressors_cannot_take_sigma_below_zero_unnoticed(sp500):
     fit = jg.fit(sp500, "zero-avgarch", x_variance=w, fixed=values)
     with pytest.raises(jg.InputError, match="x_variance"):
         fit.forecast(1, x_variance=[-1000.0])
+
+
+def test_a_portfolio_says_when_its_joint_law_leaves_a_margin_no_variance(stocks):
+    panel = stocks.iloc[:, :2]
+    models = dict(zip(panel, ("gas-t", "gas"), strict=True))
+    book = jg.fit_multivariate(panel, models, joint="t")
+    with pytest.warns(UserWarning, match=f"infinite.*{panel.columns[1]}") as caught:
+        forecast = book.forecast(10)
+    assert len(caught) == 1
+    assert_allclose(np.diag(forecast.loc[10]), np.diag(forecast.loc[1]), rtol=0.5)

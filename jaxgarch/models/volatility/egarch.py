@@ -112,8 +112,8 @@ class EGARCH(Ordered, Targeted):
 
         def powers(z: Array) -> Array:
             size = self.shock_size(params, jnp.clip(z, -LARGEST_SHOCK, LARGEST_SHOCK))
-            orders = np.arange(1.0, len(_TAYLOR) + 1)[:, None]
-            signs = jnp.where(size < 0, (-1) ** orders, 1.0)
+            orders = jnp.arange(1.0, len(_TAYLOR) + 1)[:, None]
+            signs = jnp.where(size < 0, 1 - 2 * (orders % 2), 1.0)
             return jnp.stack([z < 0, z > 0])[:, None] * signs * power(jnp.abs(size), orders)
 
         # E exp(slope size) on each side of 0, as a series: far cheaper than an integral per lag.
