@@ -1,7 +1,7 @@
 """The test that a MIDAS series has no effect, under which its weights are not identified.
 
 The fit then picks the weights that suit the noise best, so a statistic is the largest of many
-(Davies, 1987). Its tail follows from how far the weighted series can turn (Adler and Taylor, 2007).
+(Davies, 1987). Its law is that of the largest of as many normal scores (Hansen, 1996).
 """
 
 from __future__ import annotations
@@ -17,28 +17,23 @@ from jaxgarch.results.restricted import ratio_under
 
 _LEVEL = 0.05  # at which the chi-square law is matched to that of the largest statistic
 _BRIEF = 80  # in simulations the ratio runs high by this over the days (Bartlett's correction)
-_SHAPES = np.geomspace(1, STEEPEST, 40)
+_SHAPES = np.geomspace(1, STEEPEST, 20)
+_DRAWS = 10_000  # of the scores, which puts the level within 0.2 points
 # A usual short run takes up so much of a slow change in tau, and so quickly.
 _ABSORBED, _PACE = 0.9, 0.1
 
 
-def _directions(lags: np.ndarray, humped: bool) -> np.ndarray:
-    """By w1 and w2: unit vectors whose products are the correlations of theta's scores."""
+def _critical(lags: np.ndarray, humped: bool) -> float:
+    """The largest squared score over all weights exceeds this with the chance ``_LEVEL``."""
     effects = lags - _ABSORBED * pd.DataFrame(lags).ewm(alpha=_PACE).mean().to_numpy()
     spreads, axes = np.linalg.eigh(np.cov(effects.T))
-    first = _SHAPES[:, None, None] if humped else np.ones((1, 1, 1))
-    found = beta_weights(lags.shape[1], _SHAPES[:, None], first) @ axes * np.abs(spreads) ** 0.5
-    return found / np.linalg.norm(found, axis=-1, keepdims=True)
-
-
-def _extent(directions: np.ndarray) -> tuple[float, float]:
-    """Half of the perimeter of the sheet that they cover, and its area."""
-    down, across = np.diff(directions, axis=0), np.diff(directions, axis=1)
-    edges = across[0], across[-1], down[:, 0], down[:, -1]
-    a, b = down[:, 1:], across[1:]
-    cells = (a * a).sum(-1) * (b * b).sum(-1) - (a * b).sum(-1) ** 2
-    length = sum(np.linalg.norm(edge, axis=-1).sum() for edge in edges)
-    return length / 2, np.sqrt(np.abs(cells)).sum()
+    first = _SHAPES[:, None, None] if humped else 1.0
+    weights = beta_weights(len(axes), _SHAPES[:, None], first).reshape(-1, len(axes))
+    # By the symmetric root, so that the same draws serve a series in any unit.
+    loadings = weights @ (axes * np.abs(spreads) ** 0.5) @ axes.T
+    loadings /= np.linalg.norm(loadings, axis=1, keepdims=True) + 1e-300
+    scores = np.random.default_rng(0).standard_normal((_DRAWS, len(axes))) @ loadings.T
+    return float(np.quantile((scores**2).max(1), 1 - _LEVEL))
 
 
 def shape_labels(record: Record, name: str) -> list[str]:
@@ -49,23 +44,14 @@ def shape_labels(record: Record, name: str) -> list[str]:
 
 def freedom(record: Record, name: str) -> float:
     """The degrees of freedom of the chi-square law that theta's statistic is referred to."""
-    from scipy.optimize import brentq
-    from scipy.special import chdtrc, chdtriv
+    from scipy.special import chdtri, chdtriv
 
     model = record.model
     assert model.midas is not None
     own = model.midas.columns[model.midas.names["theta"].index(name)]
     lags = record.origin.observations.regressors[:, len(model.named) :][:, own]
-    length = area = 0.0
-    if shape_labels(record, name):
-        with np.errstate(all="ignore"):
-            length, area = _extent(np.nan_to_num(_directions(lags, model.midas.humped)))
-
-    def excess(square: float) -> float:
-        turns = length / math.pi + 2 * area * square**0.5 / (2 * math.pi) ** 1.5
-        return chdtrc(1, square) + turns * math.exp(-square / 2) - _LEVEL
-
-    return float(chdtriv(1 - _LEVEL, brentq(excess, 1, 100) * (1 + _BRIEF / len(lags))))
+    searched = _critical(lags, model.midas.humped) if shape_labels(record, name) else 0.0
+    return float(chdtriv(1 - _LEVEL, max(searched, chdtri(1, _LEVEL)) * (1 + _BRIEF / len(lags))))
 
 
 def further_freedom(record: Record, which: np.ndarray) -> float:

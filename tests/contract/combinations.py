@@ -10,6 +10,7 @@ from jaxgarch.models.startup import RULES
 from jaxgarch.models.volatility import VOLATILITIES
 
 # A case has at most one feature of each slot. It always has a volatility model and a law.
+NAMED = ("x", "x_variance", "x_scale")
 SLOTS = {
     "volatility": [name for name, kind in VOLATILITIES.items() if not kind().trained()],
     "law": list(LAWS),
@@ -17,8 +18,9 @@ SLOTS = {
     "regimes": list(REGIMES),
     "in_mean": [name for name, values in OPTIONS.items() if "in_mean" in values],
     **{name: [name] for name, values in OPTIONS.items() if "in_mean" not in values},
-    "startup": [*(rule for rule in RULES if rule != "sample"), "number"],
-    **{name: [name] for name in ("x", "x_variance", "skip", "fixed", "two-step")},
+    # The rule "mfgarch" depends on the unit by design, and has its own test.
+    "startup": [*(rule for rule in RULES if rule not in ("sample", "mfgarch")), "number"],
+    **{name: [name] for name in (*NAMED, "skip", "fixed", "two-step")},
 }
 SLOT = {feature: slot for slot, features in SLOTS.items() for feature in features}
 PAIRS = [pair for a, b in combinations(SLOTS.values(), 2) for pair in product(a, b)]
@@ -37,8 +39,12 @@ def is_refused(a, b):
     def ordered(a, b):
         if a in REGIMES and b in VOLATILITIES:
             return b not in WITH_REGIMES[a]
+        if a == "midas" and b in {"target", "x_variance", *NO_LEVEL, *NO_TARGET}:
+            return True
+        if (a, b) == ("x_scale", "realgarch"):
+            return True
         if a in REGIMES:
-            return b in {"ar", "ma", "arma", *OPTIONS, "x", "x_variance", "two-step"}
+            return b in {"ar", "ma", "arma", *OPTIONS, *NAMED, "two-step"}
         if a in SCORED and b in NOT_SCORED:
             return True
         return (a in LEVELLED and b in NO_LEVEL) or (a == "target" and b in NO_TARGET)

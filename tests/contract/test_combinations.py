@@ -9,7 +9,7 @@ import jax
 import numpy as np
 import pandas as pd
 import pytest
-from combinations import CASES, PAIRS, SLOT, is_refused
+from combinations import CASES, NAMED, PAIRS, SLOT, is_refused
 from numpy.testing import assert_allclose
 
 import jaxgarch as jg
@@ -29,6 +29,9 @@ from jaxgarch.numerics.trees import take
 from jaxgarch.results.estimates import record_of
 
 DAYS, AHEAD, FAR, PATHS, SLICE = 1000, 10, 128, 20_000, 8
+# It stands still before any sample ends, so the long run that forecasts hold is the true one.
+DRIVER = pd.Series(np.sin(np.arange(48.0) ** 2), pd.period_range("2014-06", periods=48, freq="M"))
+DRIVER = DRIVER.reindex(pd.period_range("2014-06", "2021", freq="M"), fill_value=0.0)
 
 
 def pytest_generate_tests(metafunc):
@@ -51,6 +54,12 @@ def history(features):
     x, w = rng.normal(size=len(traded)), rng.random(len(traded)) < 0.2
     y, h, e, deviation, rough = np.zeros(len(traded)), 1.0, 0.0, 0.0, False
     measure = np.exp(np.random.default_rng(8).normal(0, 0.3, len(y)))
+    index = pd.bdate_range("2015-01-01", periods=len(y))
+    s = np.random.default_rng(9).normal(size=len(y))
+    lags = sum(
+        w * DRIVER[index.to_period("M") - k].to_numpy() for k, w in ((1, 0.5), (2, 0.3), (3, 0.2))
+    )
+    roots = np.exp(0.15 * s * has("x_scale") + 0.4 * lags * has("midas"))
     for t in np.flatnonzero(traded):
         rough ^= switching and rng.random() < 0.02
         h = 0.12 + 3 * rough + (0.08 + 0.08 * (e < 0)) * e**2 + 0.75 * h
@@ -63,11 +72,11 @@ def history(features):
         deviation += e
         measure[t] *= 0.7 * h + 0.3 * e**2
         premium = 0.3 * h**0.5 * (has("inmean") or has("varinmean"))
-        y[t] = (
+        y[t] = (roots[t] - 1) * e + (
             0.1 * (not has("zero")) * (1 - 4 * rough) + premium + deviation + 0.8 * x[t] * has("x")
         )
-    index = pd.bdate_range("2015-01-01", periods=len(y))
-    return pd.DataFrame({"y": y, "x": x, "x_variance": w * 1.0, "realized": measure}, index)
+    columns = {"y": y, "x": x, "x_variance": w * 1.0, "x_scale": s, "realized": measure}
+    return pd.DataFrame(columns, index)
 
 
 class Case:
@@ -76,12 +85,12 @@ class Case:
         self.slots = slots = {"volatility": "garch"} | {SLOT[name]: name for name in features}
         parts = [slots[slot] for slot in ("mean", "regimes", "volatility", "law") if slot in slots]
         self.name = "+".join(
-            ["-".join(parts), *filter(None, map(slots.get, ("in_mean", "target")))]
+            ["-".join(parts), *filter(None, map(slots.get, ("in_mean", "target", "midas")))]
         )
         self.table = history(features) if table is None else table
         self.y = unit * self.table["y"]
         self.window = len(self.y) - 2 * AHEAD
-        self.columns = [name for name in ("x", "x_variance") if name in slots]
+        self.columns = [name for name in NAMED if name in slots]
         rule = slots.get("startup", "sample")
         self.options = {
             "initial_variance": 1.5 * unit**2 if rule == "number" else rule,
@@ -92,6 +101,8 @@ class Case:
         return {name: self.table[name].iloc[rows] for name in self.columns} | self.measure(rows)
 
     def measure(self, rows):
+        if "midas" in self.features:
+            return {"midas": DRIVER}
         wanted = "realgarch" in self.features
         return {"realized": self.unit**2 * self.table["realized"].iloc[rows]} if wanted else {}
 
@@ -109,7 +120,8 @@ class Case:
             fixed = {
                 held.labels[0] + "_1" * ("regimes" in self.slots): held.start * self.unit**held.unit
             }
-        return self.options | {"fixed": fixed, "method": self.slots.get("two-step", "joint")}
+        lags = {"midas_lags": 3} if "midas" in self.slots else {}
+        return self.options | lags | {"fixed": fixed, "method": self.slots.get("two-step", "joint")}
 
     def fit(self):
         rows = slice(self.window)
@@ -135,6 +147,8 @@ def check_likelihood(case, fit):
     rows = slice(case.window)
     regressors = case.table[case.columns][rows] if case.columns else None
     options = case.options | case.measure(rows)
+    if options.pop("midas", None) is not None:
+        regressors = np.hstack([case.table[case.columns][rows], fit.midas_table])
     value = fit.model.loglikelihood(fit.params, case.y[rows], regressors=regressors, **options)
     assert float(value) == pytest.approx(fit.loglikelihood, abs=1e-6)
     again = fit.filter(case.y[rows], **case.regressors(rows))
@@ -146,7 +160,8 @@ def check_paths_follow_the_filter(case, fit, paths):
     if "realized" in paths:
         ahead["realized"] = by_step(paths, "realized", AHEAD)[0]
     longer = pd.concat([case.table[: case.window], ahead], ignore_index=True)
-    again = fit.filter(longer["y"], **{name: longer[name] for name in case.regressors(slice(0))})
+    longer.index = case.table.index[: len(longer)]
+    again = fit.filter(longer["y"], **longer.filter(case.regressors(slice(0))))
     traded = ahead["y"].to_numpy() != 0
     volatility = again.conditional_volatility.to_numpy()[-AHEAD:]
     assert_allclose(volatility[traded], by_step(paths, "volatility", AHEAD)[0, traded], rtol=1e-8)
@@ -259,7 +274,7 @@ def check_nested(case, fit):
     if "two-step" in case.slots:  # no maximum of the likelihood
         return
     model, labels, options = fit.model, fit.params.index, case.fit_options()
-    terms = ("ar[", "ma[", "kappa", "x[", "x_variance[")
+    terms = ("ar[", "ma[", "kappa", "x[", "x_variance[", "x_scale[", "theta[")
     restrictions = [dict.fromkeys(labels[labels.str.startswith(term)], 0.0) for term in terms]
     for held, _ in model.volatility.restrictions():
         restrictions.append(
@@ -287,8 +302,8 @@ def check_no_look_ahead(case):
     """A regressor's row acts on its own day, so the first day's is known at `made`."""
     changed, made = case.table.copy(), case.window + 3
     changed.iloc[made:, 0] = 2 * changed["y"].iloc[made:] - 1
-    changed.iloc[made + 1 :, 1:3] += 1
-    changed.iloc[made:, 3] *= 2
+    changed.iloc[made + 1 :, 1:4] += 1
+    changed.iloc[made:, 4] *= 2
     before, after = (
         each.backtest(paths=500).drop(columns="realized")
         for each in (case, Case(case.features, table=changed))

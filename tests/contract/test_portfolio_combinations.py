@@ -13,14 +13,16 @@ import jaxgarch as jg
 from jaxgarch.multivariate.correlation import CORRELATIONS
 from jaxgarch.multivariate.correlation.joint import JOINTS
 
+REFUSED = {"two-step", "midas"}
+
 
 def _cover():
-    left, found = set(SLOT) - {"two-step"}, []
+    left, found = set(SLOT) - REFUSED, []
     for correlation, joint in cycle(product(CORRELATIONS, JOINTS)):
         if not left and len(found) >= len(CORRELATIONS) * len(JOINTS):
             return found
         able = [
-            case for case in CASES if "two-step" not in case and case not in {f[0] for f in found}
+            case for case in CASES if not REFUSED & {*case} and case not in {f[0] for f in found}
         ]
         able = [c for c in able if not (JOINTS[joint].copula and "regimes" in map(SLOT.get, c))]
         found.append((max(able, key=lambda case: len(left & set(case))), correlation, joint))

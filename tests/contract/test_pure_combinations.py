@@ -55,9 +55,13 @@ def test_pure_functions_give_the_fit_s_numbers(features, mapped):
     fit, rows = case.fit(), slice(case.window)
     core, y = jg.pure(fit.model, **case.options), case.y[rows].to_numpy()
     given = {name: column.to_numpy() for name, column in case.regressors(rows).items()}
+    if "midas" in given:
+        given["midas"] = fit.midas_table.to_numpy()
 
     def ahead(given, days):
         future = case.future(days)
+        if "midas" in given:
+            given = given | {"midas": jax.numpy.pad(given["midas"], [(0, days), (0, 0)], "edge")}
         return given | {name: jax.numpy.append(given[name], future[name]) for name in future}
 
     @mapped
