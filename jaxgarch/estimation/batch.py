@@ -49,7 +49,7 @@ def failure(process: Process, message: str) -> Solution:
 def _effort(process: Process, count: int = SHORT) -> int:
     """About how many plain fits one fit of this model to so many returns is worth."""
     starts = process.starts
-    return max(int((starts.always | (count < SHORT)).sum()), 1) * process.regimes
+    return max(int((starts.always | (count < SHORT)).sum()), 1) * process.components
 
 
 def _may_use_stages(runner: Runner, settings: Settings, days: int) -> bool:

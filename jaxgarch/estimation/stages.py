@@ -44,7 +44,7 @@ class Subjects(NamedTuple):
 def is_separable(process: Process) -> bool:
     """Whether the law meets the recursion in each day's z alone, and the recursion is small."""
     volatility, mean = process.volatility, process.mean
-    if process.regimes > 1 or process.measured or process.model.targeting:
+    if process.components > 1 or process.measured or process.model.targeting:
         return False
     if volatility.long_memory or process.editable:  # their lags do not say how large a state is
         return False

@@ -46,7 +46,7 @@ class Sample(NamedTuple, Generic[Field]):
 
 
 class Mixture(NamedTuple, Generic[Field]):
-    """One day's law given the days before it: a weight, mean and variance per regime."""
+    """One day's law given the days before it: a weight, mean and variance per component."""
 
     weights: Field
     means: Field
@@ -70,7 +70,8 @@ class Process(ABC, Generic[Filter]):
     layout: Layout
     starts: Starts
     location: np.ndarray  # which parameters move the residuals
-    regimes = 1
+    regimes = 1  # of a Markov chain, each with its own parameters
+    components = 1  # of a day's mixture: the regimes, or the points of a grid
     # Whether the start-up value leaves the in-mean term in the shocks, as in saved format 1.
     bare_startup = False
     # Whether the mean's past and the regressors are 0 before the sample, as up to saved format 3.
@@ -158,7 +159,7 @@ class Process(ABC, Generic[Filter]):
     def law_in_filter(self) -> bool:
         """Whether the days' means and variances may depend on the law."""
         own = self.volatility.uses_law or self.editable
-        return own or self.regimes > 1 or self.rule in FROM_LONG_RUN
+        return own or self.components > 1 or self.rule in FROM_LONG_RUN
 
     @property
     def targetable(self) -> Targeted:
@@ -251,6 +252,10 @@ class Process(ABC, Generic[Filter]):
     def each(self, function: Callable[..., Tree], params: Params, *per_regime: object) -> Tree:
         """``function(one regime's params, ...)``, stacked over the regimes."""
 
+    def across(self, function: Callable[[Params, Array], Array], params: Params, z: Array) -> Array:
+        """A method of each component's law, at that component's row of ``z``."""
+        return self.each(function, params, z)
+
     def mean_past(self, state: Filter) -> Params:
         """The part of a state that the ARMA terms act on."""
         return self.mean.initial()
@@ -258,8 +263,8 @@ class Process(ABC, Generic[Filter]):
     def log_density(self, params: Params, today: Mixture, value: Array) -> Array:
         """Of one day's return."""
         z = (value - today.means) * jax.lax.rsqrt(today.variances)
-        each = self.each(self.law.logpdf, params, z) - jnp.log(today.variances) / 2
-        return each[0] if self.regimes == 1 else jax.nn.logsumexp(each, b=today.weights)
+        each = self.across(self.law.logpdf, params, z) - jnp.log(today.variances) / 2
+        return each[0] if self.components == 1 else jax.nn.logsumexp(each, b=today.weights)
 
     def measure_term(self, params: Params, today: Mixture, value: Array, measure: Array) -> Array:
         """The log density of the realized measure of a day, or of each, given its return."""

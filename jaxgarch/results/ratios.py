@@ -63,7 +63,7 @@ def _spreads(record: Record, equation: int) -> np.ndarray:
     def terms(move: float) -> np.ndarray:
         sizes = np.sqrt(days.variances * np.exp(move * equation))
         z = (returns - days.means) / sizes - move * (1 - equation)
-        densities = np.column_stack([law.logpdf(z[:, k]) for k, law in enumerate(record.laws)])
+        densities = record.across("logpdf", z)
         return np.logaddexp.reduce(np.log(days.weights / sizes) + densities, axis=1)
 
     down, level, up = map(terms, (-_STEP, 0.0, _STEP))

@@ -192,16 +192,19 @@ class Record:
     def given_trade(self) -> tuple[np.ndarray, np.ndarray]:
         """The same, were there trade on the day."""
         data = self.data
-        mean, variance = take(
-            self.source.trajectories, (0, data.used.cumsum() - data.used)
-        ).moments()
+        mean, variance = self.source.moments_on(0, data.used.cumsum() - data.used)
         return np.where(data.present, mean, np.nan), np.where(data.present, variance, np.nan)
 
     def _each_law(self, method: str) -> np.ndarray:
         """A method of each regime's law at each day's residual in that regime."""
         days = self.days
         z = (self.data.observations.returns[:, None] - days.means) / np.sqrt(days.variances)
-        return np.column_stack([getattr(law, method)(z[:, k]) for k, law in enumerate(self.laws)])
+        return self.across(method, z)
+
+    def across(self, method: str, z: np.ndarray) -> np.ndarray:
+        """A method of each component's law at that component's column of ``z``."""
+        columns = zip(self.laws, np.hsplit(z, len(self.laws)), strict=True)
+        return np.hstack([getattr(law, method)(own) for law, own in columns])
 
     @cached_property
     def joint(self) -> np.ndarray:
@@ -257,7 +260,7 @@ class Record:
     @property
     def shocks(self) -> np.ndarray:
         """Of the days in the likelihood."""
-        return self.data.observations.returns - self.days.moments()[0]
+        return self.data.observations.returns - self.source.moments_on(0, slice(self.nobs))[0]
 
     @property
     def volatilities(self) -> np.ndarray:

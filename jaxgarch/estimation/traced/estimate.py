@@ -56,7 +56,7 @@ def _following(process: Process, point: Candidates, problem: Problem[Array]) -> 
         return _residuals(process, parameters_at(process, x, problem), problem)
 
     def nearest() -> tuple[Array, Array, Array]:
-        seen, (z, back) = problem.sample.observed.repeat(process.regimes), jax.vjp(residuals, x)
+        seen, (z, back) = problem.sample.observed.repeat(process.components), jax.vjp(residuals, x)
         sizes, days = lax.top_k(-jnp.where(seen, jnp.abs(z), 1), kinks)
         [slopes] = lax.map(back, jax.nn.one_hot(days, len(z), dtype=z.dtype))
         return days, (sizes > -_ON_KINK) & ~optimality.optimal, slopes
