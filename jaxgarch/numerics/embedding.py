@@ -70,6 +70,8 @@ def _applied(equation: JaxprEqn, done: dict[int, ClosedJaxpr], inputs: list[Arra
         return [product.astype(equation.outvars[0].aval.dtype)]  # type: ignore[attr-defined]
     if "call_jaxpr" in params:  # a rule for derivatives, of which none is taken any more
         return _run(params["call_jaxpr"], done, *inputs)
+    if "prevent_cse" in params:  # ``jax.checkpoint``, whose work is done too
+        return _run(ClosedJaxpr(params["jaxpr"], ()), done, *inputs)
     own: Mapping[str, object] = {key: _rewritten(value, done) for key, value in params.items()}
     found = equation.primitive.bind(*inputs, **own)
     return found if equation.primitive.multiple_results else [found]
