@@ -28,7 +28,7 @@ A model is named [mean-][regimes-]volatility[-distribution], as in gjr-t:
   mean          constant, zero, ar(p), ma(q), arma(p,q)
   regimes       mrs, gray, haas
   volatility    arch, garch, garch(p,q), gjr, egarch, aparch, igarch, ewma,
-                ngarch, cgarch, figarch, fiegarch, fiaparch, realgarch;
+                ngarch, cgarch, figarch, fiegarch, fiaparch, realgarch, sv, asv;
                 neural is trained in Python, by fit_pooled
   distribution  normal, t, ged, skewt, nig, vg, ghskewt, gh, pearson4, betaskewt"""
 _CODES = """\

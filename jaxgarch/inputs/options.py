@@ -247,9 +247,9 @@ def request(
     one_of("covariance", covariance, COVARIANCES)
     one_of("zeros", zeros, ("keep", "skip"))
     one_of("method", method, METHODS)
-    if method == "two-step" and model.regimes is not None:
+    if method == "two-step" and model.mixed_parts:
         raise InputError(
-            f"{model.regimes} regimes have no single series of errors for method='two-step'; "
+            f"{model.mixed_parts} have no single series of errors for method='two-step'; "
             "use method='joint'."
         )
     if optimizer is not None and not (hasattr(optimizer, "init") and hasattr(optimizer, "update")):

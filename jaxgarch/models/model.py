@@ -17,6 +17,7 @@ from jaxgarch.common.errors import InputError
 from jaxgarch.distributions import Distribution, Normal
 from jaxgarch.models import names
 from jaxgarch.models.gathering import days_used, gathered
+from jaxgarch.models.latent.stochastic import Stochastic
 from jaxgarch.models.mean import Mean
 from jaxgarch.models.process import Penalty, Process
 from jaxgarch.models.regimes.switching import Switching
@@ -141,6 +142,8 @@ def as_model(model: Model | str) -> Model:
 
 
 def _build(model: Specification, rule: str, *earlier: bool) -> Process:
+    if model.volatility.hidden:
+        return Stochastic(model, rule)
     return Single(model, rule, *earlier) if model.regimes is None else Switching(model, rule)
 
 

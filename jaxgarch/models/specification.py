@@ -49,6 +49,11 @@ class Specification:
             check_order("an ARMA mean", order, 0)
         if self.in_mean not in (None, *IN_MEAN):
             raise InputError(f"in_mean is 'volatility' or 'variance', not {self.in_mean!r}.")
+        if self.volatility.hidden and (options := self._options()):
+            raise InputError(
+                f"The variance of {self.volatility} is hidden, and +{options[0]} needs one that "
+                "the past fixes; leave it out."
+            )
         if self.targeting and self.volatility.measured:
             raise InputError(
                 f"{self.volatility} takes its level from the measure; leave out +target."
@@ -79,6 +84,13 @@ class Specification:
     def width(self) -> int:
         """The columns of a sample's regressors: those named, and then any realized measure."""
         return len(self.x) + len(self.x_variance) + self.volatility.measured
+
+    @property
+    def mixed_parts(self) -> str:
+        """What makes each day's law a mixture, for a message; "" if nothing does."""
+        if self.regimes is not None:
+            return f"{self.regimes} regimes"
+        return f"{self.volatility}'s hidden variances" if self.volatility.hidden else ""
 
     def _options(self) -> list[str]:
         return [

@@ -26,6 +26,8 @@ PAIRS = [pair for a, b in combinations(SLOTS.values(), 2) for pair in product(a,
 LEVELLED = {"target", "msgarch", "long-run"}
 NO_LEVEL = {"igarch", "ewma", "figarch", "fiaparch"}
 NO_TARGET = {"iid", "realgarch"}
+HIDDEN = {"sv", "asv"}
+NEED_THE_PAST = {*OPTIONS, "two-step", "rugarch", "msgarch", "mean-shock"}
 WITH_REGIMES = {"mrs": {"arch", "garch", "gjr"}, "gray": {"arch", "garch", "gjr"}}
 WITH_REGIMES["haas"] = {"arch", "garch", "gjr", "egarch"}
 
@@ -38,6 +40,8 @@ def is_refused(a, b):
             return b not in WITH_REGIMES[a]
         if a in REGIMES:
             return b in {"ar", "ma", "arma", *OPTIONS, "x", "x_variance", "two-step"}
+        if a in HIDDEN:
+            return b in NEED_THE_PAST
         return (a in LEVELLED and b in NO_LEVEL) or (a == "target" and b in NO_TARGET)
 
     return ordered(a, b) or ordered(b, a)

@@ -97,7 +97,7 @@ def by_hand(name, values, e):
 
 
 def test_every_model_has_a_case():
-    assert {*CASES, "realgarch", "neural"} == set(VOLATILITIES)  # those two have files of their own
+    assert {*CASES, "realgarch", "neural", "sv", "asv"} == set(VOLATILITIES)  # those have own files
 
 
 @each_model

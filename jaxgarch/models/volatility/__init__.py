@@ -13,6 +13,7 @@ from jaxgarch.models.volatility.integrated import EWMA, IGARCH
 from jaxgarch.models.volatility.neural import Neural
 from jaxgarch.models.volatility.ngarch import NGARCH
 from jaxgarch.models.volatility.realized import RealGARCH
+from jaxgarch.models.volatility.stochastic import ASV, SV
 
 _ALL = (
     ARCH,
@@ -30,5 +31,7 @@ _ALL = (
     NGARCH,
     RealGARCH,
     Neural,
+    SV,
+    ASV,
 )
 VOLATILITIES: dict[str, type[Volatility]] = {kind.name: kind for kind in _ALL}

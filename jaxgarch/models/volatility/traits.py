@@ -38,6 +38,8 @@ class Traits(Part):
     long_memory: ClassVar[bool] = False
     # Whether a realized measure drives the level, in place of the shock. See `Measured`.
     measured: ClassVar[bool] = False
+    # Whether the variance has shocks of its own, so that the past does not fix it. See `SV`.
+    hidden: ClassVar[bool] = False
     # Whether the step needs the law, which `under` then gives it.
     uses_law: ClassVar[bool] = False
     # The regime recursions that may use this step.

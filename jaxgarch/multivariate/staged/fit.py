@@ -120,9 +120,9 @@ def plan_of(
                 f"A {correlation} fit is in stages already; leave out method='two-step'. Normal "
                 "margins give the same first step."
             )
-        if asked.model.regimes is not None and process.joint.copula:
+        if asked.model.mixed_parts and process.joint.copula:
             raise InputError(
-                f"The {joint} needs one law for each margin, and {asked.model.regimes} regimes "
+                f"The {joint} needs one law for each margin, and {asked.model.mixed_parts} "
                 "have a new mixture each day; use joint='normal' or 't'."
             )
     each = [requests[m if isinstance(m := models[name], str) else id(m)] for name in names]
