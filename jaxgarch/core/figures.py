@@ -10,6 +10,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxgarch.common.parts import Params
+from jaxgarch.models.latent.stochastic import Odds, Stochastic
 from jaxgarch.models.process import Process, Sample
 from jaxgarch.models.regimes import chain
 from jaxgarch.models.volatility.responses import Responses
@@ -50,7 +51,12 @@ def _settled(process: Process, theta: Array) -> Array:
 
 
 def resting_variance(process: Process, theta: Array) -> Array:
-    """Where a simulation starts: the long-run variance, or 1 if there is none."""
+    """Where a simulation starts: the long-run variance, or 1 if there is none.
+
+    A hidden variance is spread about its start, which is then the long-run median.
+    """
+    if process.volatility.hidden:
+        return process.volatility.variance(process.prepare(theta), jnp.zeros(()))
 
     def long_run(theta: Array) -> Array:
         found = by_regime(process, theta)
@@ -71,9 +77,29 @@ def half_life(process: Process, theta: Array, variance: Array, idle: Array) -> A
     return Responses(process.volatility, params, process.law, variance).half_life(idle)
 
 
+def _hidden_impact(process: Stochastic, params: Params, variance: Array, shocks: Array) -> Array:
+    """A shock tells of a hidden variance. Before it, the filter expects ``variance``."""
+    none, one = jnp.zeros(process.model.width), jnp.ones(())
+    state = process.begin(params, Sample(jnp.zeros(1), none[None], jnp.asarray(1), variance, one))
+
+    def after(state: Odds, shock: Array) -> Odds:
+        mean = process.predict(params, state, none).moments()[0]
+        return process.advance(params, state, none, mean + shock)
+
+    def expected(state: Odds) -> Array:
+        return process.predict(params, state, none).moments()[1]
+
+    usual = jnp.sqrt(expected(state)) * (-1.0) ** jnp.arange(2 * _SETTLING)
+    state = lax.scan(lambda state, shock: (after(state, shock), None), state, usual)[0]
+    scale = variance / expected(state)
+    return scale * lax.map(lambda shock: expected(after(state, shock * scale**-0.5)), shocks)
+
+
 def news_impact(process: Process, theta: Array, variance: Array, shocks: Array) -> Array:
     """Each regime's next variance after each shock, when all days before had ``variance``."""
     volatility = process.volatility
+    if isinstance(process, Stochastic):
+        return _hidden_impact(process, process.prepare(theta), variance, shocks)[None]
 
     def curve(params: Params) -> Array:
         responses = Responses(volatility, params, process.law, variance)

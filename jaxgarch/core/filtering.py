@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxgarch.common.parts import Params
+from jaxgarch.models.latent.stochastic import Stochastic
 from jaxgarch.models.process import Filter, Mixture, Process, Sample
 from jaxgarch.models.regimes import chain
 from jaxgarch.numerics.forms import unrolled
@@ -50,7 +51,7 @@ def _filtered(
         return only_if(observed, after, state), process.predict(params, state, regressors)
 
     # A turn of the loop costs more than a small linear step.
-    small = process.volatility.affine and process.regimes * process.volatility.lags == 1
+    small = process.volatility.affine and process.components * process.volatility.lags == 1
     return lax.scan(day, first, rows, unroll=unrolled(_UNROLL if small else 1))
 
 
@@ -89,11 +90,21 @@ def trajectory(process: Process, case: Case[Array]) -> Mixture:
     return run(process, case, case.sample.count)[2]
 
 
+def daily_moments(process: Process, case: Case[Array]) -> tuple[Array, Array]:
+    return trajectory(process, case).moments()
+
+
 def loglikelihood(process: Process, case: Case[Array]) -> Array:
     params = process.prepare(case.theta)
     return process.evaluate(
         params, case.sample, process.begin(params, case.origin, case.sample)
     ).terms.sum()
+
+
+def smoothed(process: Stochastic, case: Case[Array]) -> Array:
+    """Each day's weights of a grid's points, given the whole sample."""
+    params = process.prepare(case.theta)
+    return process.smoothed(params, case.sample, process.begin(params, case.origin, case.sample))
 
 
 def hindsight(

@@ -11,7 +11,8 @@ from jax.flatten_util import ravel_pytree
 
 from jaxgarch.common.parts import Params
 from jaxgarch.core.filtering import Start, run
-from jaxgarch.core.moments import Dynamics
+from jaxgarch.core.moments import Dynamics, by_calendar_day
+from jaxgarch.models.latent.stochastic import Stochastic
 from jaxgarch.models.mean import Mean
 from jaxgarch.models.process import Filter, Mixture, Process
 from jaxgarch.models.volatility.responses import Responses, unless_idle
@@ -58,6 +59,16 @@ def _log_correction(process: Process, params: Params, horizon: int) -> tuple[Arr
     return arithmetic, geometric, diverging == 0
 
 
+def _growth(process: Stochastic, params: Params, steps: int, idle: Array) -> Array:
+    """Of each point's variance, by calendar day: a day without trade leaves it as it was."""
+    traded = process.growth(params, steps)
+
+    def thinned() -> Array:
+        return jnp.asarray(by_calendar_day(traded.T, idle[None])).T  # type: ignore[arg-type]
+
+    return lax.cond(idle > 0, thinned, lambda: traded)
+
+
 def _dynamics(process: Process, params: Params, pasts: Params) -> Dynamics:
     """The mean's step is linear, so its derivatives say all there is to it."""
     mean = process.mean
@@ -99,4 +110,6 @@ def outlook(
         days = days._replace(
             variances=days.variances * jnp.exp(jnp.where(exists, arithmetic, geometric)).T
         )
+    if isinstance(process, Stochastic) and steps > 1:
+        days = days._replace(variances=days.variances * _growth(process, params, steps, idle))
     return Outlook(days, _dynamics(process, params, pasts), exists)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Generic, NamedTuple
+from typing import Generic, NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
@@ -13,6 +13,7 @@ from jax import Array, lax
 from jaxgarch.common.parts import Params
 from jaxgarch.core.averages import Squares
 from jaxgarch.core.filtering import Start, only_if, run
+from jaxgarch.models.latent.stochastic import Odds, Revealed, Stochastic
 from jaxgarch.models.process import Filter, Mixture, Process, Sample
 from jaxgarch.numerics.tails import interpolate_quantiles
 from jaxgarch.numerics.trees import Field, Tensor
@@ -49,12 +50,16 @@ class Randoms(NamedTuple, Generic[Field]):
     """What drives some paths, as days by paths. What is None plays no part."""
 
     draws: Field  # with a last axis of regimes: standardized shocks, or uniform numbers
-    uniforms: Field | None  # for the regime
+    uniforms: Field | None  # for the regime, or for the first value of a hidden variance
     trades: Field | None  # uniform numbers, below the idle share on a day without trade
-    noise: Field | None  # of a realized measure
+    noise: Field | None  # of a realized measure, or of a hidden variance
 
 
 Shocks = Callable[[np.random.Generator, tuple[int, ...]], np.ndarray]
+
+
+def _is_noisy(process: Process) -> bool:
+    return process.volatility.measured or process.volatility.hidden
 
 
 def seeded_randoms(
@@ -68,9 +73,9 @@ def seeded_randoms(
         draws = [shocks(for_shocks, size)]
     return Randoms(
         np.stack(draws, -1) if len(draws) > 1 else draws[0][..., None],
-        for_regimes.random(size) if process.regimes > 1 else None,
+        for_regimes.random(size) if process.components > 1 else None,
         for_trade.random(size) if thin else None,
-        for_noise.standard_normal(size) if process.volatility.measured else None,
+        for_noise.standard_normal(size) if _is_noisy(process) else None,
     )
 
 
@@ -81,9 +86,9 @@ def keyed_randoms(
     for_shocks, for_regimes, for_trade, for_noise = jax.random.split(key, 4)
     return Randoms(
         jax.random.uniform(for_shocks, (*size, process.regimes)),
-        jax.random.uniform(for_regimes, size) if process.regimes > 1 else None,
+        jax.random.uniform(for_regimes, size) if process.components > 1 else None,
         jax.random.uniform(for_trade, size) if thin else None,
-        jax.random.normal(for_noise, size) if process.volatility.measured else None,
+        jax.random.normal(for_noise, size) if _is_noisy(process) else None,
     )
 
 
@@ -97,6 +102,30 @@ class Plan(NamedTuple):
 
 
 Scenario = tuple[Array, Array, Array, Array, Randoms[Array], Start]
+
+
+def _revealed_path(
+    process: Stochastic,
+    params: Params,
+    first: Odds,
+    idle: Array,
+    future: Array,
+    randoms: Randoms[Array],
+) -> tuple[Array, ...]:
+    """With the hidden variance itself, which is far quicker to draw than to filter."""
+
+    def day(
+        state: Revealed, row: tuple[Array, Randoms[Array]]
+    ) -> tuple[Revealed, tuple[Array, ...]]:
+        regressors, (z, _, trade, noise) = row
+        assert noise is not None
+        after, (value, *moments) = process.draw(params, state, regressors, z[0], noise)
+        if trade is not None:
+            after, value = only_if(trade >= idle, after, state), value * (trade >= idle)
+        return after, (value, *moments, jnp.zeros((), int))
+
+    assert randoms.uniforms is not None
+    return lax.scan(day, process.reveal(params, first, randoms.uniforms[0]), (future, randoms))[1]
 
 
 def scenarios(
@@ -128,7 +157,9 @@ def scenarios(
         return after, (value, *today.moments(), *rest)
 
     def path(own: Randoms[Array]) -> tuple[Array, ...]:
-        odds = process.predict(params, state, future[0]).weights
+        if isinstance(process, Stochastic) and not plan.pooled:
+            return _revealed_path(process, params, cast(Odds, state), idle, future, own)
+        odds = process.predict(params, state, future[0]).weights[: process.regimes]
         return lax.scan(day, (state, odds), (future, own))[1]
 
     return jax.vmap(path, 1)(randoms)

@@ -9,6 +9,7 @@ import numpy as np
 from jaxgarch.engine.jobs import job
 from jaxgarch.estimation import kinks, pruning, rules, signs
 from jaxgarch.estimation.curvature import Curvature, smoothed
+from jaxgarch.estimation.fineness import with_grid_checked
 from jaxgarch.estimation.landscape import ROUGH, Attempts, Counted, Margins
 from jaxgarch.estimation.outcome import solutions
 from jaxgarch.estimation.problem import Settings, starting_points, with_start
@@ -40,7 +41,8 @@ def solve(margins: Margins, settings: Settings) -> list[Solution]:
         margins = replace(margins, problem=problem)
     if margins.process.penalty is not None:  # the true maximum may be on a corner of the penalty
         status[(status == Status.CONVERGED) & counts.passed_over] = Status.STALLED
-    return solutions(margins, settings, best, status, counts, search.evaluations)
+    found = solutions(margins, settings, best, status, counts, search.evaluations)
+    return with_grid_checked(margins, found)
 
 
 def coordinates(margins: Margins, points: np.ndarray, given: np.ndarray) -> np.ndarray:

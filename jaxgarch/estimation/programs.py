@@ -111,9 +111,9 @@ def off_cusps(
     if not law.kinked:
         return scores
     z = (sample.returns[:, None] - days.means) * lax.rsqrt(days.variances)
-    cusps = process.each(partial(on_cusp, law), params, z.T).any(0)
+    cusps = process.across(partial(on_cusp, law), params, z.T).any(0)
     moving = process.location[:, None] | (not law.symmetric)
-    scaled = process.counted(sample) & (process.regimes == 1)  # a mixture has no one variance
+    scaled = process.counted(sample) & (process.components == 1)  # a mixture has no one variance
     return jnp.where(moving & cusps, jnp.where(scaled, -d_log_variance / 2, 0.0), scores)
 
 
@@ -131,7 +131,7 @@ def curvature(process: Process, x: Array, problem: Problem[Array]) -> Curvature:
         slack = constraints_at(process, params, problem)
         rest = params, evaluation, slack, process.persistences(params).max()
         found = gradient[:size], evaluation.terms, params.theta, flatten(slack)
-        if process.law.kinked and process.regimes == 1:
+        if process.law.kinked and process.components == 1:
             return (*found, jnp.log(evaluation.days.variances[:, 0])), rest
         return found, rest
 

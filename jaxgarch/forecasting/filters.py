@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from jax import Array
 
 from jaxgarch.common.lazy import cached_property
 from jaxgarch.core import filtering, forecast
@@ -123,6 +124,17 @@ class Filters:
         return self.runner.map(work, cases)
 
     @cached_property
+    def _grid_moments(self) -> tuple[Array, Array]:
+        return self.runner.map(job(self.process, filtering.daily_moments, self.days), self.cases)
+
+    def moments_on(self, row: int, days: slice | np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """A fit's mean and variance on these days. Many fits' whole grids would take gigabytes."""
+        if self.process.volatility.hidden:
+            mean, variance = self._grid_moments
+            return np.array(mean[row, days]), np.array(variance[row, days])
+        return take(self.trajectories, (row, days)).moments()
+
+    @cached_property
     def origins(self) -> list[np.ndarray]:
         """Those of each fit."""
         return np.split(np.argsort(self.rows, kind="stable"), np.bincount(self.rows).cumsum()[:-1])
@@ -130,7 +142,7 @@ class Filters:
     def residuals(self, row: int) -> np.ndarray:
         """A fit's standardized residuals."""
         count = self.samples[row]
-        mean, variance = take(self.trajectories, (row, slice(count))).moments()
+        mean, variance = self.moments_on(row, slice(count))
         return (self.fitted[row].data.returns[:count] - mean) / np.sqrt(variance)
 
     def laws(self, row: int) -> list[Law]:

@@ -49,7 +49,7 @@ def diagnostics(record: Record, lags: int) -> Description:
         arma_terms=mean.p + mean.q,
         slopes=slopes_of(record),
     )
-    if record.model.regimes is None:  # a mixture's moments change from day to day
+    if record.process.components == 1:  # a mixture's moments change from day to day
         found.moments["implied_skewness"] = record.laws[0].skewness
         found.moments["implied_kurtosis"] = record.laws[0].kurtosis
     return found

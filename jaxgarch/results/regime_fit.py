@@ -15,6 +15,7 @@ from jaxgarch.results.estimates import record_of
 from jaxgarch.results.fit import Fit
 from jaxgarch.results.record import Record
 from jaxgarch.results.regimes import regime_numbers, regime_table
+from jaxgarch.results.stochastic_fit import StochasticFit
 
 
 class RegimeFit(Fit):
@@ -93,4 +94,6 @@ class RegimeFit(Fit):
 
 def make_fit(record: Record) -> Fit:
     """The view that suits the record's model."""
+    if record.model.volatility.hidden:
+        return StochasticFit(record)
     return (Fit if record.process.regimes == 1 else RegimeFit)(record)

@@ -52,12 +52,10 @@ def _standardized(record: Record) -> np.ndarray:
 
 def _resamples(record: Record, method: str) -> bool:
     one_of("method", method, ("auto", "residuals", "law"))
-    if record.model.regimes is not None and method == "residuals":
-        raise InputError(
-            f"{record.model.regimes} regimes have no single series of errors to resample; "
-            "use method='law'."
-        )
-    return method != "law" and record.model.regimes is None
+    mixed = record.model.mixed_parts
+    if mixed and method == "residuals":
+        raise InputError(f"{mixed} have no single series of errors to resample; use method='law'.")
+    return method != "law" and not mixed
 
 
 def _paths(record: Record, draws: int, method: str, seed: Seed) -> Iterator[Paths]:
@@ -222,8 +220,9 @@ def bootstrap(record: Record, draws: int, method: str, seed: Seed) -> list[Recor
     # As many as a batch has, for which a program is compiled anyway.
     variances = next(_paths(record, max(draws, _PROBES), method, 0)).variances
     strays, days = _strays(record, variances) if process.location.any() else 0.0, _life(variances)
-    # Regimes, and a realized measure, are drawn with the returns and cannot be replayed.
-    if (strays > _ASTRAY or days < record.nobs) and process.regimes == 1 and not process.measured:
+    # Regimes, a hidden variance and a measure are drawn with the returns, and cannot be replayed.
+    replayable = process.components == 1 and not process.measured
+    if (strays > _ASTRAY or days < record.nobs) and replayable:
         series, solutions = _in_two_parts(record, draws, method, seed, days)
     else:
         series = list(_histories(record, draws, method, seed))

@@ -44,6 +44,7 @@ class Switching(Process[Belief]):
         super().__init__(model, rule)
         assert model.regimes is not None
         self.kind, self.regimes = model.regimes, model.regimes.count
+        self.components = self.regimes
         shapes = tuple(self.law.parameters)
         own = *self.mean.parameters, *self.volatility.parameters, *shapes * self.kind.shape
         shared = () if self.kind.shape else shapes

@@ -1,0 +1,1 @@
+"""Stochastic volatility: the grid of a hidden log variance, and the filter on it."""
