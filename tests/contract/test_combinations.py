@@ -105,7 +105,7 @@ class Case:
         fixed = None
         if "fixed" in self.slots:
             parameters = VOLATILITIES[self.slots["volatility"]]().parameters
-            held = next(p for p in parameters if p.name != "omega")
+            held = next(p for p in parameters if p.name not in ("omega", "level"))
             fixed = {
                 held.labels[0] + "_1" * ("regimes" in self.slots): held.start * self.unit**held.unit
             }
@@ -142,6 +142,9 @@ def check_likelihood(case, fit):
 
 
 def check_paths_follow_the_filter(case, fit, paths):
+    if fit.model.volatility.hidden:  # its own paths show the variance, and only given shocks filter
+        shocks = np.random.default_rng(0).normal(size=FAR)
+        paths = fit.simulate(FAR, shocks=shocks, **case.future(FAR))
     ahead = pd.DataFrame({"y": by_step(paths, "returns")[0], **case.future(FAR)})[:AHEAD]
     if "realized" in paths:
         ahead["realized"] = by_step(paths, "realized", AHEAD)[0]
@@ -203,6 +206,18 @@ def check_half_life(case, fit):
         assert fit.half_life == np.inf
     elif fit.persistence == 0:
         assert fit.half_life == 0
+    elif volatility.hidden:  # no return sets the variance, but a given start does
+        logs = [
+            np.log(
+                jg.simulate(
+                    fit.model, fit.params, FAR, burn=0, initial_variance=h, **case.future(FAR)
+                )["volatility"]
+            )
+            for h in (1.0, 2.0)
+        ]
+        traded = (case.y[: case.window] != 0).mean()
+        effect = (logs[1] - logs[0]).to_numpy()
+        assert (1 - traded * (1 - effect[1] / effect[0])) ** fit.half_life == pytest.approx(0.5)
     else:
         last = fit.resid.last_valid_index()
         rows, variances = slice(case.y.index.get_loc(last) + 1), []
