@@ -49,7 +49,7 @@ def is_separable(process: Process) -> bool:
     chain rule adds what they do in each stage.
     """
     volatility, mean = process.volatility, process.mean
-    if process.regimes > 1 or process.measured or process.model.targeting:
+    if process.components > 1 or process.measured or process.model.targeting:
         return False
     if process.model.midas and process.law_in_filter:  # each day would integrate over the law
         return False

@@ -258,9 +258,9 @@ def request(
             f"The variance of {model.volatility} depends on the law, which method='two-step' "
             "would change after the first step; use method='joint'."
         )
-    if method == "two-step" and model.regimes is not None:
+    if method == "two-step" and model.mixed_parts:
         raise InputError(
-            f"{model.regimes} regimes have no single series of errors for method='two-step'; "
+            f"{model.mixed_parts} have no single series of errors for method='two-step'; "
             "use method='joint'."
         )
     if optimizer is not None and not (hasattr(optimizer, "init") and hasattr(optimizer, "update")):

@@ -58,6 +58,16 @@ class Specification:
             check_order("an ARMA mean", order, 0)
         if self.in_mean not in (None, *IN_MEAN):
             raise InputError(f"in_mean is 'volatility' or 'variance', not {self.in_mean!r}.")
+        if self.volatility.hidden and (options := self._options()):
+            raise InputError(
+                f"The variance of {self.volatility} is hidden, and +{options[0]} needs one that "
+                "the past fixes; leave it out."
+            )
+        if self.volatility.hidden and self.x_variance:
+            raise InputError(
+                f"{self.volatility} has no omega for x_variance to add to; give those regressors "
+                "as x_scale."
+            )
         if self.targeting and self.volatility.measured:
             raise InputError(
                 f"{self.volatility} takes its level from the measure; leave out +target."
@@ -131,6 +141,13 @@ class Specification:
     def unnamed(self) -> Self:
         """Without its regressors."""
         return replace(self, x=(), x_variance=(), x_scale=())
+
+    @property
+    def mixed_parts(self) -> str:
+        """What makes each day's law a mixture, for a message; "" if nothing does."""
+        if self.regimes is not None:
+            return f"{self.regimes} regimes"
+        return f"{self.volatility}'s hidden variances" if self.volatility.hidden else ""
 
     def _options(self) -> list[str]:
         return [

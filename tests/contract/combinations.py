@@ -29,6 +29,8 @@ LEVELLED = {"target", "msgarch", "long-run"}
 NO_LEVEL = {"igarch", "ewma", "figarch", "fiaparch"}
 NO_TARGET = {"iid", "realgarch"}
 SCORED, NOT_SCORED = {"gas", "agas"}, {"vg", "sged", "two-step"}
+HIDDEN = {"sv", "asv"}
+NEED_THE_PAST = {*OPTIONS, "x_variance", "two-step", "rugarch", "msgarch", "mean-shock"}
 WITH_REGIMES = {"mrs": {"arch", "garch", "gjr"}, "gray": {"arch", "garch", "gjr"}}
 WITH_REGIMES["haas"] = {"arch", "garch", "gjr", "egarch"}
 
@@ -47,6 +49,8 @@ def is_refused(a, b):
             return b in {"ar", "ma", "arma", *OPTIONS, *NAMED, "two-step"}
         if a in SCORED and b in NOT_SCORED:
             return True
+        if a in HIDDEN:
+            return b in NEED_THE_PAST
         return (a in LEVELLED and b in NO_LEVEL) or (a == "target" and b in NO_TARGET)
 
     return ordered(a, b) or ordered(b, a)

@@ -14,6 +14,7 @@ from jaxgarch.models.volatility.integrated import EWMA, IGARCH
 from jaxgarch.models.volatility.neural import Neural
 from jaxgarch.models.volatility.ngarch import NGARCH
 from jaxgarch.models.volatility.realized import RealGARCH
+from jaxgarch.models.volatility.stochastic import ASV, SV
 from jaxgarch.models.volatility.tgarch import AVGARCH, TGARCH
 
 _ALL = (
@@ -36,5 +37,7 @@ _ALL = (
     AGAS,
     TGARCH,
     AVGARCH,
+    SV,
+    ASV,
 )
 VOLATILITIES: dict[str, type[Volatility]] = {kind.name: kind for kind in _ALL}
