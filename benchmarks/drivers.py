@@ -1,6 +1,5 @@
-"""GARCH-MIDAS on long samples, and the memory of stochastic volatility."""
+"""GARCH-MIDAS on long samples."""
 
-import resource
 from functools import cache
 
 import numpy as np
@@ -37,7 +36,7 @@ def midas_fit(returns: pd.Series, **options: object) -> pd.Series:
     return fit.std_err
 
 
-def peak_of(model: str, returns: np.ndarray) -> float:
-    """In a process of its own: GB, with compiling."""
-    _ = jg.fit(returns, model).std_err
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+CASES = {
+    "52 weeks": lambda returns: {"midas": weekly_driver(returns), "midas_lags": 52},
+    "36 months of realized variance": lambda returns: {"midas_lags": 36},
+}

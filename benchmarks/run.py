@@ -19,6 +19,7 @@ from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
+import drivers
 import jax
 import numpy as np
 import pandas as pd
@@ -142,6 +143,33 @@ def beyond(device: str | None) -> Rows:
             "jaxgarch": f"{ours.mean():.1f}",
             "jaxgarch / arch": ratios(ours, arch, np.max),
         }
+
+
+def _peak_of(model: str) -> float:
+    """In a process of its own, with compiling, on the longest series."""
+    our_fit(model, max(unseen(), key=len)[-6000:])
+    return _peak()
+
+
+def driven(device: str | None) -> Rows:
+    """Score-driven, threshold, stochastic and MIDAS fits: mean ms, and over arch's GARCH-t."""
+    garch = partial(peers.arch_fit, "garch")
+
+    def row(name: str, ours: np.ndarray, arch: np.ndarray, also: str = "") -> dict[str, str]:
+        times = {"jaxgarch": f"{ours.mean():.1f}", "arch": f"{arch.mean():.1f}"}
+        return {"model": name, **times, "jaxgarch / arch": ratios(ours, arch, np.max), "also": also}
+
+    for name in ("gas-t", "tgarch-t", "agas-t"):
+        yield row(name, *per_series(partial(our_fit, name), garch))
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        peak = pool.submit(_peak_of, "sv").result()
+    yield row("sv", *per_series(partial(our_fit, "sv"), garch), f"{peak:.2f} GB on 6,000 days")
+    for name, options in drivers.CASES.items():
+        times = []
+        for y in drivers.long_series():
+            works = partial(drivers.midas_fit, y, **options(y)), partial(garch, y.to_numpy())
+            times.append(np.median([[*map(seconds, works)] for _ in range(5)][2:], axis=0))
+        yield row("gjr-t+midas", *1000 * np.transpose(times), f"11,000 days, {name}")
 
 
 def batch(device: str | None) -> Rows:
@@ -498,6 +526,7 @@ SECTIONS = {
     for section in (
         single,
         beyond,
+        driven,
         batch,
         host,
         desk,
