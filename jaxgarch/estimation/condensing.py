@@ -57,7 +57,10 @@ def condensed(
     assert midas is not None
     named, lags = jnp.split(sample.regressors, [len(model.named)], axis=1)
     each = zip(midas.terms, midas.columns, midas.shapes(process.layout.unpack(theta)), strict=True)
-    columns = [lags[:, own] @ _basis(term.lags, shapes) for term, own, shapes in each]
+    # XLA multiplies by three vectors in a third of the time that it takes for their matrix.
+    columns = [
+        lags[:, own] @ row for term, own, shapes in each for row in _basis(term.lags, shapes).T
+    ]
     local = replace(model, midas=_Parabola(midas.terms, midas.shape, midas.realized))
     local_process = process_of(local, process.rule, process.bare_startup, process.zero_startup)
-    return local_process, sample._replace(regressors=jnp.hstack([named, *columns]))
+    return local_process, sample._replace(regressors=jnp.column_stack([named, *columns]))

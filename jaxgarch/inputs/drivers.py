@@ -139,8 +139,10 @@ class Driver:
 
     def at(self, periods: np.ndarray) -> np.ndarray:
         """NaN where it has no value."""
-        places = np.minimum(self.ordinals.searchsorted(periods), len(self.ordinals) - 1)
-        return np.where(self.ordinals[places] == periods, self.values[places], np.nan)
+        before = self.ordinals[0] - 1
+        every = np.full(self.ordinals[-1] - before + 2, np.nan)
+        every[self.ordinals - before] = self.values
+        return every.take(periods - before, mode="clip")
 
     def lags(self, times: pd.DatetimeIndex) -> np.ndarray:
         """A row for each of these times."""

@@ -112,7 +112,7 @@ def _months(dates: pd.DatetimeIndex) -> int:
 
 
 def _step(dates: pd.DatetimeIndex) -> pd.Timedelta:
-    return (dates[1:] - dates[:-1]).median() if len(dates) > 1 else _DAY
+    return pd.Timedelta(np.median(np.diff(dates.asi8)), dates.unit) if len(dates) > 1 else _DAY
 
 
 def _beginnings(stamps: pd.DatetimeIndex, sample: pd.DatetimeIndex) -> pd.DatetimeIndex:
@@ -156,6 +156,8 @@ def _left_out(
 ) -> tuple[str, str]:
     """What is said of the days before those that have this series' lags, and of those after."""
     subject, term = _subject(driver, midas), driver.term
+    if has.all():
+        return "", ""
     first, last = (driver.period(driver.ordinals[end]) for end in (0, -1))
     lags = f"{term.lags} lag{'s' * (term.lags > 1)}" + f" and a delay of {term.delay}" * bool(
         term.delay
@@ -170,7 +172,7 @@ def _left_out(
         )
     start, end = has.argmax(), len(has) - has[::-1].argmax()
     # A gap among the first or last lags is no end of the series.
-    needed = driver.needed(np.unique(times.to_period(term.period).asi8))
+    needed = driver.needed(np.unique(times[~has].to_period(term.period).asi8))
     inside = (needed > driver.ordinals[0]) & (needed < driver.ordinals[-1])
     if (gaps := needed[inside & np.isnan(driver.at(needed))]).size and not midas.realized:
         raise InputError(
@@ -229,7 +231,7 @@ def with_lags(data: Data, model: Model, given: object, known: LongRun | None = N
     else:
         drivers = known.drivers if known and given is None else drivers_of(midas, given)
     columns, times = lag_columns(data, drivers), _beginnings(dates, dates)
-    seen = [np.isfinite(columns[:, own]).all(1) for own in midas.columns]
+    seen = [np.isfinite(columns[:, own].sum(1)) for own in midas.columns]
     early, late = zip(
         *(
             _left_out(midas, driver, dates, times, has[data.present])
@@ -244,7 +246,7 @@ def with_lags(data: Data, model: Model, given: object, known: LongRun | None = N
     return replace(
         data,
         values=np.where(lacking, np.nan, data.values),
-        regressors=np.hstack([data.regressors, columns]),
+        regressors=np.hstack([data.regressors, columns]) if model.named else columns,
         long_run=LongRun(drivers, np.where(lacking, data.values, np.nan), note),
     )
 

@@ -119,4 +119,5 @@ class Midas(Part):
     def effect(self, params: Params, lags: Tensor) -> Tensor:
         """On log tau, of one day's lags or of each day's."""
         each = [params.theta[i] * own for i, own in enumerate(self.weights(params))]
-        return lags @ library(params.theta).concatenate(each)
+        # Not `@`: XLA cannot put a product that feeds a sum into one native function.
+        return (lags * library(params.theta).concatenate(each)).sum(-1)
