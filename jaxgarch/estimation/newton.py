@@ -59,7 +59,7 @@ def descent(
 
 def descend(process: Process, x: Array, terms: Terms, problem: Problem[Array]) -> Descent:
     """A whole descent as one program."""
-    days = Days.of(problem)
+    days = Days.of(process, problem)
     expand = partial(stages.at_once, process, problem=problem, days=days)
     return descent(process, expand, x, terms, problem, days)
 

@@ -23,6 +23,7 @@ from jaxgarch.estimation.optimality import check_optimality, diagonal
 from jaxgarch.estimation.problem import Problem, Settings
 from jaxgarch.estimation.search import Candidates, StartCounts
 from jaxgarch.estimation.status import Influence, Solution, Status, explain, stale_advice
+from jaxgarch.models.midas import LASTING
 from jaxgarch.models.process import Process
 from jaxgarch.numerics.trees import put, take
 
@@ -170,6 +171,11 @@ def solutions(
                 binding.append(_NO_INTERCEPT)
             if binding:
                 yield f"On a constraint: {' and '.join(dict.fromkeys(binding))}."
+        if process.model.midas and at.persistence[i] > LASTING - 1e-6 and not status[i]:
+            yield (
+                "The short run hardly reverts to its mean, so the data do not fix the level of the "
+                "long run: m, long_run_variance and the variance ratio say little."
+            )
         arma = process.mean.p and process.mean.q and estimated[i]
         if arma and process.mean.roots_cancel(layout.unpack(at.theta[i]), problem.sample.count[i]):
             yield (

@@ -46,7 +46,7 @@ class QuasiNewton(Margins):
         curvature = replace(
             job(self.process, programs.curvature, self.days),
             optimized=self.optimized,
-            native=not self.process.model.targeting,
+            native=not self.process.integrates,
         )
         problem, x, (count, size) = self.problem, self.problem.fixed, self.problem.fixed.shape
         descent = x, np.empty((count, size, size)), np.zeros(count, int), problem.limit, problem

@@ -16,7 +16,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxgarch.estimation.condensing import condensed
+from jaxgarch.estimation.condensing import Runs, condensed
 from jaxgarch.estimation.curvature import Curvature, Degeneracy, on_cusp, spikes
 from jaxgarch.estimation.problem import Problem, constraints_at, flatten, theta_at
 from jaxgarch.models.model import law_alone, lawless, process_of
@@ -49,9 +49,7 @@ def is_separable(process: Process) -> bool:
     chain rule adds what they do in each stage.
     """
     volatility, mean = process.volatility, process.mean
-    if process.components > 1 or process.measured or process.model.targeting:
-        return False
-    if process.model.midas and process.law_in_filter:  # each day would integrate over the law
+    if process.components > 1 or process.measured or process.integrates:
         return False
     if volatility.long_memory or process.editable:  # their lags do not say how large a state is
         return False
@@ -87,11 +85,17 @@ class Days(NamedTuple, Generic[Field]):
     blunt: Field
     returns: Field
     regressors: Field
+    runs: Runs[Field] | None = None  # of the MIDAS lags, which ``condensed`` deals in their place
 
     @classmethod
-    def of(cls, problem: Problem) -> Days:
-        sample = problem.sample
-        return cls(sample, problem.blunt, *map(lanes.dealt, (sample.returns, sample.regressors)))
+    def of(cls, process: Process, problem: Problem) -> Days:
+        sample, model = problem.sample, process.model
+        named, lags = (
+            sample.regressors[:, : len(model.named)],
+            sample.regressors[:, len(model.named) :],
+        )
+        dealt = lanes.dealt(sample.returns), lanes.dealt(named)
+        return cls(sample, problem.blunt, *dealt, Runs.of(lags) if model.midas else None)
 
 
 class Filtered(NamedTuple):
@@ -156,10 +160,12 @@ def state_count(process: Process, days: Days[np.ndarray]) -> int:
 
 
 def _near(process: Process, days: Days[Array], point: Array) -> tuple[Process, Days[Array]]:
-    if process.model.midas is None:
+    if days.runs is None:
         return process, days
-    process, sample = condensed(process, point[:, 0], days.sample)
-    return process, days._replace(sample=sample, regressors=lanes.dealt(sample.regressors))
+    process, sample = condensed(process, point[:, 0], days.sample, days.runs)
+    return process, days._replace(
+        sample=sample, regressors=lanes.dealt(sample.regressors), runs=None
+    )
 
 
 def filtered(process: Process, days: Days[Array], point: Array) -> tuple[None, Filtered]:
@@ -182,11 +188,11 @@ def filtered(process: Process, days: Days[Array], point: Array) -> tuple[None, F
     scalar = len(first) == 1 and not (process.mean.p or process.mean.q or process.model.in_mean)
     if scalar and process.volatility.affine:
         zero = jnp.zeros(days.returns.shape)
-        pushes, slopes = jax.jvp(lambda s: each_day(advance)([s], *days[2:]), (zero,), (zero + 1,))
+        pushes, slopes = jax.jvp(lambda s: each_day(advance)([s], *days[2:4]), (zero,), (zero + 1,))
         [states] = lanes.carried(jnp.array([first]), [slopes], [pushes])[1]
     elif scalar and process.volatility.expectation == "log" and uses_simd():
         # An error in a log has no unit, so one tolerance serves all data.
-        levels, found = lanes.shot(lambda s, *day: advance([s], *day)[0], first[0], *days[2:])
+        levels, found = lanes.shot(lambda s, *day: advance([s], *day)[0], first[0], *days[2:4])
         states = lax.cond(found, lambda: [levels], in_turn)
     else:
         states = in_turn()
@@ -292,7 +298,7 @@ def dynamics(
     mixed = scale * precision * (z * bend + slope) / 2
     second = precision**2 * (z * (z * bend + 3 * slope) + 2 * counted) / 4
     found = expand(
-        lambda theta, states: day(theta, states, *days[2:]),
+        lambda theta, states: day(theta, states, *days[2:4]),
         lambda theta: jnp.stack(first_state(process, theta, days)[0]),
         point[:, 0],
         states,
@@ -335,8 +341,8 @@ def shared_with(process: Process, problem: Problem) -> Problem:
 
 def at_once(process: Process, x: Array, problem: Problem[Array], days: Days[Array]) -> Expanded:
     """The four stages within one program."""
-    recursion, width = lawless(process), shape_count(process)
     bounds, point = limits(process, x, problem)
+    (recursion, days), width = _near(lawless(process), days, point), shape_count(process)
     at = filtered(recursion, days, point)[1]
     inputs = law_inputs(process, x, problem)
     shapes, (terms, law) = densities(process, width, inputs, at.z, at.scale)

@@ -47,7 +47,7 @@ class _Series:
 
     def __init__(self, margins: Stepped) -> None:
         process, runner, problem = margins.process, margins.runner, take(margins.problem, 0)
-        self.process, self.problem, self.days = process, problem, Days.of(problem)
+        self.process, self.problem, self.days = process, problem, Days.of(process, problem)
         self.tally = margins.tally
         limits, recursion, law = stages.subjects(process)
         length, lanes = len(problem.sample.returns), floats(*self.days.returns.shape)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from datetime import tzinfo
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,8 @@ _STEPS = {"D": (0, 4), "W-SUN": (5, 10), "M": (26, 35), "Q-DEC": (85, 97), "Y-DE
 _WEEKS = tuple(f"W-{day}" for day in ("SUN", "FRI", "SAT", "MON", "TUE", "WED", "THU"))
 _FRIDAY, _SATURDAY = 4, 5
 _LONGEST_HOLIDAY = 12  # days without a value, beyond which a daily series has a gap
+_LONG_WEEKEND = 4  # days after its last value, beyond which it has ended
+_STILL = 1e-4  # of the mean square so far, below which a period's returns are only rounding
 _FEWEST_CHANGES = 4  # of a filled series, so that they do not meet its periods' ends by chance
 
 
@@ -36,12 +39,17 @@ def period_named(given: object) -> str:
 
 
 def on_own_clock(dates: Dates) -> pd.DatetimeIndex:
-    """A period counts at its start."""
-    return dates.to_timestamp() if isinstance(dates, pd.PeriodIndex) else dates.tz_localize(None)
+    """A period counts on its last day, before which its value is not known."""
+    if isinstance(dates, pd.PeriodIndex):
+        return dates.to_timestamp(how="end").normalize()
+    return dates.tz_localize(None)
 
 
-def dated_values(column: Regressor) -> pd.Series:
-    """Its values that are not missing, oldest first, on dates or periods."""
+def dated_values(column: Regressor, zone: tzinfo | None = None) -> pd.Series:
+    """Its values that are not missing, oldest first, on dates or periods.
+
+    Stamps that are midnights in the returns' ``zone`` name the days there.
+    """
     what = f"{quoted(column.name)} in midas"
     found = [] if column.index is None else readings(column.index)
     if not found:
@@ -50,15 +58,19 @@ def dated_values(column: Regressor) -> pd.Series:
         )
     # Text such as 01/02/2020 is read in the way that spaces it most evenly.
     dates = min(found, key=lambda each: np.diff(np.sort(each.asi8)).std() if len(each) > 1 else 0)
-    values = pd.Series(column.at(np.arange(len(dates)), "midas"), dates)
-    values = values[values.notna() & dates.notna()].sort_index(kind="stable")
+    if zone and getattr(dates, "tz", None) and dates.tz_convert(zone).is_normalized:
+        dates = dates.tz_convert(zone)
+    values = column.at(np.arange(len(dates)), "midas")
+    rows = np.flatnonzero(~np.isnan(values) & dates.notna())
+    rows = rows[dates.asi8[rows].argsort(kind="stable")]
+    values, dates = values[rows], dates[rows]
     if (infinite := np.isinf(values)).any():
-        raise InputError(f"{what} is infinite at {label(infinite.idxmax())}; correct that value.")
-    if values.index.nunique() < 2:
+        raise InputError(f"{what} is infinite at {label(dates[infinite.argmax()])}; correct it.")
+    if not len(dates) or dates[0] == dates[-1]:
         raise InputError(f"{what} has fewer than two dated values, so it has no lags.")
-    if np.ptp(values) <= 1e-12 * values.abs().max():
+    if np.ptp(values) <= 1e-12 * np.abs(values).max():
         raise InputError(f"{what} is constant, so it cannot move the variance; drop it.")
-    return values
+    return pd.Series(values, dates)
 
 
 def period_of(values: pd.Series, name: str) -> str:
@@ -112,7 +124,8 @@ class Driver:
         own = times.to_period(term.period).asi8
         places = own - own[0]
         squares = np.bincount(places, returns**2) / np.maximum(np.bincount(places), 1)
-        latest = np.maximum.accumulate(np.where(squares > 0, np.arange(len(squares)), -1))
+        moved = squares > _STILL * squares.cumsum() / np.arange(1, len(squares) + 1)
+        latest = np.maximum.accumulate(np.where(moved, np.arange(len(squares)), -1))
         kept = np.flatnonzero((latest >= 0) & ((np.bincount(places) > 0) | (term.period != "D")))
         return cls(term, own[0] + kept, np.log(squares[latest[kept]]))
 
@@ -130,10 +143,12 @@ class Driver:
         back = self.term.delay + np.arange(1, self.term.lags + 1)
         if self.term.period != "D":
             return own[:, None] - back
-        known = self.ordinals
-        after = np.append(known[1:], np.inf)
-        holes = known[after - known > _LONGEST_HOLIDAY]
-        days = np.union1d(known, holes + _LONGEST_HOLIDAY)  # each stands for a day that it lacks
+        known, last = self.ordinals, max(own.max(initial=0), self.ordinals[-1])
+        days = np.arange(known[0], last + 1)
+        idle = days - known[known.searchsorted(days, "right") - 1]
+        days = days[
+            (idle == 0) | (idle >= np.where(days > known[-1], _LONG_WEEKEND, _LONGEST_HOLIDAY))
+        ]
         places = days.searchsorted(own)[:, None] - back
         return np.where(places < 0, days[0] + places, days[np.maximum(places, 0)])
 

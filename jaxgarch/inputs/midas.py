@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from datetime import tzinfo
 from numbers import Integral
 
 import numpy as np
@@ -32,6 +33,7 @@ OPTIONS = ("midas", "midas_lags", "midas_shape", "midas_delay", "midas_period")
 _USUAL_LAGS = {"D": 22, "W": 52, "M": 12, "Q": 8, "Y": 3}
 _MOST_LAGS = 1000
 _RECENT = 60  # returns, whose dates show when the next is due
+_EDGE = 5  # days, within which a stamp is at its month's start or end
 _DAY = pd.Timedelta(days=1)
 
 
@@ -118,7 +120,9 @@ def _step(dates: pd.DatetimeIndex) -> pd.Timedelta:
 def _beginnings(stamps: pd.DatetimeIndex, sample: pd.DatetimeIndex) -> pd.DatetimeIndex:
     """When each return may have begun. One over a week or more must not see a value within it."""
     if months := _months(sample):
-        return (stamps.to_period("M") - (months - 1)).to_timestamp()
+        # A stamp in the middle of a month may end a return that began in the month before.
+        astride = int(_EDGE < np.median(sample.day) < 30 - _EDGE)
+        return (stamps.to_period("M") - (months - 1 + astride)).to_timestamp()
     return stamps - (step - _DAY) if (step := _step(sample)) > 4 * _DAY else stamps
 
 
@@ -138,13 +142,15 @@ def _next_date(dates: pd.DatetimeIndex) -> pd.Timestamp:
     return next(day for n in range(1, 8) if (day := last + n * _DAY).day_of_week in weekdays)
 
 
-def drivers_of(midas: Midas, given: object) -> tuple[Driver, ...]:
+def drivers_of(midas: Midas, given: object, zone: tzinfo | None = None) -> tuple[Driver, ...]:
     """From the user's series."""
     names = [term.name for term in midas.terms]
     if given is None:
         raise InputError(f"This model has low-frequency series: give {names} as midas=.")
     columns = chosen(columns_of(given, "midas"), names, "midas")
-    return tuple(Driver.of(t, dated_values(c)) for t, c in zip(midas.terms, columns, strict=True))
+    return tuple(
+        Driver.of(t, dated_values(c, zone)) for t, c in zip(midas.terms, columns, strict=True)
+    )
 
 
 def _subject(driver: Driver, midas: Midas) -> str:
@@ -229,7 +235,8 @@ def with_lags(data: Data, model: Model, given: object, known: LongRun | None = N
             raise InputError("Every return is 0, so there is no realized variance.")
         drivers: tuple[Driver, ...] = (Driver.realized(midas.terms[0], values, dates),)
     else:
-        drivers = known.drivers if known and given is None else drivers_of(midas, given)
+        zone = getattr(data.index, "tz", None)
+        drivers = known.drivers if known and given is None else drivers_of(midas, given, zone)
     columns, times = lag_columns(data, drivers), _beginnings(dates, dates)
     seen = [np.isfinite(columns[:, own].sum(1)) for own in midas.columns]
     early, late = zip(

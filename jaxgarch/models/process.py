@@ -168,6 +168,11 @@ class Process(ABC, Generic[Filter]):
         return own or self.components > 1 or self.rule in FROM_LONG_RUN
 
     @property
+    def integrates(self) -> bool:
+        """Whether omega may take integrals over the law."""
+        return self.model.targeting or bool(self.model.midas and self.law_in_filter)
+
+    @property
     def targetable(self) -> Targeted:
         """The volatility model, where ``+target`` or ``+midas`` is asked for."""
         assert isinstance(self.volatility, Targeted)

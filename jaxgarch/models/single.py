@@ -24,7 +24,7 @@ from jaxgarch.models.startup import FROM_LONG_RUN
 from jaxgarch.models.targeting import swings, swung, targeted_omega
 from jaxgarch.models.volatility.abilities import as_targeted
 from jaxgarch.models.volatility.recursion import State
-from jaxgarch.numerics.elementary import exp, log
+from jaxgarch.numerics.elementary import log
 from jaxgarch.numerics.trees import Tree
 
 _SETS_FIRST_DAY = ("rugarch", *FROM_LONG_RUN)  # they give its variance, whatever its regressors
@@ -129,11 +129,12 @@ class Single(Process[Past]):
     def scales(self, params: Params, regressors: Array) -> Array | None:
         if not self.model.is_scaled:
             return None
-        return exp(jnp.asarray(log_scale(self.model, params, regressors)))
+        return jnp.exp(log_scale(self.model, params, regressors))
 
     def _deflated(self, params: Params, shocks: Array, regressors: Array) -> Array:
-        scales = self.scales(params, regressors)
-        return shocks if scales is None else shocks * lax.rsqrt(scales)
+        if not self.model.is_scaled:
+            return shocks
+        return shocks * jnp.exp(-log_scale(self.model, params, regressors) / 2)
 
     def _inflated(self, params: Params, variances: Array, regressors: Array) -> Array:
         scales = self.scales(params, regressors)
@@ -281,10 +282,9 @@ class Single(Process[Past]):
             level = self.volatility.level(params, origin.start * jnp.exp(params.m))
             first = self.volatility.begin(params, self.volatility.expected(params, level, 0.5))
             return first._replace(level=level)
-        if (scales := self.scales(params, origin.regressors)) is not None:
-            shocks = shocks * lax.rsqrt(scales)
-            if self.rule in ("given", "number"):  # else it is NaN, which would spoil a derivative
-                origin = origin._replace(start=origin.start / scales[0])
+        shocks = self._deflated(params, shocks, origin.regressors)
+        if self.model.is_scaled and self.rule in ("given", "number"):  # else the start is NaN
+            origin = origin._replace(start=origin.start / self.scales(params, origin.regressors[0]))
         if not self.model.x_variance or self.zero_startup or self.rule not in _SETS_FIRST_DAY:
             return self.first_state(params, shocks, origin)
         first = self.first_state(self._at_mean_shift(params, origin), shocks, origin)

@@ -11,6 +11,7 @@ import pandas as pd
 
 from jaxgarch.common.errors import InputError
 from jaxgarch.inputs.measures import check_wanted
+from jaxgarch.inputs.midas import OPTIONS as MIDAS_OPTIONS
 from jaxgarch.inputs.options import Request, one_of, request
 from jaxgarch.inputs.types import FitOptions, SeriesLike
 from jaxgarch.models.mean import Mean
@@ -143,6 +144,8 @@ def select(
 
     ``best`` is the winner. The table has each model tried, and ``notes`` has the winner's checks.
     """
+    if any(options.get(name) is not None for name in MIDAS_OPTIONS):
+        raise InputError("select tries no +midas models; list those that you want in compare.")
     one_of("criterion", criterion, ("bic", "aic"))
     lists = {
         "mean": _listed("means", means, ["constant"]),

@@ -109,6 +109,33 @@ def test_each_day_sees_the_periods_before_its_own(freq):
         assert_allclose(fit(z=given, fixed=TRUE, midas_delay=1).midas_table, expected)
 
 
+def test_a_period_of_another_calendar_is_seen_only_once_it_has_ended():
+    weeks = pd.period_range("2009", "2020", freq="W-WED")
+    ends = pd.Series(weeks.end_time.normalize().to_julian_date() - 2455000, weeks, name="z")
+    seen = fit(z=ends / 1000, fixed=TRUE, midas_period="week").midas_table["z", 1]
+    assert (1000 * seen < DAYS.to_julian_date() - 2455000).all()
+
+
+def test_midnights_of_the_returns_zone_name_their_days_there():
+    y, z = (each.tz_localize("Africa/Nairobi") for each in (Y, Z.to_timestamp()))
+    assert fit(y, z.tz_convert("UTC"), fixed=TRUE).loglikelihood == fit(fixed=TRUE).loglikelihood
+
+
+def test_a_return_to_the_middle_of_a_month_sees_the_month_before_it_began():
+    y = Y.groupby((DAYS - pd.Timedelta(days=15)).to_period("M")).sum()[2:-1]
+    y.index = (y.index + 1).to_timestamp() + pd.Timedelta(days=14)
+    assert_allclose(fit(y, fixed=TRUE).midas_table["z", 1], Z[y.index.to_period("M") - 2])
+
+
+def test_rounding_in_a_month_without_a_move_changes_nothing():
+    halted, held = Y.mask(DAYS.to_period("M") == "2014-03", 0.0), {"fixed": {"w2[rv]": 3}}
+    tables = [
+        jg.fit(y, "gjr+midas", midas_lags=LAGS, **held).midas_table
+        for y in (halted, halted + 1e-14 * (DAYS == "2014-03-12"))
+    ]
+    assert_allclose(*tables)
+
+
 def test_a_weekly_return_sees_no_day_of_its_own_week():
     daily = pd.Series(np.arange(len(DAYS)) / 1000, DAYS, name="z")
     newest = fit(Y.resample("W-FRI").sum()[:-1], daily, fixed=TRUE).midas_table["z", 1].dropna()
@@ -227,6 +254,8 @@ def test_a_series_that_ends_early_is_warned_of():
     assert found.as_of == pd.Timestamp("2019-07-31")
     with pytest.warns(jg.DataWarning, match="no value yet for 2019-07"):
         found.forecast()
+    with pytest.warns(jg.DataWarning, match="no value for 2019-07-02"):  # a daily one, and a delay
+        assert fit(z=Y[:"2019-06"].rename("z"), fixed=TRUE, midas_delay=1).as_of.day == 3
 
 
 @pytest.mark.parametrize(

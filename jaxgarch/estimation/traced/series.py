@@ -76,7 +76,7 @@ class Programs(NamedTuple):
             quick(programs.descend),
             # As one function, the integrals of a target take minutes to compile.
             jax.jit(partial(programs.curvature, process))
-            if process.model.targeting
+            if process.integrates
             else quick(programs.curvature),
             quick(_values),
             quick(is_stable, lawless(process)),
