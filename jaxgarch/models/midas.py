@@ -98,6 +98,8 @@ class Midas(Part):
         if self.humped:
             pairs = (1, 1), (1, 60), (8, 60), (10, 20), (20, 20), (20, 6)
             shapes = [{"w1": w1, "w2": w2} for w1, w2 in pairs]
+        # Past variance may stand in for a lasting short run, or pull one back.
+        shapes += [{"theta": -0.6, "w2": 1.5}, {"theta": 0.6, "w2": 4.0}] * self.realized
         return [
             {name: np.where(own, value, np.nan) for name, value in shape.items()}
             for own in np.eye(count, dtype=bool)

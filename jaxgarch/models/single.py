@@ -284,7 +284,8 @@ class Single(Process[Past]):
             return first._replace(level=level)
         shocks = self._deflated(params, shocks, origin.regressors)
         if self.model.is_scaled and self.rule in ("given", "number"):  # else the start is NaN
-            origin = origin._replace(start=origin.start / self.scales(params, origin.regressors[0]))
+            first_day = log_scale(self.model, params, origin.regressors[0])
+            origin = origin._replace(start=origin.start * jnp.exp(-first_day))
         if not self.model.x_variance or self.zero_startup or self.rule not in _SETS_FIRST_DAY:
             return self.first_state(params, shocks, origin)
         first = self.first_state(self._at_mean_shift(params, origin), shocks, origin)
