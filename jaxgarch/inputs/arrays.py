@@ -107,7 +107,7 @@ def _by_position(model: Model, given: Companions, rows: int, need: str) -> Tenso
         if not _is_table_of_lags(lags := given.get("midas")) or np.shape(lags) != shape:  # type: ignore[arg-type]
             raise InputError(
                 f"Without dates, midas is an array of the lags, of the shape {shape}: a row "
-                f"{need.removeprefix('one ')}, as a fit's midas_table has them."
+                f"{need.removeprefix('one ')}, with the columns of a fit's midas_table."
             )
         blocks.append(_floats(lags, "midas"))
     return (jnp if is_traced(blocks) else np).column_stack(blocks)

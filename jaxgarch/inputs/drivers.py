@@ -90,7 +90,9 @@ def period_of(values: pd.Series, name: str) -> str:
     changes = np.diff(values) != 0
     coarser = [p for p in ("Y-DEC", "Q-DEC", "M", *_WEEKS) if step < _STEPS.get(p, (5,))[0]]
     for period in coarser if _FEWEST_CHANGES <= changes.sum() <= changes.size / 2 else ():
-        if np.diff(times.to_period(period).asi8)[changes].all():
+        # A dummy or a policy rate may change at such ends too, but not at most of them.
+        ends = np.diff(times.to_period(period).asi8) > 0
+        if ends[changes].all() and changes[ends].mean() > 0.5:
             return period
     # A week that is named by its Friday ends there, and one named by its Saturday may start there.
     late = np.bincount(times.day_of_week).argmax() in (_FRIDAY, _SATURDAY)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import TypeVar, cast
 
 import numpy as np
@@ -125,12 +124,7 @@ def symmetry_pvalue(fit: Fit) -> float:
 
 def breaks_of(fit: Fit) -> VarianceBreaks:
     """The fit has settled whether these are prices, and what their zeros mean."""
-    test = partial(
-        variance_breaks, fit.returns, zeros=record_of(fit).request.zeros, allow_prices=True
-    )
-    # The published test takes milliseconds, and where it finds no break the default finds none.
-    published = test(classical=True)
-    return test() if published.breaks else published
+    return variance_breaks(fit.returns, zeros=record_of(fit).request.zeros, allow_prices=True)
 
 
 def without_breaks(fit: Fit, found: VarianceBreaks) -> Fit | None:

@@ -11,6 +11,8 @@ import pandas as pd
 
 from jaxgarch.common.text import printable
 from jaxgarch.inputs.dates import label
+from jaxgarch.inputs.drivers import PERIODS
+from jaxgarch.models.midas import Term
 from jaxgarch.results.estimates import Estimates, record_of
 from jaxgarch.results.regimes import regime_table
 
@@ -37,6 +39,12 @@ def number(value: float, digits: int = 5) -> str:
     )
 
 
+def _looked_back(term: Term) -> str:
+    unit = next(name for name, period in PERIODS.items() if period[0] == term.period[0])
+    delay = f", with a delay of {term.delay}" * bool(term.delay)
+    return f"{printable(term.name)}, {term.lags} {unit}{'s' * (term.lags > 1)}{delay}"
+
+
 def _facts(fit: Estimates) -> dict[str, str]:
     data, count = record_of(fit).data, max(fit.nobs, 1)
     days = data.index[data.present]
@@ -51,6 +59,8 @@ def _facts(fit: Estimates) -> dict[str, str]:
     left_out += [f"{data.unlagged:,} without their MIDAS lags"] * bool(data.unlagged)
     if left_out:
         facts["Left out"] = ", ".join(left_out)
+    if fit.model.midas:
+        facts["Long run"] = "; ".join(map(_looked_back, fit.model.midas.terms))
     if record_of(fit).is_filtered:
         facts["Estimated on"] = f"{len(record_of(fit).origin.observations.returns):,} other returns"
     if math.isfinite(fit.loglikelihood):

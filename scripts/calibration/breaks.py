@@ -13,9 +13,7 @@ Source = Callable[[Setting], Floats]
 
 
 def count(returns: Floats) -> int:
-    """The default finds no break where the published test finds none, which is quicker to see."""
-    published = jg.variance_breaks(returns, classical=True).breaks
-    return len(published and jg.variance_breaks(returns).breaks)
+    return len(jg.variance_breaks(returns).breaks)
 
 
 def size(label: str, source: Source) -> Case:

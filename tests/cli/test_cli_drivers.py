@@ -11,7 +11,7 @@ from jaxgarch.cli.main import main
 
 PRICES = jg.sample_prices()[-2001:]
 MONTHS = pd.date_range("2015", "2024-12", freq="MS", name="observation_date")
-CPI = pd.Series(np.random.default_rng(0).normal(size=len(MONTHS)).round(2), MONTHS, name="CPI")
+CPI = pd.Series(np.random.default_rng(0).normal(size=len(MONTHS)).round(2), MONTHS, name="spread")
 MIDAS = ["--model", "gjr+midas", "--midas", "cpi.csv", "--midas-lags", "6", "--midas-delay", "1"]
 
 

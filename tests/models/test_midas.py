@@ -109,6 +109,11 @@ def test_each_day_sees_the_periods_before_its_own(freq):
         assert_allclose(fit(z=given, fixed=TRUE, midas_delay=1).midas_table, expected)
 
 
+def test_a_monthly_dummy_that_changes_with_the_quarters_stays_monthly():
+    dummy = pd.Series(1.0 * (MONTHS.year % 3 == 0), MONTHS.to_timestamp(), name="z")
+    assert "z, 6 months" in str(fit(z=dummy, fixed=TRUE).summary())
+
+
 def test_a_period_of_another_calendar_is_seen_only_once_it_has_ended():
     weeks = pd.period_range("2009", "2020", freq="W-WED")
     ends = pd.Series(weeks.end_time.normalize().to_julian_date() - 2455000, weeks, name="z")

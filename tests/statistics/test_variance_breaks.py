@@ -250,3 +250,12 @@ def test_what_cannot_be_used_is_refused(found):
         with pytest.raises(jg.InputError, match=cause):
             call()
     assert jg.variance_breaks(prices, allow_prices=True).table["nobs"].sum() == 1500
+
+
+@pytest.mark.parametrize("factor", [5, 20, 100, 0.01])
+def test_a_huge_break_is_found_though_its_sum_of_squares_peaks_late(factor):
+    steps = np.repeat([1, factor], 500)
+    samples = [np.random.default_rng(seed).normal(size=1000) * steps for seed in range(10)]
+    samples.append(jg.sample_returns()[-1000:].to_numpy() * steps)
+    for values in samples:
+        assert min(abs(day - 500) for day in jg.variance_breaks(values).breaks) < 100
