@@ -16,7 +16,7 @@ HALT = 10  # returns of 0 in a row, which no holiday makes
 _USUAL = 0.05  # the level of the search behind the p-value, so that alpha does not change that
 _SHARP = 60.0  # a likelihood ratio between two dates that clustering alone seldom gives
 # A huge break swells kappa 2's own scale, so a ratio so many times as rare needs no second opinion.
-_ALONE = 1e4
+_ALONE = 100.0
 _EXACT = 1e-8  # residuals this small beside the returns are rounding
 
 
