@@ -7,21 +7,22 @@ first two derivatives, a day needs only a parabola, which has the same value, gr
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Generic, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jax.scipy.linalg import block_diag
 
 from jaxgarch.common.parts import Params
+from jaxgarch.estimation.problem import Problem, Runs
 from jaxgarch.models.midas import Midas, beta_weights
 from jaxgarch.models.model import process_of
 from jaxgarch.models.process import Process, Sample
 from jaxgarch.numerics.lanes import dot
-from jaxgarch.numerics.trees import Field, Tensor, library
+from jaxgarch.numerics.trees import Tensor
 
-_BLOCK = 256  # runs that are weighed together, whose lags stay in the cache
+_DAYS_A_RUN = (16, 4)  # fewer than a month has, and a week
 
 
 @dataclass(frozen=True)
@@ -53,31 +54,18 @@ def _basis(lags: int, shapes: list[Array]) -> Array:
     return jnp.column_stack([weights(point), slopes(point), bends(point).reshape(lags, -1)])
 
 
-class Runs(NamedTuple, Generic[Field]):
-    """The days of one period have the same lags, so only the first of each run needs weighing."""
-
-    firsts: Field  # days; those past the last run stand in the padding
-    places: Field  # of each day's run among them
-
-    @classmethod
-    def of(cls, lags: Field) -> Runs:
-        xp = library(lags)
-        places = xp.append(0, (lags[1:] != lags[:-1]).any(1).cumsum())
-        firsts = xp.searchsorted(places, xp.arange(-(-len(lags) // _BLOCK) * _BLOCK))
-        return cls(xp.minimum(firsts, len(lags) - 1), places)
-
-
-def _weighed(lags: Array, basis: Array, runs: Runs[Array]) -> Array:
-    """``lags @ basis``, a block of runs at a time."""
-
-    def block(i: Array, found: Array) -> Array:
-        rows = lags[lax.dynamic_slice(runs.firsts, [i * _BLOCK], [_BLOCK])]
-        # XLA multiplies by three vectors in a third of the time that it takes for their matrix.
-        own = jnp.stack([rows @ column for column in basis.T])
-        return lax.dynamic_update_slice(found, own, [0, i * _BLOCK])
-
-    none = jnp.zeros((basis.shape[1], len(runs.firsts)))
-    return lax.fori_loop(0, runs.places[-1] // _BLOCK + 1, block, none)[:, runs.places].T
+def compacted(process: Process, problem: Problem[np.ndarray]) -> Problem[np.ndarray]:
+    """Some series' problem with its lags as ``Runs``, which is far less to copy and to weigh."""
+    if process.model.midas is None:
+        return problem
+    named, lags = np.split(problem.sample.regressors, [len(process.model.named)], axis=2)
+    fresh = np.pad((lags[:, 1:] != lags[:, :-1]).any(2), [(0, 0), (1, 0)], constant_values=True)
+    # Each size is another program, so a day is given a share of a row.
+    days, most = fresh.shape[1], fresh.sum(1).max()
+    size = next(days // each for each in (*_DAYS_A_RUN, 1) if days // each >= most)
+    firsts = np.argsort(~fresh, axis=1, kind="stable")[:, :size]
+    runs = Runs(lags[np.arange(len(lags))[:, None], firsts], fresh.cumsum(1) - 1)
+    return problem._replace(sample=problem.sample._replace(regressors=named), runs=runs)
 
 
 def condensed(
@@ -86,11 +74,10 @@ def condensed(
     """A model and a sample that stand for these at ``theta``, to second order."""
     model, midas = process.model, process.model.midas
     assert midas is not None
-    named, lags = jnp.split(sample.regressors, [len(model.named)], axis=1)
     each = zip(midas.terms, midas.shapes(process.layout.unpack(theta)), strict=True)
     basis = block_diag(*(_basis(term.lags, shapes) for term, shapes in each))
     local = replace(model, midas=_Parabola(midas.terms, midas.shape, midas.realized))
     local_process = process_of(local, process.rule, process.bare_startup, process.zero_startup)
-    return local_process, sample._replace(
-        regressors=jnp.hstack([named, _weighed(lags, basis, runs)])
-    )
+    # XLA multiplies by three vectors in a third of the time that it takes for their matrix.
+    weighed = jnp.column_stack([runs.lags @ column for column in basis.T])[runs.places]
+    return local_process, sample._replace(regressors=jnp.hstack([sample.regressors, weighed]))

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 from jax import Array
 
+from jaxgarch.common.lazy import cached_property
 from jaxgarch.engine.jobs import job
 from jaxgarch.estimation import stages
+from jaxgarch.estimation.condensing import compacted
 from jaxgarch.estimation.curvature import Curvature
 from jaxgarch.estimation.landscape import Attempts, Margins
 from jaxgarch.estimation.problem import Problem, flatten
@@ -66,9 +68,15 @@ def descend(process: Process, x: Array, terms: Terms, problem: Problem[Array]) -
 
 @dataclass(frozen=True, eq=False)
 class Newton(Margins):
+    @cached_property
+    def _compact(self) -> Problem[np.ndarray]:
+        return compacted(self.process, self.problem)
+
     def descend(self, attempts: Attempts, gain: float, budget: int = BUDGET) -> Descent[np.ndarray]:
         work, terms = job(self.process, descend, self.days), terms_of(attempts, gain, budget)
-        return self.runner.map(work, attempts.x, terms, shared=self.problem, rows=attempts.rows)
+        if (runs := self._compact.runs) is not None:  # a program is known by its name and days
+            work = replace(work, name=f"{work.name}|{runs.lags.shape[1]}")
+        return self.runner.map(work, attempts.x, terms, shared=self._compact, rows=attempts.rows)
 
     def curvature(self, rows: np.ndarray, x: np.ndarray) -> Curvature[np.ndarray]:
         at = self.descend(Attempts(rows, x, self.held[rows]), 0.0, 1).at

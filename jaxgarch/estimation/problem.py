@@ -72,6 +72,13 @@ class Observations(NamedTuple):
     earlier: np.ndarray = np.zeros(0)  # the returns before them that lack their MIDAS lags
 
 
+class Runs(NamedTuple, Generic[Field]):
+    """MIDAS lags, with one row for each run of days that share them."""
+
+    lags: Field
+    places: Field  # of each day's row
+
+
 class Problem(NamedTuple, Generic[Field]):
     """The optimizer moves ``x``: the parameters for returns, and regressors, of unit size."""
 
@@ -89,6 +96,7 @@ class Problem(NamedTuple, Generic[Field]):
     # scale the variance, times their ``units``. The optimizer sees them without it.
     offset: Field
     centres: Field | None = None  # the values of ``x_variance`` at which omega's bound holds
+    runs: Runs[Field] | None = None  # the MIDAS lags, if they were taken out of the sample
 
 
 def returns_needed(free: int) -> int:

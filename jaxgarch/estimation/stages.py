@@ -16,9 +16,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxgarch.estimation.condensing import Runs, condensed
+from jaxgarch.estimation.condensing import condensed
 from jaxgarch.estimation.curvature import Curvature, Degeneracy, on_cusp, spikes
-from jaxgarch.estimation.problem import Problem, constraints_at, flatten, theta_at
+from jaxgarch.estimation.problem import Problem, Runs, constraints_at, flatten, theta_at
 from jaxgarch.models.model import law_alone, lawless, process_of
 from jaxgarch.models.process import Process, Sample
 from jaxgarch.numerics import lanes
@@ -85,17 +85,17 @@ class Days(NamedTuple, Generic[Field]):
     blunt: Field
     returns: Field
     regressors: Field
-    runs: Runs[Field] | None = None  # of the MIDAS lags, which ``condensed`` deals in their place
+    runs: Runs[Field] | None = None  # which ``condensed`` makes further regressors of
 
     @classmethod
     def of(cls, process: Process, problem: Problem) -> Days:
-        sample, model = problem.sample, process.model
-        named, lags = (
-            sample.regressors[:, : len(model.named)],
-            sample.regressors[:, len(model.named) :],
-        )
-        dealt = lanes.dealt(sample.returns), lanes.dealt(named)
-        return cls(sample, problem.blunt, *dealt, Runs.of(lags) if model.midas else None)
+        sample, runs = problem.sample, problem.runs
+        if process.model.midas and runs is None:
+            xp = library(sample.returns)
+            named, lags = xp.split(sample.regressors, [len(process.model.named)], axis=1)
+            sample, runs = sample._replace(regressors=named), Runs(lags, xp.arange(len(lags)))
+        dealt = lanes.dealt(sample.returns), lanes.dealt(sample.regressors)
+        return cls(sample, problem.blunt, *dealt, runs)
 
 
 class Filtered(NamedTuple):
@@ -156,7 +156,12 @@ def first_state(process: Process, theta: Array, days: Days[Array]) -> tuple[Numb
 
 def state_count(process: Process, days: Days[np.ndarray]) -> int:
     theta = np.ones(len(process.layout))
-    return len(jax.eval_shape(lambda *given: first_state(process, *given)[0], theta, days))
+
+    def first(theta: Array, days: Days[Array]) -> Numbers:
+        near, days = _near(process, days, theta[:, None])
+        return first_state(near, theta, days)[0]
+
+    return len(jax.eval_shape(first, theta, days))
 
 
 def _near(process: Process, days: Days[Array], point: Array) -> tuple[Process, Days[Array]]:

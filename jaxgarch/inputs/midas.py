@@ -212,7 +212,8 @@ def _times(data: Data) -> pd.DatetimeIndex:
 def lag_columns(data: Data, drivers: Sequence[Driver]) -> np.ndarray:
     """A row for each day, with NaN where a lag is lacking."""
     times = _times(data)
-    return np.hstack([driver.lags(times) for driver in drivers])
+    each = [driver.lags(times) for driver in drivers]
+    return np.hstack(each) if len(each) > 1 else each[0]
 
 
 def periods_of(data: Data, term: Term) -> np.ndarray:

@@ -97,9 +97,9 @@ class Midas(Part):
         count, shapes = len(self.names.get("w2", ())), [{"w2": 1.0}, {"w2": 60.0}]
         if self.humped:
             pairs = (1, 1), (1, 60), (8, 60), (10, 20), (20, 20), (20, 6)
-            shapes = [{"w1": w1, "w2": w2} for w1, w2 in pairs]
-        # Past variance may stand in for a lasting short run, or pull one back.
-        shapes += [{"theta": -0.6, "w2": 1.5}, {"theta": 0.6, "w2": 4.0}] * self.realized
+            shapes = [{"w1": float(w1), "w2": float(w2)} for w1, w2 in pairs]
+        if self.realized:  # its old values may pull a lasting short run back, or its new ones add
+            shapes[0]["theta"], shapes[1]["theta"] = -0.6, 0.3
         return [
             {name: np.where(own, value, np.nan) for name, value in shape.items()}
             for own in np.eye(count, dtype=bool)
