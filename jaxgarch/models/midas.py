@@ -17,6 +17,7 @@ from jaxgarch.numerics.trees import Tensor, library
 SHAPES = ("declining", "humped")
 STEEPEST = 300.0  # of w1 and w2. With 52 lags the first then has all but 0.3% of the weight
 LASTING = 0.9999  # the limit on persistence, since at 1 the short run has no mean to be 1
+_PULLING = {"theta": -0.6, "w2": 4.0}
 
 
 class Term(NamedTuple):
@@ -92,14 +93,17 @@ class Midas(Part):
         )
         return Parameter("m", 0.0), slopes, *shapes
 
-    def revisions(self) -> list[Values]:
-        """Other weights for each series in turn, since recent and old values may rival."""
+    def revisions(self, lasting: Values) -> list[Values]:
+        """Other weights for each series in turn, since recent and old values may rival.
+
+        Realized variance may stand in for a ``lasting`` short run, or pull one back.
+        """
         count, shapes = len(self.names.get("w2", ())), [{"w2": 1.0}, {"w2": 60.0}]
         if self.humped:
             pairs = (1, 1), (1, 60), (8, 60), (10, 20), (20, 20), (20, 6)
             shapes = [{"w1": float(w1), "w2": float(w2)} for w1, w2 in pairs]
-        if self.realized:  # its old values may pull a lasting short run back, or its new ones add
-            shapes[0]["theta"], shapes[1]["theta"] = -0.6, 0.3
+        if self.realized and count:
+            return [shapes[0], shapes[1] | {"theta": 0.3}, *shapes[2:], lasting | _PULLING]
         return [
             {name: np.where(own, value, np.nan) for name, value in shape.items()}
             for own in np.eye(count, dtype=bool)

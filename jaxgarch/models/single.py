@@ -76,7 +76,8 @@ class Single(Process[Past]):
         """
         both = self.law.multimodal and (self.volatility.multimodal or self.mean.multimodal)
         found = part_starts(self.layout, self.law, self.law.starts()[1:] if both else [])
-        weights = self.model.midas.revisions() if self.model.midas else []
+        lasting = self.volatility.starts()[:3][-1]  # as the built-in models order theirs
+        weights = self.model.midas.revisions(lasting) if self.model.midas else []
         return np.vstack([found, *map(self.layout.vector, weights)])
 
     @cached_property
