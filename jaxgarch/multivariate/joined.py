@@ -214,7 +214,7 @@ class Joined:
             carried.append(inside - len(ends))
         if cut:
             warnings.warn(
-                "A regressor or realized stops before the returns of "
+                "x, x_variance, x_scale or realized stops before the returns of "
                 f"{listed([data.name for data in cut])} do, so their figures are as of "
                 f"{label(cut[0].as_of)}; give it a value for each of their dates.",
                 DataWarning,

@@ -110,7 +110,9 @@ def test_each_day_sees_the_periods_before_its_own(freq):
 
 
 def test_a_monthly_dummy_that_changes_with_the_quarters_stays_monthly():
-    dummy = pd.Series(1.0 * (MONTHS.year % 3 == 0), MONTHS.to_timestamp(), name="z")
+    dummy = pd.Series(
+        1.0 * ((MONTHS.year % 3 == 0) & (MONTHS.month > 3)), MONTHS.to_timestamp(), name="z"
+    )
     assert "z, 6 months" in str(fit(z=dummy, fixed=TRUE).summary())
 
 
