@@ -28,7 +28,7 @@ from jaxgarch.numerics.forms import traced_for
 from jaxgarch.numerics.trees import take
 from jaxgarch.results.estimates import record_of
 
-DAYS, AHEAD, FAR, PATHS, SLICE = 1000, 10, 128, 20_000, 8
+DAYS, AHEAD, FAR, PATHS, SLICE = 1000, 10, 128, 20_000, 5
 # It stands still before any sample ends, so the long run that forecasts hold is the true one.
 DRIVER = pd.Series(np.sin(np.arange(48.0) ** 2), pd.period_range("2014-06", periods=48, freq="M"))
 DRIVER = DRIVER.reindex(pd.period_range("2014-06", "2021", freq="M"), fill_value=0.0)
