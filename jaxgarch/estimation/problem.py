@@ -115,7 +115,7 @@ def theta_at(process: Process, x: Array, problem: Problem) -> Array:
     """Values are fixed after rescaling, since one parameter's unit can depend on another."""
     theta, held = process.layout.outward(x), ~jnp.isnan(problem.fixed)
     theta = jnp.where(held & ~process.layout.has_unit, problem.fixed / problem.units, theta)
-    theta = process.rescale(theta, jnp.sqrt(problem.sample.variance))
+    theta = process.rescale(process.unfolded(theta), jnp.sqrt(problem.sample.variance))
     theta = jnp.where(held, problem.fixed, process.remeasure(theta, problem.offset) * problem.units)
     if problem.centres is None:
         return theta
@@ -357,7 +357,7 @@ def with_start(
     """The unit-variance parameters at ``x``, with those ``given`` in the data's unit put in."""
     layout = process.layout
     theta = jnp.where(jnp.isnan(given) | layout.has_unit, layout.outward(x), given / units)
-    theta = process.remeasure(process.rescale(theta, scale), offset)
+    theta = process.remeasure(process.rescale(process.unfolded(theta), scale), offset)
     merged = jnp.where(jnp.isnan(given), _uncentred(process, theta * units, centres), given)
     merged = _uncentred(process, merged, centres, -1) / units
-    return process.rescale(process.remeasure(merged, -offset), 1 / scale)
+    return process.unfolded(process.rescale(process.remeasure(merged, -offset), 1 / scale), -1)

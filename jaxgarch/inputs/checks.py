@@ -68,6 +68,8 @@ def check(asked: Request, data: Data, short: bool = False) -> None:
         raise
     if stale := stale_end(data):
         warnings.warn(data.about(stale), DataWarning, stacklevel=5)
+    if not asked.model.named:
+        return
     constants = asked.process.mean.constant, "omega" in asked.process.layout.labels, True
     for what, constant in zip(SLOTS, constants, strict=True):
         block = regressors[:, asked.model.columns(what)]

@@ -13,17 +13,24 @@ from jaxgarch.common.errors import InputError
 from jaxgarch.common.parts import Parameter, Params
 from jaxgarch.numerics.trees import Tensor, library, shaped
 
+_LOG_UNIT = 5.0  # so that a log's range is near 1, as the search expects of every coordinate
+
 
 class Layout:
     """Labels, bounds and positions. ``labels`` replaces the parameters' own.
 
-    The optimizer moves the square root of each parameter named in ``roots``. With ``x_variance``
-    it moves the intercept at the regressors' centres, and omega's bound holds for that: omega alone
-    is the intercept where the regressors are 0, which depends on how dummies are coded.
+    The optimizer moves the square root of each parameter named in ``roots``, and the log of each in
+    ``logs``. With ``x_variance`` it moves the intercept at the regressors' centres, and omega's
+    bound holds for that: omega alone is the intercept where the regressors are 0, which depends on
+    how dummies are coded.
     """
 
     def __init__(
-        self, parameters: Sequence[Parameter], labels: Sequence[str] = (), roots: Sequence[str] = ()
+        self,
+        parameters: Sequence[Parameter],
+        labels: Sequence[str] = (),
+        roots: Sequence[str] = (),
+        logs: Sequence[str] = (),
     ) -> None:
         self.parameters = tuple(parameters)
         entries = [p for p in parameters for _ in p.labels]
@@ -34,6 +41,7 @@ class Layout:
         self.upper = np.array([p.upper for p in entries], float)
         self.reciprocal = np.array([p.reciprocal for p in entries], bool)
         self.root = np.array([p.name in roots for p in entries], bool)
+        self.logged = np.array([p.name in logs for p in entries], bool)
         shifted = any(p.name == "x_variance" for p in parameters)
         self.centred = np.array([shifted and label == "omega" for label in self.labels], bool)
         self.has_unit = np.array([p.unit != 0 for p in entries], bool)
@@ -67,11 +75,16 @@ class Layout:
         with np.errstate(all="ignore"):
             inverse = 1 / xp.where(self.reciprocal, theta, 1.0)
             root = xp.sqrt(xp.where(self.root, theta, 1.0))
+            if self.logged.any():
+                logs = xp.log(xp.where(self.logged, theta, 1.0)) / _LOG_UNIT
+                theta = xp.where(self.logged, logs, theta)
         return xp.where(self.reciprocal, inverse, xp.where(self.root, root, theta))
 
     def outward(self, x: Tensor) -> Array:
         """From the optimizer's coordinates."""
         inverse = 1 / jnp.where(self.reciprocal, x, 1.0)
+        if self.logged.any():
+            x = jnp.where(self.logged, jnp.exp(_LOG_UNIT * x * self.logged), x)
         return jnp.where(self.reciprocal, inverse, jnp.where(self.root, x * x, x))
 
     def unpack(self, theta: Tensor) -> Params:

@@ -17,7 +17,7 @@ from jaxgarch.numerics.trees import Tensor, library
 SHAPES = ("declining", "humped")
 STEEPEST = 300.0  # of w1 and w2. With 52 lags the first then has all but 0.3% of the weight
 LASTING = 0.9999  # the limit on persistence, since at 1 the short run has no mean to be 1
-_PULLING = {"theta": -0.6, "w2": 4.0}
+_PULLING = {"m": -0.5, "theta": -1.0, "w2": 10.0}
 
 
 class Term(NamedTuple):
@@ -88,7 +88,7 @@ class Midas(Part):
         sizes = {name: len(series) for name, series in self.names.items()}
         slopes = Parameter("theta", 0.0, size=sizes.pop("theta"))
         shapes = (
-            Parameter(name, {"w1": 1.0, "w2": 4.0}[name], 1, STEEPEST, size, reciprocal=True)
+            Parameter(name, {"w1": 1.0, "w2": 4.0}[name], 1, STEEPEST, size)
             for name, size in sizes.items()
         )
         return Parameter("m", 0.0), slopes, *shapes

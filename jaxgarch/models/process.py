@@ -194,6 +194,10 @@ class Process(ABC, Generic[Filter]):
             return theta
         return self.layout.pack(self.measured.remeasure(self.layout.unpack(theta), shift))
 
+    def unfolded(self, theta: Array, sign: int = 1) -> Array:
+        """From the values that the optimizer moves to the parameters; back for a ``sign`` of -1."""
+        return theta
+
     @abstractmethod
     def prepare(self, theta: Array) -> Params:
         """Named parameters with all that follows from them; ``.flat`` has the derived ones."""

@@ -28,6 +28,7 @@ from jaxgarch.numerics.elementary import log
 from jaxgarch.numerics.trees import Tree
 
 _SETS_FIRST_DAY = ("rugarch", *FROM_LONG_RUN)  # they give its variance, whatever its regressors
+_USUAL_GAP = 0.02  # of persistence from 1, at which the optimizer's value for m is m
 
 
 class Past(NamedTuple):
@@ -64,7 +65,7 @@ class Single(Process[Past]):
         named |= model.midas.names if model.midas else {}
         for p in parameters:
             labels += [f"{p.name}[{column}]" for column in named.get(p.name, ())] or p.labels
-        self.layout = Layout(parameters, labels)
+        self.layout = Layout(parameters, labels, logs=("w1", "w2") * bool(model.midas))
         self.location = self.layout.mask(*(p.name for p in location))
         self.starts = usual_starts(self.layout, *parts)
 
@@ -114,6 +115,14 @@ class Single(Process[Past]):
             return super().remeasure(theta, shift)
         effect = (theta[self.layout.mask("x_scale", "theta")] * shift).sum()
         return self.layout.pack(self._widened(self.layout.unpack(theta), jnp.exp(-effect / 2)))
+
+    def unfolded(self, theta: Array, sign: int = 1) -> Array:
+        """The optimizer moves log omega for m, whose ridge bends ever more near a unit root."""
+        if not self.model.midas or self.law_in_filter:
+            return theta
+        params = self.complete(self.layout.unpack(theta))
+        gap = jnp.maximum(1 - self.volatility.persistence(params, self.law), (1 - LASTING) / 2)
+        return theta - sign * jnp.log(gap / _USUAL_GAP) * self.layout.mask("m")
 
     def complete(self, params: Params) -> Params:
         if not self.model.midas:

@@ -6,7 +6,7 @@ from functools import partial
 import jax
 import numpy as np
 import pytest
-from combinations import CASES
+from combinations import CASES, HIDDEN
 from numpy.testing import assert_allclose
 from test_combinations import AHEAD, Case
 
@@ -42,8 +42,10 @@ def second_of_two(options, function):
 
 
 @pytest.fixture
-def mapped(request):
-    yield partial(second_of_two, HASTY if request.config.getoption("--every-pair") else None)
+def mapped(request, features):
+    # A grid's filter takes longer to run than to compile.
+    hasty = request.config.getoption("--every-pair") and not HIDDEN & set(features)
+    yield partial(second_of_two, HASTY if hasty else None)
     jax.clear_caches()  # a process can map only so many programs
 
 
