@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-import re
 from argparse import Namespace
 
 import pandas as pd
 
 from jaxgarch.cli.arguments import DRIVER_FILES, MEASURE_READING, given
+from jaxgarch.cli.realized import of_other_file
 from jaxgarch.common.errors import InputError
 from jaxgarch.common.text import quoted
 from jaxgarch.data.options import Options
 from jaxgarch.data.values.plain import read_values
-
-_FLAG = re.compile(rf"--(?=({'|'.join(MEASURE_READING).replace('_', '-')}|monthfirst)\b)")
 
 
 def _read(args: Namespace, name: str, path: str) -> dict[str, pd.Series]:
@@ -21,8 +19,7 @@ def _read(args: Namespace, name: str, path: str) -> dict[str, pd.Series]:
     try:
         return read_values(path, Options(**{k.removeprefix(f"{name}_"): v for k, v in own.items()}))
     except InputError as error:
-        message = _FLAG.sub(f"{flag}-", str(error))
-        raise InputError(f"In {flag} {quoted(path, 300)}: {message}") from None
+        raise InputError(of_other_file(flag, path, error)) from None
 
 
 def read_drivers(args: Namespace) -> None:

@@ -42,10 +42,14 @@ def measure(args: Namespace) -> pd.Series:
         with warnings.catch_warnings(record=True) as heard:
             values, ticks = _read_file(args, shared)
     except InputError as error:
-        raise InputError(_of_measure(args, error)) from None
+        raise InputError(of_other_file("--realized", args.realized, error)) from None
     finally:
         for warning in heard:
-            warnings.warn(_of_measure(args, warning.message), warning.category, stacklevel=2)
+            warnings.warn(
+                of_other_file("--realized", args.realized, warning.message),
+                warning.category,
+                stacklevel=2,
+            )
     if not ticks:
         for name in given(args, TICKS):
             raise InputError(f"--{name.replace('_', '-')} is for prices within days.")
@@ -58,9 +62,9 @@ def _is_position(name: str, value: object) -> bool:
     return name in ("column", "date_column", "sheet") and bool(re.fullmatch(r"\d\d?", str(value)))
 
 
-def _of_measure(args: Namespace, message: object) -> str:
+def of_other_file(flag: str, path: str, message: object) -> str:
     """A message of the reader's, with the file that it is about and that file's own flags."""
-    return f"In --realized {quoted(args.realized, 300)}: {_FLAG.sub('--realized-', str(message))}"
+    return f"In {flag} {quoted(path, 300)}: {_FLAG.sub(f'{flag}-', str(message))}"
 
 
 def _read_file(args: Namespace, shared: Mapping[str, object]) -> tuple[pd.Series, bool]:

@@ -53,7 +53,7 @@ class Effects(NamedTuple, Generic[Field]):
 
 
 def _terms(process: Process) -> np.ndarray:
-    return process.layout.mask("mu", "omega", "m", *SLOTS)
+    return process.layout.mask("mu", process.model.intercept, *SLOTS)
 
 
 def effects(process: Process, theta: Array, blunt: Array, sample: Sample[Array]) -> Effects:

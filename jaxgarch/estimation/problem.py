@@ -315,7 +315,7 @@ def stack_problems(
             by_slope(process.model, sample.regressors),
             np.arange(days) < sample.count[:, None],
         )
-        units[:, layout.mask("x_scale", "theta")], offset = standardized(columns, seen)
+        units[:, layout.mask(*process.model.scale_slopes)], offset = standardized(columns, seen)
     stale, share, typical = np.array(list(map(_spread, series, rough))).T
     return Problem(
         sample,

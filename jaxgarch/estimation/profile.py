@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -101,18 +101,17 @@ def profile(
     process: Process,
     settings: Settings,
     solution: Solution,
-    parameters: Iterable[int],
-    quantile: float,
+    cuts: Mapping[int, float],
     refit: Refit,
 ) -> Profile:
-    """Where the root of the likelihood ratio reaches ``quantile``, or a limit comes first."""
+    """Where the likelihood ratio's root reaches each parameter's cut, or a limit comes first."""
     size, fixed = len(solution.theta), settings.given(process.layout.labels, 1).fixed[0]
     here = Given(fixed[None], solution.theta[None])
     [at] = refit(1, replace(settings, each=here, thorough=False))  # a saved fit has no Hessian
     if not at.converged:
         return Profile(np.full((size, 2), np.nan), 1, 1, np.ones(size, bool))
     robust = settings.covariance in ("robust", "hac")
-    searches = [end for i in parameters for end in _searches(process, at, i, quantile, robust)]
+    searches = [end for i, cut in cuts.items() for end in _searches(process, at, i, cut, robust)]
     # With regimes, another start would find the same model with its regimes exchanged.
     settings = replace(settings, covariance="hessian", thorough=process.regimes == 1)
     refits = failed = 0

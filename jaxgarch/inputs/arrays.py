@@ -146,7 +146,7 @@ def history_of(
     columns, future = columns[: len(y)], columns[len(y) :]
     if model.midas:  # as in ``fit``, a day that lacks its lags is left out
         xp = jnp if is_traced((y, columns)) else np
-        lacking = xp.isnan(columns[:, len(model.named) :]).any(1)
+        lacking = xp.isnan(columns[:, model.lag_columns]).any(1)
         y, columns = xp.where(lacking, np.nan, y), xp.where(lacking[:, None], 0.0, columns)
     if model.volatility.measured:
         if given.get("realized") is None:

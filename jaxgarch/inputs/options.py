@@ -164,6 +164,11 @@ class Request:
     def in_two_steps(self) -> bool:
         return self.method == "two-step" and bool(self.process.law.parameters)
 
+    @property
+    def maximizes_likelihood(self) -> bool:
+        """Whether a refit under restrictions gives a likelihood ratio."""
+        return self.estimator == "likelihood" and not self.in_two_steps
+
     def solve(self, series: Sequence[Observations], each: Solve) -> Generator[tuple[int, Solution]]:
         """Each series' position and solution by this method, with ``each`` as the estimator."""
         self.check_solvable()

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -15,9 +15,9 @@ from jaxgarch.common.text import quoted
 from jaxgarch.numerics.trees import Tensor, library
 
 SHAPES = ("declining", "humped")
+SHAPE_NAMES = ("w1", "w2")  # the optimizer moves their logs
 STEEPEST = 300.0  # of w1 and w2. With 52 lags the first then has all but 0.3% of the weight
 LASTING = 0.9999  # the limit on persistence, since at 1 the short run has no mean to be 1
-_PULLING = {"m": -0.5, "theta": -1.0, "w2": 10.0}
 
 
 class Term(NamedTuple):
@@ -48,6 +48,7 @@ class Midas(Part):
     terms: tuple[Term, ...] = (Term("rv", 12),)
     shape: str = "declining"
     realized: bool = True  # whether its one series is the log of the returns' own mean square
+    level: str = field(default="m", compare=False)  # the name of m, which a law may have taken
 
     def __post_init__(self) -> None:
         if not isinstance(self.shape, str) or self.shape not in SHAPES:
@@ -79,7 +80,7 @@ class Midas(Part):
     def names(self) -> dict[str, list[str]]:
         """The series behind each parameter's entries. A single lag has no weights to shape."""
         weighted = [term.name for term in self.terms if term.lags > 1]
-        shapes = ("w1", "w2") if self.humped else ("w2",)
+        shapes = SHAPE_NAMES if self.humped else ("w2",)
         found = {"theta": [term.name for term in self.terms]}
         return found | dict.fromkeys(shapes * bool(weighted), weighted)
 
@@ -91,7 +92,7 @@ class Midas(Part):
             Parameter(name, {"w1": 1.0, "w2": 4.0}[name], 1, STEEPEST, size)
             for name, size in sizes.items()
         )
-        return Parameter("m", 0.0), slopes, *shapes
+        return Parameter(self.level, 0.0), slopes, *shapes
 
     def revisions(self, lasting: Values) -> list[Values]:
         """Other weights for each series in turn, since recent and old values may rival.
@@ -103,7 +104,8 @@ class Midas(Part):
             pairs = (1, 1), (1, 60), (8, 60), (10, 20), (20, 20), (20, 6)
             shapes = [{"w1": float(w1), "w2": float(w2)} for w1, w2 in pairs]
         if self.realized and count:
-            return [shapes[0], shapes[1] | {"theta": 0.3}, *shapes[2:], lasting | _PULLING]
+            pulling = lasting | {self.level: -0.5, "theta": -1.0, "w2": 10.0}
+            return [shapes[0], shapes[1] | {"theta": 0.3}, *shapes[2:], pulling]
         return [
             {name: np.where(own, value, np.nan) for name, value in shape.items()}
             for own in np.eye(count, dtype=bool)

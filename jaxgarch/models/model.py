@@ -18,6 +18,7 @@ from jaxgarch.distributions import Distribution, Normal
 from jaxgarch.models import names
 from jaxgarch.models.gathering import days_used, gathered
 from jaxgarch.models.latent.stochastic import Stochastic
+from jaxgarch.models.long_run import WithLongRun
 from jaxgarch.models.mean import Mean
 from jaxgarch.models.process import Penalty, Process
 from jaxgarch.models.regimes.switching import Switching
@@ -144,7 +145,9 @@ def as_model(model: Model | str) -> Model:
 def _build(model: Specification, rule: str, *earlier: bool) -> Process:
     if model.volatility.hidden:
         return Stochastic(model, rule)
-    return Single(model, rule, *earlier) if model.regimes is None else Switching(model, rule)
+    if model.regimes is not None:
+        return Switching(model, rule)
+    return (WithLongRun if model.midas else Single)(model, rule, *earlier)
 
 
 _build_once = lru_cache(maxsize=256)(_build)

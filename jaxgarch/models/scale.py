@@ -9,14 +9,11 @@ from jaxgarch.numerics.trees import Tensor
 
 def log_scale(model: Specification, params: Params, regressors: Tensor) -> Tensor:
     """Of one day or of each, in NumPy or JAX. It leaves out m, which the recursion's level has."""
-    effects = (
-        [(regressors[..., model.columns("x_scale")] * params.x_scale).sum(-1)]
-        if model.x_scale
-        else []
-    )
-    effects += (
-        [model.midas.effect(params, regressors[..., len(model.named) :])] if model.midas else []
-    )
+    effects = []
+    if model.x_scale:
+        effects.append((regressors[..., model.columns("x_scale")] * params.x_scale).sum(-1))
+    if model.midas:
+        effects.append(model.midas.effect(params, regressors[..., model.lag_columns]))
     return sum(effects[1:], effects[0])
 
 

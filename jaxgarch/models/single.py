@@ -14,7 +14,7 @@ from jax import Array, lax
 from jaxgarch.common.lazy import cached_property
 from jaxgarch.common.parts import Parameter, Params, Part
 from jaxgarch.models.layout import Layout
-from jaxgarch.models.midas import LASTING
+from jaxgarch.models.midas import SHAPE_NAMES
 from jaxgarch.models.presample import backcast, first_days
 from jaxgarch.models.process import Evaluation, Mixture, Process, Sample
 from jaxgarch.models.scale import log_scale
@@ -28,7 +28,6 @@ from jaxgarch.numerics.elementary import log
 from jaxgarch.numerics.trees import Tree
 
 _SETS_FIRST_DAY = ("rugarch", *FROM_LONG_RUN)  # they give its variance, whatever its regressors
-_USUAL_GAP = 0.02  # of persistence from 1, at which the optimizer's value for m is m
 
 
 class Past(NamedTuple):
@@ -50,11 +49,7 @@ class Single(Process[Past]):
             location.append(Parameter("x", 0.0, size=len(model.x)))
         if model.in_mean:
             location.append(Parameter("kappa", 0.0, unit=1 - IN_MEAN[model.in_mean]))
-        spread = [
-            replace(p, derived=True) if model.targeting and p.name == "omega" else p
-            for p in self.volatility.parameters
-            if not (model.midas and p.name == "omega")
-        ]
+        spread = self.recursion_parameters()
         named = {slot: getattr(model, slot) for slot in SLOTS}
         spread += [Parameter(slot, 0.0, size=len(named[slot])) for slot in SLOTS[1:] if named[slot]]
         parts: list[Part] = [self.volatility, self.mean, self.law]
@@ -65,39 +60,36 @@ class Single(Process[Past]):
         named |= model.midas.names if model.midas else {}
         for p in parameters:
             labels += [f"{p.name}[{column}]" for column in named.get(p.name, ())] or p.labels
-        self.layout = Layout(parameters, labels, logs=("w1", "w2") * bool(model.midas))
+        self.layout = Layout(parameters, labels, logs=SHAPE_NAMES if model.midas else ())
         self.location = self.layout.mask(*(p.name for p in location))
         self.starts = usual_starts(self.layout, *parts)
 
+    def recursion_parameters(self) -> list[Parameter]:
+        return [
+            replace(p, derived=True) if self.model.targeting and p.name == "omega" else p
+            for p in self.volatility.parameters
+        ]
+
     @cached_property
     def revisions(self) -> np.ndarray:
-        """The law's other starts, if another part's start may have moved the winner since.
-
-        And other MIDAS weights.
-        """
+        """The law's other starts, if another part's start may have moved the winner since."""
         both = self.law.multimodal and (self.volatility.multimodal or self.mean.multimodal)
-        found = part_starts(self.layout, self.law, self.law.starts()[1:] if both else [])
-        lasting = self.volatility.starts()[:3][-1]  # as the built-in models order theirs
-        weights = self.model.midas.revisions(lasting) if self.model.midas else []
-        return np.vstack([found, *map(self.layout.vector, weights)])
+        return part_starts(self.layout, self.law, self.law.starts()[1:] if both else [])
 
     @cached_property
     def further_starts(self) -> FurtherStarts:
-        return further_starts(self.layout, self.volatility, self.mean)
+        return further_starts(self.layout, self.volatility, self.mean, self.model.scale_slopes)
 
     def rescale(self, theta: Array, factor: Array) -> Array:
-        params = self._widened(self.mean.rescale(self.layout.unpack(theta), factor), factor)
+        params = self.widened(self.mean.rescale(self.layout.unpack(theta), factor), factor)
         if self.model.x:
             params["x"] = params.x * factor
         if self.model.in_mean:
             params["kappa"] = params.kappa * factor ** (1 - IN_MEAN[self.model.in_mean])
         return self.layout.pack(params)
 
-    def _widened(self, old: Params, factor: Array) -> Params:
+    def widened(self, old: Params, factor: Array) -> Params:
         """The recursion's parameters, for shocks multiplied by ``factor``."""
-        if self.model.midas:
-            params = self.volatility.rescale(old.replace(omega=0.0), factor)
-            return params.replace(m=old.m + 2 * jnp.log(factor))
         params = self.volatility.rescale(old, factor)
         if not self.model.x_variance:
             return params
@@ -113,24 +105,8 @@ class Single(Process[Past]):
     def remeasure(self, theta: Array, shift: Array) -> Array:
         if not self.model.is_scaled:
             return super().remeasure(theta, shift)
-        effect = (theta[self.layout.mask("x_scale", "theta")] * shift).sum()
-        return self.layout.pack(self._widened(self.layout.unpack(theta), jnp.exp(-effect / 2)))
-
-    def unfolded(self, theta: Array, sign: int = 1) -> Array:
-        """The optimizer moves log omega for m, whose ridge bends ever more near a unit root."""
-        if not self.model.midas or self.law_in_filter:
-            return theta
-        params = self.complete(self.layout.unpack(theta))
-        gap = jnp.maximum(1 - self.volatility.persistence(params, self.law), (1 - LASTING) / 2)
-        return theta - sign * jnp.log(gap / _USUAL_GAP) * self.layout.mask("m")
-
-    def complete(self, params: Params) -> Params:
-        if not self.model.midas:
-            return super().complete(params)
-        volatility, params = self.targetable, super().complete(params.replace(omega=jnp.zeros(())))
-        params = volatility.prepare_target(params, self.law)
-        omega = volatility.target(params, self.law, jnp.exp(params.m))
-        return params.replace(omega=omega)
+        effect = (theta[self.layout.mask(*self.model.scale_slopes)] * shift).sum()
+        return self.layout.pack(self.widened(self.layout.unpack(theta), jnp.exp(-effect / 2)))
 
     def prepare(self, theta: Array) -> Params:
         params = self.complete(self.layout.unpack(theta))
@@ -176,8 +152,6 @@ class Single(Process[Past]):
 
     def long_run(self, params: Params, sample: Sample[Array]) -> Array:
         params = self._at_mean_scale(params, sample)
-        if self.model.midas:
-            return jnp.exp(params.m)
         law, shifts = self.law, self._shift(params, sample.regressors)
         volatility = as_targeted(self.volatility)
         if volatility is None or volatility.expectation == "linear":
@@ -213,7 +187,7 @@ class Single(Process[Past]):
     def _at_mean_scale(self, params: Params, sample: Sample[Array]) -> Params:
         if (scales := self.scales(params, sample.regressors)) is None:
             return params
-        wider = self._widened(params, jnp.sqrt(sample.average(scales)))
+        wider = self.widened(params, jnp.sqrt(sample.average(scales)))
         return self.prepare(self.layout.pack(wider))
 
     def _at_mean_shift(self, params: Params, sample: Sample[Array]) -> Params:
@@ -225,8 +199,8 @@ class Single(Process[Past]):
 
     def constraints(self, params: Params, limit: Array) -> dict[str, Array]:
         found, volatility = self.mean.constraints(params), self.volatility
-        if self.model.targeting or self.model.midas:
-            limit = jnp.minimum(limit, LASTING if self.model.midas else 1.0)
+        if self.model.targeting:
+            limit = jnp.minimum(limit, 1.0)
             found |= self.targetable.target_constraints(params, self.law)
         return found | volatility.constraints(params, self.law, limit)
 
@@ -285,13 +259,9 @@ class Single(Process[Past]):
             return self._joint_path(params, self._begin(params, shocks, sample, sample), sample)[0]
         return shocks
 
-    def _first_spread(
+    def first_spread(
         self, params: Params, shocks: Array, origin: Sample[Array], sample: Sample[Array]
     ) -> State:
-        if self.rule == "mfgarch":  # it takes the returns' variance for the first short run
-            level = self.volatility.level(params, origin.start * jnp.exp(params.m))
-            first = self.volatility.begin(params, self.volatility.expected(params, level, 0.5))
-            return first._replace(level=level)
         shocks = self._deflated(params, shocks, origin.regressors)
         if self.model.is_scaled and self.rule in ("given", "number"):  # else the start is NaN
             first_day = log_scale(self.model, params, origin.regressors[0])
@@ -306,7 +276,7 @@ class Single(Process[Past]):
     def _begin(
         self, params: Params, shocks: Array, origin: Sample[Array], sample: Sample[Array]
     ) -> Past:
-        first = Past(self.mean.initial(), self._first_spread(params, shocks, origin, sample))
+        first = Past(self.mean.initial(), self.first_spread(params, shocks, origin, sample))
         if not self.backcasts:
             return first
         deviations = sample.returns - self._centre(params, sample.regressors)
@@ -382,7 +352,7 @@ class Single(Process[Past]):
             shocks, variances = self._joint_path(params, first, sample)
         else:
             shocks = self._shocks(params, sample)
-            spread = first.spread if first else self._first_spread(params, shocks, sample, sample)
+            spread = first.spread if first else self.first_spread(params, shocks, sample, sample)
             news = sample.regressors[:, -1] if self.measured else shocks
             variances = self._path(params, spread, news, sample.regressors)
         variances = jnp.where(sample.observed, variances, 1.0)

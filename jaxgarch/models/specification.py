@@ -54,6 +54,9 @@ class Specification:
             if not isinstance(self.midas, bool):
                 raise InputError("A Model's midas is True or False; give the series to fit.")
             object.__setattr__(self, "midas", Midas() if self.midas else None)
+        if self.midas:
+            taken = any(p.name == "m" for p in self.distribution.parameters)
+            object.__setattr__(self, "midas", replace(self.midas, level="m_tau" if taken else "m"))
         for order in (self.mean.p, self.mean.q):
             check_order("an ARMA mean", order, 0)
         if self.in_mean not in (None, *IN_MEAN):
@@ -124,6 +127,11 @@ class Specification:
         return slice(first, first + len(getattr(self, slot)))
 
     @property
+    def lag_columns(self) -> slice:
+        """Where they have the MIDAS lags."""
+        return slice(len(self.named), self.given_ahead)
+
+    @property
     def given_ahead(self) -> int:
         """The columns of a day to come: those named, and then any MIDAS lags."""
         return len(self.named) + (self.midas.width if self.midas else 0)
@@ -137,6 +145,16 @@ class Specification:
     def is_scaled(self) -> bool:
         """Whether regressors multiply the variance."""
         return bool(self.x_scale or self.midas)
+
+    @property
+    def scale_slopes(self) -> tuple[str, ...]:
+        """The names of their parameters."""
+        return ("x_scale", "theta") if self.midas else ("x_scale",)
+
+    @property
+    def intercept(self) -> str:
+        """The name of the variance's constant."""
+        return self.midas.level if self.midas else "omega"
 
     def unnamed(self) -> Self:
         """Without its regressors."""

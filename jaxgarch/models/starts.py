@@ -10,12 +10,11 @@ import numpy as np
 from jaxgarch.common.parts import Part, Values
 from jaxgarch.models.layout import Layout
 from jaxgarch.models.mean import Mean
-from jaxgarch.models.specification import SLOTS
 from jaxgarch.models.volatility import Volatility
 
 # Before an outlier a large shock pays, so a mean moved to either side has a maximum of its own.
 _ASIDE = 0.3
-_TERMS = (*SLOTS, "kappa", "theta")  # each of which a nested model lacks
+_TERMS = ("x", "x_variance", "kappa")  # each of which a nested model lacks
 
 
 class Starts(NamedTuple):
@@ -51,7 +50,9 @@ def usual_starts(layout: Layout, *parts: Part) -> Starts:
     return Starts(patches, np.where(np.isnan(patches), usual, patches), always)
 
 
-def further_starts(layout: Layout, volatility: Volatility, mean: Mean) -> FurtherStarts:
+def further_starts(
+    layout: Layout, volatility: Volatility, mean: Mean, scale_slopes: tuple[str, ...]
+) -> FurtherStarts:
     corners = part_starts(layout, volatility, volatility.corners())
     every = np.concatenate([part_starts(layout, volatility), corners])
     groups = [(corners, layout.vector({}))]
@@ -60,10 +61,10 @@ def further_starts(layout: Layout, volatility: Volatility, mean: Mean) -> Furthe
         for held, starts in volatility.restrictions()
     ]
     terms = [held for held, _ in mean.restrictions()]
-    terms += [{name: 0.0} for name in _TERMS if name in layout.slices]
+    terms += [{name: 0.0} for name in (*_TERMS, *scale_slopes) if name in layout.slices]
     groups += [(every, layout.vector(held)) for held in terms]
     if len(terms) > 1 or max(mean.p, mean.q) > 1:
-        bare = dict.fromkeys(("ar", "ma", *_TERMS), 0.0)
+        bare = dict.fromkeys(("ar", "ma", *_TERMS, *scale_slopes), 0.0)
         groups.append((every, layout.vector(bare)))
     held = np.concatenate([np.broadcast_to(values, rows.shape) for rows, values in groups])
     patches = np.where(np.isnan(held), np.concatenate([rows for rows, _ in groups]), held)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -190,7 +191,7 @@ class Book(ABC):
 
     def future(self, days: int, given: Exogenous) -> np.ndarray:
         """A row of the user's regressors for each day ahead."""
-        return days_ahead(self.newest(), self.models[0], days, given)
+        return days_ahead(self.newest(), replace(self.models[0], midas=None), days, given)
 
     def staleness(self, held: np.ndarray | None = None) -> str:
         """What must be said if any of those ends before that one."""

@@ -188,11 +188,6 @@ class Joined:
     def series(self, models: Sequence[Model], given: FitOptions) -> tuple[list[Data], Timetable]:
         """Each with the regressors that they share, and with its own measure."""
         check_wanted(given, *models)
-        if model := next((model for model in models if model.midas), None):
-            raise InputError(
-                f"The margins of a portfolio cannot be {model}; for +midas use fit_many, or give "
-                "the series' lag by day as x_scale."
-            )
         periods, first, realized = self.periods, models[0], given.get("realized")
         exogenous = Exogenous.of(given)
         common = self._part(0, periods.common)

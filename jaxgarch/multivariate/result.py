@@ -22,6 +22,7 @@ from jaxgarch.inputs.regressors import Exogenous
 from jaxgarch.inputs.types import FitOptions, Panel, PathOptions, Regressors, Weights
 from jaxgarch.multivariate.book import Book
 from jaxgarch.multivariate.joining import join
+from jaxgarch.multivariate.long_run import with_long_runs
 from jaxgarch.multivariate.outlook import BookOutlook
 from jaxgarch.multivariate.staged.shrinkage import shrinkage
 from jaxgarch.multivariate.systemic import covar
@@ -193,19 +194,17 @@ class JointFit(ABC):
         x_variance: Regressors = None,
         x_scale: Regressors = None,
         realized: Panel | None = None,
+        midas: Regressors = None,
     ) -> Self:
         """The same parameters, start-up values and target on other or longer data."""
         book = self._book
         if not hasattr(panel, "keys") and np.shape(panel)[1:] == (len(book.names),):
             panel = dict(zip(book.names, np.asanyarray(panel).T, strict=True))
         joined = join(panel, "skip" if book.series[0].skip_zeros else "keep", 2, book.names)
-        given: FitOptions = {
-            "x": x,
-            "x_variance": x_variance,
-            "x_scale": x_scale,
-            "realized": realized,
-        }
-        found = book.filtered(*joined.series(book.models, given))
+        given: FitOptions = {"x": x, "x_variance": x_variance, "x_scale": x_scale}
+        series = joined.series(book.models, given | {"realized": realized, "midas": midas})
+        known = [data.long_run for data in book.series]
+        found = book.filtered(*with_long_runs(*series, book.models, midas, known))
         if stale := found.staleness():
             warnings.warn(stale, DataWarning, stacklevel=2)
         return type(self)(found)

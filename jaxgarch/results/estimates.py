@@ -109,7 +109,8 @@ class Estimates:
         ``"wald"`` is the estimate plus and minus so many errors. ``"profile"`` inverts the
         likelihood ratio test, and ``"bootstrap"`` takes the bias-corrected percentiles of so many
         ``draws``; both serve a parameter on its bound. ``attrs`` has a ``note`` on any NaN, and
-        the number of ``refits`` and of those that ``failed``.
+        the number of ``refits`` and of those that ``failed``. A MIDAS ``theta`` gets an interval
+        that agrees with its p-value, which takes refits.
         """
         return intervals.conf_int(self._record, alpha, method, draws, seed)
 

@@ -4,22 +4,25 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from jaxgarch.common.errors import ConvergenceWarning, InputError
 from jaxgarch.common.seeds import Seed
-from jaxgarch.estimation.batch import solve_many
+from jaxgarch.estimation.batch import Solve, solve_each, solve_many
 from jaxgarch.estimation.problem import Settings
-from jaxgarch.estimation.profile import profile
+from jaxgarch.estimation.profile import Profile, profile
 from jaxgarch.estimation.status import Solution
 from jaxgarch.inputs.options import critical_value, one_of, whole
+from jaxgarch.results import no_effect
 from jaxgarch.results.record import Record
 from jaxgarch.results.resampling import bootstrap
 from jaxgarch.results.uncertainty import as_note, check_converged, warn_unconverged
 
 METHODS = ("wald", "profile", "bootstrap")
+_DOUBT = "an end rests on a refit that failed, and may be too near"
 _REACH = 0.5  # draws expected beyond an end, below which the outermost cannot stand for it
 
 
@@ -41,32 +44,48 @@ def _wald(record: Record, quantile: float) -> pd.DataFrame:
         reasons[i] = "on a bound; use method='profile'"
     if not solution.converged:
         reasons = ["not valid, as the fit did not converge"] * len(errors)
-    return _table(
-        record, solution.theta[:, None] + np.outer(errors, [-quantile, quantile]), reasons
-    )
+    cuts, asked = _cuts(record, quantile), record.request
+    ends = solution.theta[:, None] + np.outer(errors * cuts, [-1, 1])
+    # A MIDAS slope's error is far too small on a few dozen periods. As its test does, the interval
+    # keeps what either Wald's statistic or the likelihood ratio accepts.
+    slopes = record.process.layout.mask("theta") & bool(record.model.midas) & np.isfinite(errors)
+    if slopes.any() and solution.converged and asked.maximizes_likelihood:
+        found = _profile(record, slopes, cuts, solve_each)
+        ends = np.where([True, False], np.fmin(ends, found.ends), np.fmax(ends, found.ends))
+        reasons = np.where(found.doubtful, _DOUBT, reasons).tolist()
+    return _table(record, ends, reasons)
+
+
+def _cuts(record: Record, quantile: float) -> np.ndarray:
+    own = no_effect.critical_values(record, quantile)
+    return np.array([own.get(label, quantile) for label in record.process.layout.labels])
+
+
+def _profile(record: Record, wanted: np.ndarray, cuts: np.ndarray, solve: Solve) -> Profile:
+    settings, data = record.request.settings, record.origin.observations
+
+    def refit(count: int, settings: Settings) -> list[Solution]:
+        found = dict(solve(record.process, [data] * count, settings))
+        return [found[i] for i in range(count)]
+
+    each = {i: float(cuts[i]) for i in np.flatnonzero(wanted).tolist()}
+    return profile(record.process, settings, record.solution, each, refit)
 
 
 def by_profile(record: Record, quantile: float, labels: Sequence[str]) -> pd.DataFrame:
     """For those of the parameters that ``labels`` names."""
     check_converged(record, "profile")
-    asked, layout, data = record.request, record.process.layout, record.origin.observations
+    asked, layout = record.request, record.process.layout
     asked.check_plain("profile")
     if asked.in_two_steps:
         raise InputError(
             "A two-step fit does not maximize the likelihood, so it has no profile; use "
             "method='bootstrap'."
         )
-
-    def refit(count: int, settings: Settings) -> list[Solution]:
-        found = dict(solve_many(record.process, [data] * count, settings, record.placement))
-        return [found[i] for i in range(count)]
-
     wanted = np.isin(layout.labels, labels) & ~np.isin(layout.labels, list(asked.settings.fixed))
-    free = np.flatnonzero(wanted & ~layout.derived).tolist()
-    found = profile(record.process, asked.settings, record.solution, free, quantile, refit)
-    reasons = np.where(
-        found.doubtful, "an end rests on a refit that failed, and may be too near", ""
-    )
+    solve = partial(solve_many, placement=record.placement)
+    found = _profile(record, wanted & ~layout.derived, _cuts(record, quantile), solve)
+    reasons = np.where(found.doubtful, _DOUBT, "")
     reasons = np.where(layout.derived, "follows from the others; use method='bootstrap'", reasons)
     if found.doubtful.any():
         which = ", ".join(np.compress(found.doubtful, layout.labels))

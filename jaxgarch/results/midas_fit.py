@@ -29,7 +29,7 @@ class MidasFit(Fit):
     def long_run_variance(self) -> pd.Series:
         """Tau by day, with any ``x_scale``. NaN on a day that is missing or lacks its lags."""
         data, params = record_of(self).data, self._by_name
-        logs = params.m + log_scale(self.model, params, data.regressors)
+        logs = params[self._midas.level] + log_scale(self.model, params, data.regressors)
         return data.dated(np.exp(np.where(data.present, logs, np.nan)), "long_run_variance")
 
     @property
@@ -58,5 +58,5 @@ class MidasFit(Fit):
         lags = [(term.name, lag + 1) for term in self._midas.terms for lag in range(term.lags)]
         columns = pd.MultiIndex.from_tuples(lags, names=["series", "lag"])
         return pd.DataFrame(
-            data.regressors[:, len(self.model.named) :], data.index, columns, copy=True
+            data.regressors[:, self.model.lag_columns], data.index, columns, copy=True
         )

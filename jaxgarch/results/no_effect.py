@@ -49,7 +49,7 @@ def freedom(record: Record, name: str) -> float:
     model = record.model
     assert model.midas is not None
     own = model.midas.columns[model.midas.names["theta"].index(name)]
-    lags = record.origin.observations.regressors[:, len(model.named) :][:, own]
+    lags = record.origin.observations.regressors[:, model.lag_columns][:, own]
     searched = _critical(lags, model.midas.humped) if shape_labels(record, name) else 0.0
     return float(chdtriv(1 - _LEVEL, max(searched, chdtri(1, _LEVEL)) * (1 + _BRIEF / len(lags))))
 
@@ -71,6 +71,16 @@ def pvalue(record: Record, name: str, ratio: float) -> float:
         return math.nan
     square = np.fmin(ratio**2, ratio_under(record, {f"theta[{name}]": 0.0}, 1))
     return float(chdtrc(freedom(record, name), square))
+
+
+def critical_values(record: Record, quantile: float) -> dict[str, float]:
+    """By the label of each theta: what stands for this normal quantile in its test."""
+    if record.model.midas is None:
+        return {}
+    from scipy.special import chdtrc, chdtri
+
+    names, level = record.model.midas.names["theta"], chdtrc(1, quantile**2)
+    return {f"theta[{name}]": chdtri(freedom(record, name), level) ** 0.5 for name in names}
 
 
 def note(further: float) -> str:

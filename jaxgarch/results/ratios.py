@@ -18,13 +18,13 @@ from jaxgarch.statistics.likelihood_ratio import robust_ratio
 _SPARSE, _DENSE = 25.0, 75.0
 _FEW_DAYS = 1 / 3  # Bartlett's correction for a variance: on k days the ratio's mean is 1 + this/k
 _STEP = 0.1  # of a standard deviation, or in log h: wide enough to bridge a law's cusp
-_EQUATIONS = (("mu",), SLOTS[:1]), (("omega", "m"), SLOTS[1:])
 
 
 def _columns(record: Record, equation: int) -> tuple[np.ndarray, np.ndarray]:
     """What the free terms of the mean or the variance multiply, and which of them are slopes."""
-    layout, (constants, names) = record.process.layout, _EQUATIONS[equation]
-    terms, slopes = layout.mask(*constants, *names), layout.mask(*names)
+    constant, names = (record.model.intercept, SLOTS[1:]) if equation else ("mu", SLOTS[:1])
+    layout = record.process.layout
+    terms, slopes = layout.mask(constant, *names), layout.mask(*names)
     first = equation * len(record.model.x)
     columns = np.ones((record.nobs, terms.sum()))
     columns[:, slopes[terms]] = record.data.observations.regressors[:, first : first + slopes.sum()]

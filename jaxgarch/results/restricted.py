@@ -63,7 +63,7 @@ def ratio_under(record: Record, held: dict[str, float], freedom: int) -> float:
     """The scaled likelihood ratio against a refit with these values held; NaN if there is none."""
     asked, data = record.request, record.origin
     # With regimes, a refit could meet a restriction by exchanging them.
-    if asked.in_two_steps or record.process.regimes > 1 or asked.estimator != "likelihood":
+    if record.process.regimes > 1 or not asked.maximizes_likelihood:
         return np.nan
     fixed = held | asked.settings.fixed
     asked = replace(asked, settings=replace(asked.settings, fixed=fixed, start={}))

@@ -77,7 +77,7 @@ def _rank(columns: np.ndarray) -> int:
 
 
 def _designs(record: Record) -> tuple[_Design, ...]:
-    level = ("omega", "m")
+    level = (record.model.intercept,)
     constants = ("mu",), level, level
     return tuple(_Design.of(record, *each) for each in zip(constants, SLOTS, strict=True))
 
@@ -85,7 +85,7 @@ def _designs(record: Record) -> tuple[_Design, ...]:
 def _lags(record: Record) -> dict[str, np.ndarray]:
     """Of each MIDAS series that is not held at no effect."""
     model, fixed = record.model, record.request.settings.fixed
-    lags = record.data.observations.regressors[:, len(model.named) :]
+    lags = record.data.observations.regressors[:, model.lag_columns]
     each = zip(model.midas.terms, model.midas.columns, strict=True) if model.midas else ()
     return {t.name: lags[:, own] for t, own in each if fixed.get(f"theta[{t.name}]") != 0}
 

@@ -15,6 +15,7 @@ from jaxgarch.inputs.midas import OPTIONS as MIDAS_OPTIONS
 from jaxgarch.inputs.options import Request, one_of, request
 from jaxgarch.inputs.types import FitOptions, SeriesLike
 from jaxgarch.models.mean import Mean
+from jaxgarch.models.midas import Midas
 from jaxgarch.models.model import Model
 from jaxgarch.models.volatility.ordered import Ordered
 from jaxgarch.results.estimates import record_of
@@ -142,10 +143,9 @@ def select(
             its residuals still cluster.
         laws: by default t, normal, GED and skew-t, and NIG if the winner is in doubt.
 
-    ``best`` is the winner. The table has each model tried, and ``notes`` has the winner's checks.
+    With any of the ``midas`` options, every model has ``+midas``. ``best`` is the winner. The table
+    has each model tried, and ``notes`` has the winner's checks.
     """
-    if any(options.get(name) is not None for name in MIDAS_OPTIONS):
-        raise InputError("select tries no +midas models; list those that you want in compare.")
     one_of("criterion", criterion, ("bic", "aic"))
     lists = {
         "mean": _listed("means", means, ["constant"]),
@@ -155,8 +155,9 @@ def select(
     for slot, parts in lists.items():  # a wrong name is refused before any work
         for part in parts:
             Model(**{slot: part})  # type: ignore[arg-type]
-    check_wanted(options, *(Model(volatility=v) for v in lists["volatility"]))  # type: ignore[arg-type]
-    first = Model(**{slot: parts[0] for slot, parts in lists.items()})  # type: ignore[arg-type]
+    midas = Midas() if any(options.get(name) is not None for name in MIDAS_OPTIONS) else None
+    check_wanted(options, *(Model(volatility=v, midas=midas) for v in lists["volatility"]))  # type: ignore[arg-type]
+    first = Model(midas=midas, **{slot: parts[0] for slot, parts in lists.items()})  # type: ignore[arg-type]
     search = _Selection(returns, first, criterion, progress, options)
 
     def stages() -> None:

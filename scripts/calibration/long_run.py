@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from common import LEVEL, Case, Outcome, Section
 from regressors import event
-from scipy import signal, stats
+from scipy import signal
 from simulate import Setting, garch
 
 import jaxgarch as jg
@@ -55,10 +55,9 @@ def effect(setting: Setting) -> Iterator[Outcome]:
         past = np.column_stack([z[days.to_period("M") - lag] for lag in lags])
         root = np.exp(_EFFECT * past @ weights / weights.sum() / 2)
         fits = jg.fit_many(panel.mul(root, axis=0), "gjr+midas", midas=z)
-        gaps = (fits.params["theta[z]"] - _EFFECT).abs() / fits.std_err["theta[z]"]
         for name in fits.converged.index[fits.converged]:
-            missed = not gaps[name] <= stats.norm.ppf(1 - LEVEL / 2)
-            yield Outcome("interval of theta misses", missed, fits.message[name])
+            low, high = fits[name].conf_int().loc["theta[z]"]
+            yield Outcome("interval of theta misses", not low <= _EFFECT <= high)
 
 
 SECTIONS = {
@@ -69,7 +68,7 @@ SECTIONS = {
             Case("Weekly, AR 0.5", partial(no_effect, "W", 0.5)),
             Case("Monthly, humped", partial(no_effect, "M", 0.5, midas_shape="humped")),
             Case("Realized variance", partial(no_effect, None, 0.0)),
-            Case("With an effect", effect, admits={"interval of theta misses": "may cover less"}),
+            Case("With an effect", effect),
         ],
         draws=200,
     ),

@@ -13,7 +13,7 @@ import jaxgarch as jg
 from jaxgarch.multivariate.correlation import CORRELATIONS
 from jaxgarch.multivariate.correlation.joint import JOINTS
 
-REFUSED = {"two-step", "midas"}
+REFUSED = {"two-step"}
 
 
 def _cover():

@@ -83,7 +83,7 @@ def test_pure_functions_give_the_fit_s_numbers(features, mapped):
         params = core.params_of(fit)
         value, days, forecast, var, es, covariance, back = figures(params, y, given)
         estimates, converged = mapped(lambda y, given: core.estimate(y, **given))(y, given)
-        reached = figures(estimates, y, given)[0]
+        reached, own_days, *_ = figures(estimates, y, given)
 
     assert value == pytest.approx(fit.loglikelihood, abs=1e-6)
     assert days.terms.sum() == pytest.approx(fit.loglikelihood, abs=1e-6)
@@ -106,7 +106,10 @@ def test_pure_functions_give_the_fit_s_numbers(features, mapped):
     assert converged and reached == pytest.approx(fit.loglikelihood, abs=1e-3)
     names = [name for name in record_of(fit).process.layout.slices if name in params]
     found = np.concatenate([np.ravel(estimates[name]) for name in names])
-    assert (np.abs(found - fit.params) < 0.05 * errors).all()
+    if "likelihood is flat" in fit.message:  # other parameters are the same model
+        assert_allclose(own_days.variance, days.variance, rtol=1e-3)
+    else:
+        assert (np.abs(found - fit.params) < 0.05 * errors).all()
 
 
 def test_starts_that_agree_on_a_ridge_do_not_hide_a_higher_nested_maximum():

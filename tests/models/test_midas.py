@@ -208,6 +208,58 @@ def test_a_comparison_leaves_the_same_days_out_for_all(tmp_path):
         assert jg.load(tmp_path / "fit.json").forecast(3).equals(each.forecast(3))
 
 
+def test_a_selection_gives_every_model_the_long_run():
+    found = jg.select(Y, midas=Z, midas_lags=LAGS, volatilities="gjr", laws="normal")
+    assert found.best.loglikelihood == pytest.approx(usual().loglikelihood)
+
+
+def test_the_interval_of_theta_ends_where_its_test_rejects():
+    y = Y[:400]  # 18 months, on which Wald's interval is far too short
+    found = fit(y, covariance="hessian")
+    ratio = 2 * (found.loglikelihood - fit(y, fixed={"theta[z]": 0}).loglikelihood)
+    ends = found.conf_int().loc["theta[z]"]
+    ratios = [2 * (found.loglikelihood - fit(y, fixed={"theta[z]": e}).loglikelihood) for e in ends]
+    # The search over the weights costs between no degree of freedom and two.
+    assert stats.chi2(1).isf(0.05) < min(ratios) < stats.chi2(3).isf(0.05)
+    assert (ends.prod() > 0) == (ratio > min(ratios)) == (found.pvalues["theta[z]"] < 0.05)
+
+
+def test_m_gives_way_to_a_law_s_parameter_of_that_name():
+    shapes = {"m": 4.5, "skew": 0.0}  # a t law with 8 degrees of freedom
+    held = {label.replace("m", "m_tau") if label == "m" else label: v for label, v in TRUE.items()}
+    found = jg.fit(Y, "gjr-pearson4+midas", midas=Z, midas_lags=LAGS, fixed=held | shapes)
+    h = loop(TRUE, tau(TRUE, DAYS), Y)[1]
+    expected = stats.t(8, TRUE["mu"], (h * 6 / 8) ** 0.5).logpdf(Y).sum()
+    assert found.loglikelihood == pytest.approx(expected)
+    assert_allclose(found.long_run_variance, tau(TRUE, DAYS))
+
+
+@pytest.mark.slow
+def test_each_margin_of_a_portfolio_has_its_own_long_run(tmp_path):
+    other = pd.Series(0.6 * Y.to_numpy() + np.roll(Y, 900), DAYS).drop(DAYS[700:2000:90])
+    panel, models = pd.DataFrame({"y": Y, "other": other}), {"y": "gjr+midas", "other": "gjr"}
+    panel, options = panel[:"2019-11"], {"midas": Z["2010-02":], "midas_lags": LAGS}
+    book = jg.fit_multivariate(panel, models, **options)
+    margin = book.margins["y"]
+    days, p = margin.resid.index, margin.params
+    assert days[0] == book.margins["other"].resid.index[0] == pd.Timestamp("2010-08-02")
+
+    longer = days.append(pd.DatetimeIndex(["2019-12-02"]))
+    h = loop(p, tau(p, longer), np.append(margin.resid + p["mu"], 0))[1]
+    assert book.forecast(1).iloc[0, 0] == pytest.approx(h[-1])
+    book.save(tmp_path / "book.json")
+    for again in (jg.load(tmp_path / "book.json"), book.filter(panel)):
+        assert_allclose(again.forecast(3), book.forecast(3))
+
+    asked = {"weights": [1, 1], "paths": 4000}
+    plan = {"window": len(days), "refit_every": None, "horizon": 3, "p": 0.05}
+    tested = jg.backtest(
+        pd.concat([Y, other], axis=1, keys=models), models, **asked | plan | options
+    )
+    expected = book.value_at_risk(0.05, 3, **asked)
+    assert tested.forecasts["var_long_0.05"].iloc[0] == pytest.approx(expected, rel=1e-6)
+
+
 def test_a_batch_is_each_series_alone(tmp_path):
     panel = pd.DataFrame({"a": Y, "b": 2 * Y[300:-40], "c": Y[:20]})
     jg.fit_many(panel, "gjr+midas", midas=Z, midas_lags=LAGS).save(tmp_path / "fits.json")
@@ -274,7 +326,6 @@ def test_a_series_that_ends_early_is_warned_of():
         (lambda: fit(midas_lags={"w": 3}), "midas_lags names"),
         (lambda: fit(midas_shape="flat"), "midas_shape is"),
         (lambda: fit(midas_period="fortnight"), "midas_period is"),
-        (lambda: jg.fit_multivariate(pd.DataFrame({"a": Y, "b": -(Y**3)}), "gjr+midas"), "midas"),
         (lambda: jg.simulate("garch+midas", {}, 10), "params lacks"),
         (lambda: jg.plots.components(jg.fit(Y, "gjr")), r"\+midas"),
     ],

@@ -75,7 +75,7 @@ def problem_of(process: Process, sample: Sample[Array]) -> Problem[Array]:
     if process.model.is_scaled:
         columns = lax.stop_gradient(by_slope(process.model, sample.regressors))
         own, offset = standardized(columns, sample.observed)
-        units = units.at[process.layout.mask("x_scale", "theta")].set(own)
+        units = units.at[process.layout.mask(*process.model.scale_slopes)].set(own)
     hints = _hints(process, lax.stop_gradient(sample), units)
     fixed = jnp.full(len(units), jnp.nan)
     return Problem(sample, fixed, units, zero + 1, *hints, zero > 0, zero, offset, centres)

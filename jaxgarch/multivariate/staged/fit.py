@@ -30,6 +30,7 @@ from jaxgarch.multivariate.correlation.dependence import Dependence
 from jaxgarch.multivariate.correlation.joint import JOINTS
 from jaxgarch.multivariate.feedback import check_var, lag_names, lags_of, with_lags
 from jaxgarch.multivariate.joining import join
+from jaxgarch.multivariate.long_run import with_long_runs
 from jaxgarch.multivariate.plan import on_shared_dates
 from jaxgarch.multivariate.staged import search
 from jaxgarch.multivariate.staged.book import StagedBook
@@ -59,7 +60,7 @@ class StagedPlan(BookPlan):
 
     @property
     def model(self) -> Model:
-        return self.requests[0].model
+        return replace(self.requests[0].model, midas=None)
 
     def estimate(self, placement: Placement) -> StagedBook:
         return estimate(self, placement, errors=False)
@@ -126,7 +127,8 @@ def plan_of(
                 "have a new mixture each day; use joint='normal' or 't'."
             )
     each = [requests[m if isinstance(m := models[name], str) else id(m)] for name in names]
-    series = joined.series([asked.model for asked in each], options)
+    margins = [asked.model for asked in each]
+    series = with_long_runs(*joined.series(margins, options), margins, options.get("midas"))
     return StagedPlan(*series, process, each, likelihood, lags)
 
 

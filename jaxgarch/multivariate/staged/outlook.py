@@ -12,6 +12,7 @@ import numpy as np
 from jaxgarch.common.lazy import cached_property
 from jaxgarch.common.text import quoted
 from jaxgarch.forecasting.forecaster import NO_VARIANCE, Forecaster
+from jaxgarch.inputs.midas import next_lags
 from jaxgarch.models.model import process_of
 from jaxgarch.multivariate.outlook import BookOutlook, Start
 from jaxgarch.multivariate.staged.book import StagedBook
@@ -28,11 +29,20 @@ class StagedOutlook(BookOutlook):
     def why_undefined(self, series: int) -> str:
         return self.book.margins[series].why_undefined
 
-    def _widened(self, future: np.ndarray) -> np.ndarray:
-        """The margins run with their lags at 0, and the feedback is added to what they give."""
-        book = self.book
-        lags = np.zeros((len(future), book.lags * len(book.margins)))
-        return np.insert(future, [len(book.models[0].x)], lags, 1) if book.lags else future
+    def _widened(self, future: np.ndarray, series: int, row: int | None = None) -> np.ndarray:
+        """With a margin's own MIDAS lags: those of this row, or of the day after its last.
+
+        A VAR's lags are 0, and the feedback is added to what the margins give.
+        """
+        book, record = self.book, self.book.margins[series]
+        if book.lags:
+            lags = np.zeros((len(future), book.lags * len(book.margins)))
+            future = np.insert(future, [len(book.models[0].x)], lags, 1)
+        if (midas := record.model.midas) is None:
+            return future
+        data, own = record.data, record.model.lag_columns
+        held = next_lags(data, midas) if row is None else data.regressors[row, own]
+        return np.hstack([future, np.tile(held, (len(future), 1))])
 
     def _under_joint_law(self, record: Record) -> Record | None:
         """A margin with the law that drives it here; None if its own has a part in its filter."""
@@ -73,18 +83,20 @@ class StagedOutlook(BookOutlook):
         return (1 - idle) * np.array([drawn.means.mean(0), variances])
 
     def own_moments(self, future: np.ndarray, seed: int) -> np.ndarray:
-        margins, batch, future = self.book.margins, self._batch, self._widened(future)
+        margins, batch = self.book.margins, self._batch
+        futures = [self._widened(future, i) for i in range(len(margins))]
         found, places = np.empty((2, len(future), len(margins))), np.arange(len(margins))
         if len(future) > 1:  # the first day's owe nothing to the law
             driven = [self._under_joint_law(record) for record in margins]
             places = np.flatnonzero([record is not None for record in driven])
             batch = Batch([record for record in driven if record is not None])
             for i in np.setdiff1d(range(len(margins)), places):
-                found[:, :, i] = self._simulated(margins[i], future, seed)
+                found[:, :, i] = self._simulated(margins[i], futures[i], seed)
                 if self._has_no_variance(margins[i]):
                     self._warn_of(int(i))
         for rows, source in batch.groups:
-            each = source.moments(np.tile(future, (len(rows), 1, 1)), "auto", _FORECAST_PATHS, seed)
+            ahead = np.array([futures[i] for i in places[rows]])
+            each = source.moments(ahead, "auto", _FORECAST_PATHS, seed)
             found[:, :, places[rows]] = each.mean.T, each.residual_variance.T
             if not each.exists.all():
                 self._warn_of(places[rows[each.exists.argmin()]])
@@ -122,14 +134,16 @@ class StagedOutlook(BookOutlook):
     def own_paths(
         self, future: np.ndarray, paths: int, rng: np.random.Generator, start: Start
     ) -> np.ndarray:
-        book, future = self.book, self._widened(future)
+        book, row = self.book, start.row if start.sources else None
         normals = self.uncorrelated(rng, len(future), paths)
         traded = self.trading(rng, len(future), paths)
         z = self.as_residuals(
             book.filter.draw(start.q, normals, traded.sum(2) == len(book.margins))
         )
         each = (
-            source.driven(start.origin, future, z[:, :, i].T, traded[:, :, i].T, rng).returns
+            source.driven(
+                start.origin, self._widened(future, i, row), z[:, :, i].T, traded[:, :, i].T, rng
+            ).returns
             for i, source in enumerate(start.sources or [r.source for r in book.margins])
         )
         return np.stack(list(each), 2)
