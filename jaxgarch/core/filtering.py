@@ -107,6 +107,11 @@ def smoothed(process: Stochastic, case: Case[Array]) -> Array:
     return process.smoothed(params, case.sample, process.begin(params, case.origin, case.sample))
 
 
+def on_finer_grid(process: Process, case: Case[Array]) -> Array:
+    """The log-likelihood with twice the points, which lie closer and reach further."""
+    return loglikelihood(Stochastic(process.model, process.rule, 2 * process.components), case)
+
+
 def hindsight(
     process: Process, case: Case[Array], predicted: Array, filtered: Array
 ) -> tuple[Tensor, Tensor]:

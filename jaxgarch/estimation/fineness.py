@@ -1,15 +1,14 @@
-"""Whether a filter's grid is fine and wide enough at the estimates."""
+"""Whether a filter's grid is fine and wide enough for a fit."""
 
 from __future__ import annotations
 
 import numpy as np
-from jax import Array
 
+from jaxgarch.core.filtering import Case, on_finer_grid
 from jaxgarch.engine.jobs import job
 from jaxgarch.estimation.landscape import Margins
 from jaxgarch.estimation.status import Solution, Status
-from jaxgarch.models.latent.stochastic import Stochastic
-from jaxgarch.models.process import Process, Sample
+from jaxgarch.models.process import Process
 from jaxgarch.models.volatility.stochastic import MOST_POINTS
 
 # Changes in the log-likelihood: one that no test or criterion notices, and one that may have made
@@ -17,24 +16,26 @@ from jaxgarch.models.volatility.stochastic import MOST_POINTS
 _HARMLESS, _GRAVE = 0.01, 1.0
 
 
-def on_finer_grid(process: Process, theta: Array, sample: Sample[Array]) -> Array:
-    """The log-likelihood with twice the points, which lie closer and reach further."""
-    finer = Stochastic(process.model, process.rule, 2 * process.components)
-    return finer.evaluate(finer.prepare(theta), sample).terms.sum()
+def coarseness(process: Process, gap: float) -> str:
+    """What must be said if a finer grid moves the log-likelihood by so much."""
+    if abs(gap) <= _HARMLESS:
+        return ""
+    points = process.components
+    more = f"{process.volatility.name}({min(3 * points, MOST_POINTS)})"
+    more = more if points < MOST_POINTS else "another model"
+    return (
+        f"The grid of {points} points is too coarse here, as one of {2 * points} moves the "
+        f"log-likelihood by {abs(gap):.2g}; use {more}."
+    )
 
 
 def _judged(process: Process, solution: Solution, finer: float) -> Solution:
-    gap, points = abs(finer - solution.loglikelihood), process.components
-    if gap <= _HARMLESS or solution.status >= Status.DEGENERATE:
+    gap = finer - solution.loglikelihood
+    if solution.status >= Status.DEGENERATE or not (said := coarseness(process, gap)):
         return solution
-    more = f"{process.volatility.name}({min(3 * points, MOST_POINTS)})"
-    said = (
-        f"grid of {points} points is too coarse at these values, as one of {2 * points} moves the "
-        f"log-likelihood by {gap:.2g}; use {more if points < MOST_POINTS else 'another model'}."
-    )
-    if gap <= _GRAVE or not solution.converged:
-        return solution._replace(message=f"{solution.message} The {said}")
-    message = f"Not converged: the {said}"
+    if abs(gap) <= _GRAVE or not solution.converged:
+        return solution._replace(message=f"{solution.message} {said}")
+    message = f"Not converged. {said}"
     return solution._replace(converged=False, status=Status.STALLED, message=message)
 
 
@@ -44,5 +45,6 @@ def with_grid_checked(margins: Margins, solutions: list[Solution]) -> list[Solut
     if not process.volatility.hidden:
         return solutions
     work, thetas = job(process, on_finer_grid, margins.days), [each.theta for each in solutions]
-    finer = np.asarray(margins.runner.map(work, np.array(thetas), margins.problem.sample))
+    sample = margins.problem.sample
+    finer = np.asarray(margins.runner.map(work, Case(np.array(thetas), sample, sample)))
     return [_judged(process, *pair) for pair in zip(solutions, finer.tolist(), strict=True)]

@@ -16,6 +16,7 @@ from jaxgarch.core.figures import signed_square
 from jaxgarch.engine.jobs import job
 from jaxgarch.engine.lengths import ROOMY, padded_length
 from jaxgarch.engine.runner import Runner
+from jaxgarch.estimation.fineness import coarseness
 from jaxgarch.estimation.problem import Observations, stack_days, stack_samples
 from jaxgarch.estimation.sparing import sparing
 from jaxgarch.forecasting.law import Law, regime_laws
@@ -184,3 +185,11 @@ class Filters:
         """Of each fit's data."""
         work = replace(job(self.process, filtering.loglikelihood, self.days), light=True)
         return np.asarray(self.runner.map(work, self.cases))
+
+    def grid_doubts(self, loglikelihoods: np.ndarray) -> dict[int, str]:
+        """By the row of each fit with a grid that is too coarse for its data."""
+        if not self.process.volatility.hidden:
+            return {}
+        work = job(self.process, filtering.on_finer_grid, self.days)
+        gaps = np.asarray(self.runner.map(work, self.cases)) - loglikelihoods
+        return {i: said for i, gap in enumerate(gaps) if (said := coarseness(self.process, gap))}

@@ -116,14 +116,17 @@ class Batch:
                     doubts[data.name] = doubt
             except InputError as error:
                 records[i] = record.passed_over(error)
+        groups = list(Batch(records)._grouped(moved))
+        for rows, source in groups:
+            values = source.loglikelihoods()
+            for i, value in zip(rows, values.tolist(), strict=True):
+                records[i] = _scored(records[i], value)
+            for j, doubt in source.grid_doubts(values).items():
+                doubts.setdefault(records[rows[j]].data.name, doubt)
         if doubts:
             names = ", ".join(map(quoted, list(doubts)[:_NAMED])) + ", ..." * (len(doubts) > _NAMED)
             which = f"{len(doubts):,} of {len(records):,} series are in doubt ({names})."
             warnings.warn(f"{which} {next(iter(doubts.values()))}", DataWarning, stacklevel=3)
-        groups = list(Batch(records)._grouped(moved))
-        for rows, source in groups:
-            for i, value in zip(rows, source.loglikelihoods().tolist(), strict=True):
-                records[i] = _scored(records[i], value)
         found = Batch(records)
         if found.sound == moved:
             found.groups = groups

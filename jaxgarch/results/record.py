@@ -333,6 +333,8 @@ class Record:
         loglikelihood = float(found.all_terms.sum())
         if not math.isfinite(loglikelihood):
             raise InputError("The variance overflows on these returns; are they in the fit's unit?")
+        for doubt in found.source.grid_doubts(np.array([loglikelihood])).values() if check else ():
+            warnings.warn(data.about(doubt), DataWarning, stacklevel=3)
         solution = found.solution._replace(loglikelihood=loglikelihood)
         return replace(found, solution=solution, run=found.source)
 

@@ -190,6 +190,15 @@ def test_a_coarse_grid_is_named_with_its_remedy():
     assert not far.converged
 
 
+def test_a_filter_warns_of_a_day_beyond_its_grid():
+    wild = returns().copy()
+    wild[-5] = 200
+    with pytest.warns(jg.DataWarning, match="too coarse"):
+        fitted().filter(wild)
+    with pytest.warns(jg.DataWarning, match=r"1 of 2 series .*b.\).*too coarse"):
+        jg.Fits({"a": fitted(), "b": fitted()}).filter({"a": returns(), "b": wild})
+
+
 def test_a_saved_fit_keeps_its_grid_and_its_smoother(tmp_path):
     assert jg.Model.parse(str(jg.Model.parse("asv(200)"))).volatility.points == 200
     fitted().save(tmp_path / "fit.json")
