@@ -5,7 +5,7 @@ from itertools import cycle, product
 import numpy as np
 import pandas as pd
 import pytest
-from combinations import CASES, SLOT
+from combinations import CASES, HIDDEN, SLOT
 from numpy.testing import assert_allclose
 from test_combinations import AHEAD, Case, assert_is_the_mean, history
 
@@ -24,7 +24,8 @@ def _cover():
         able = [
             case for case in CASES if not REFUSED & {*case} and case not in {f[0] for f in found}
         ]
-        able = [c for c in able if not (JOINTS[joint].copula and "regimes" in map(SLOT.get, c))]
+        if JOINTS[joint].copula:
+            able = [c for c in able if not ("regimes" in map(SLOT.get, c) or HIDDEN & {*c})]
         found.append((max(able, key=lambda case: len(left & set(case))), correlation, joint))
         left -= set(found[-1][0])
 
@@ -79,6 +80,7 @@ def test_a_portfolio_agrees_with_its_parts(combination, tmp_path):
     ("model", "options", "names"),
     [
         ("mrs-garch", {"joint": "t-copula"}, ["mrs", "t-copula"]),
+        ("sv", {"joint": "t-copula"}, ["sv", "t-copula"]),
         ("garch-t", {"method": "two-step"}, ["dcc", "two-step"]),
     ],
 )
