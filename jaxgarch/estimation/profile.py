@@ -103,14 +103,18 @@ def profile(
     solution: Solution,
     cuts: Mapping[int, float],
     refit: Refit,
+    scaled: Callable[[Solution], float] | None = None,
 ) -> Profile:
-    """Where the likelihood ratio's root reaches each parameter's cut, or a limit comes first."""
+    """Where the likelihood ratio's root reaches each parameter's cut, or a limit comes first.
+
+    ``scaled`` gives a refit's ratio, where the caller allows for a wrong law in its own way.
+    """
     size, fixed = len(solution.theta), settings.given(process.layout.labels, 1).fixed[0]
     here = Given(fixed[None], solution.theta[None])
     [at] = refit(1, replace(settings, each=here, thorough=False))  # a saved fit has no Hessian
     if not at.converged:
         return Profile(np.full((size, 2), np.nan), 1, 1, np.ones(size, bool))
-    robust = settings.covariance in ("robust", "hac")
+    robust = settings.covariance in ("robust", "hac") and scaled is None
     searches = [end for i, cut in cuts.items() for end in _searches(process, at, i, cut, robust)]
     # With regimes, another start would find the same model with its regimes exchanged.
     settings = replace(settings, covariance="hessian", thorough=process.regimes == 1)
@@ -126,7 +130,7 @@ def profile(
         for end, each in zip(going, found, strict=True):
             usable = each.status < Status.DEGENERATE
             loss = max(at.loglikelihood - each.loglikelihood, 0.0) if usable else np.inf
-            end.learn((2 * loss) ** 0.5, each)
+            end.learn((scaled(each) if scaled and usable else 2 * loss) ** 0.5, each)
             failed += each.status not in (Status.CONVERGED, Status.INFEASIBLE)
         refits += len(going)
     ends, doubtful = np.full((size, 2), np.nan), np.zeros(size, bool)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import tzinfo
 
 import numpy as np
@@ -18,6 +18,8 @@ PERIODS = {"day": "D", "week": "W-SUN", "month": "M", "quarter": "Q-DEC", "year"
 # The usual days between two values, from and to.
 _STEPS = {"D": (0, 4), "W-SUN": (5, 10), "M": (26, 35), "Q-DEC": (85, 97), "Y-DEC": (350, 380)}
 _WEEKS = tuple(f"W-{day}" for day in ("SUN", "FRI", "SAT", "MON", "TUE", "WED", "THU"))
+EDGE = 5  # days, within which a stamp is at its month's start or end
+_MONTHS = "JAN FEB MAR APR MAY JUN JUL AUG SEP OCT NOV DEC"
 _FRIDAY, _SATURDAY = 4, 5
 _LONGEST_HOLIDAY = 12  # days without a value, beyond which a daily series has a gap
 _LONG_WEEKEND = 4  # days after its last value, beyond which it has ended
@@ -45,6 +47,13 @@ def on_own_clock(dates: Dates) -> pd.DatetimeIndex:
     return dates.tz_localize(None)
 
 
+def _are_eves(dates: pd.DatetimeIndex) -> bool:
+    """Whether they are the midnights, in a zone further east, that begin months or weeks."""
+    clock = on_own_clock(dates.dropna())
+    days, late = clock.ceil("D"), (clock.hour >= 10) & (clock == clock.floor("15min"))
+    return bool(late.all() and (days.is_month_start.all() or (days.day_of_week == 0).all()))
+
+
 def dated_values(column: Regressor, zone: tzinfo | None = None) -> pd.Series:
     """Its values that are not missing, oldest first, on dates or periods.
 
@@ -60,6 +69,8 @@ def dated_values(column: Regressor, zone: tzinfo | None = None) -> pd.Series:
     dates = min(found, key=lambda each: np.diff(np.sort(each.asi8)).std() if len(each) > 1 else 0)
     if zone and getattr(dates, "tz", None) and dates.tz_convert(zone).is_normalized:
         dates = dates.tz_convert(zone)
+    elif getattr(dates, "tz", None) and _are_eves(dates):
+        dates = on_own_clock(dates).ceil("D")
     values = column.at(np.arange(len(dates)), "midas")
     rows = np.flatnonzero(~np.isnan(values) & dates.notna())
     rows = rows[dates.asi8[rows].argsort(kind="stable")]
@@ -71,6 +82,16 @@ def dated_values(column: Regressor, zone: tzinfo | None = None) -> pd.Series:
     if np.ptp(values) <= 1e-12 * np.abs(values).max():
         raise InputError(f"{what} is constant, so it cannot move the variance; drop it.")
     return pd.Series(values, dates)
+
+
+def _fiscal(kind: str, times: pd.DatetimeIndex) -> str:
+    """The quarters or years that these stamps begin or end, if they are at the months' edges."""
+    span = 3 if kind == "Q" else 12
+    month, *others = set(times.month % span)
+    starts, ends = (times.day <= EDGE).all(), (times.day > 30 - EDGE).all()
+    # A calendar period is often named by the first day of its last month.
+    last = (month - starts) % span if month and not others and (starts or ends) else 0
+    return f"{kind}-{_MONTHS.split()[last - 1]}"
 
 
 def period_of(values: pd.Series, name: str) -> str:
@@ -94,6 +115,8 @@ def period_of(values: pd.Series, name: str) -> str:
         ends = np.diff(times.to_period(period).asi8) > 0
         if ends[changes].all() and changes[ends].mean() > 0.5:
             return period
+    if found in ("Q-DEC", "Y-DEC"):
+        return _fiscal(found[0], times)
     # A week that is named by its Friday ends there, and one named by its Saturday may start there.
     late = np.bincount(times.day_of_week).argmax() in (_FRIDAY, _SATURDAY)
     return "W-FRI" if found == "W-SUN" and late else found
@@ -179,3 +202,9 @@ class LongRun:
     drivers: tuple[Driver, ...]
     lacking: np.ndarray  # by day: the return, if it was left out for want of its lags; else NaN
     note: str = ""  # on those days
+    # By day: the first date of a portfolio's period that has several; else NaT.
+    begun: np.ndarray | None = None
+
+    def part(self, rows: slice | np.ndarray) -> LongRun:
+        begun = None if self.begun is None else self.begun[rows]
+        return replace(self, lacking=self.lacking[rows], begun=begun)

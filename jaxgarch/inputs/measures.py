@@ -12,7 +12,7 @@ from jaxgarch.common.errors import InputError
 from jaxgarch.common.text import quoted
 from jaxgarch.inputs.dates import label
 from jaxgarch.inputs.drivers import LongRun
-from jaxgarch.inputs.midas import check_midas_wanted, next_lags, with_lags
+from jaxgarch.inputs.midas import check_midas_wanted, drivers_for, next_lags, with_lags
 from jaxgarch.inputs.regressors import Exogenous
 from jaxgarch.inputs.series import (
     Data,
@@ -82,7 +82,9 @@ def measure_of(realized: object, name: Hashable) -> object:
 def completed(data: Data, model: Model, options: FitOptions, known: LongRun | None = None) -> Data:
     """With its named regressors, and any MIDAS lags: of the series given, or of those ``known``."""
     data = attach(data, model, Exogenous.of(options))
-    return with_lags(data, model, options.get("midas"), known)
+    if model.midas is None or not data.present.any():
+        return data
+    return with_lags(data, model, drivers_for(data, model.midas, options.get("midas"), known))
 
 
 def series_of(

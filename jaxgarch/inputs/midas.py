@@ -15,26 +15,23 @@ from pandas.api.types import is_list_like
 from jaxgarch.common.errors import DataWarning, InputError
 from jaxgarch.common.text import printable, quoted
 from jaxgarch.estimation.problem import FEWEST
-from jaxgarch.inputs.dates import forward_readings, label
+from jaxgarch.inputs.dates import label
 from jaxgarch.inputs.drivers import (
     Driver,
     LongRun,
     dated_values,
-    on_own_clock,
     period_named,
     period_of,
 )
 from jaxgarch.inputs.regressors import chosen, columns_of
 from jaxgarch.inputs.series import Data
+from jaxgarch.inputs.spans import beginnings, next_date, return_dates
 from jaxgarch.models.midas import Midas, Term
 from jaxgarch.models.model import Model
 
 OPTIONS = ("midas", "midas_lags", "midas_shape", "midas_delay", "midas_period")
 _USUAL_LAGS = {"D": 22, "W": 52, "M": 12, "Q": 8, "Y": 3}
 _MOST_LAGS = 1000
-_RECENT = 60  # returns, whose dates show when the next is due
-_EDGE = 5  # days, within which a stamp is at its month's start or end
-_DAY = pd.Timedelta(days=1)
 
 
 def check_midas_wanted(options: Mapping[str, object], *models: Model) -> None:
@@ -95,51 +92,6 @@ def with_terms(model: Model, options: Mapping[str, object]) -> Model:
     shape = midas.shape if options.get("midas_shape") is None else options["midas_shape"]
     found = Midas(tuple(map(term, names)), shape, midas.realized and not columns)  # type: ignore[arg-type]
     return replace(model, midas=found)
-
-
-def _dates(index: pd.Index) -> pd.DatetimeIndex:
-    found = forward_readings(index)
-    if not found or found[0].hasnans:
-        raise InputError(
-            "+midas needs the date of each return, to tell its period; give the returns as a "
-            "Series on dates."
-        )
-    return on_own_clock(found[0])
-
-
-def _months(dates: pd.DatetimeIndex) -> int:
-    """Those that each return spans, if it is monthly or slower."""
-    step = _step(dates) / _DAY
-    return round(step / 30.4) if step > 25 else 0
-
-
-def _step(dates: pd.DatetimeIndex) -> pd.Timedelta:
-    return pd.Timedelta(np.median(np.diff(dates.asi8)), dates.unit) if len(dates) > 1 else _DAY
-
-
-def _beginnings(stamps: pd.DatetimeIndex, sample: pd.DatetimeIndex) -> pd.DatetimeIndex:
-    """When each return may have begun. One over a week or more must not see a value within it."""
-    if months := _months(sample):
-        # A stamp in the middle of a month may end a return that began in the month before.
-        astride = int(_EDGE < np.median(sample.day) < 30 - _EDGE)
-        return (stamps.to_period("M") - (months - 1 + astride)).to_timestamp()
-    return stamps - (step - _DAY) if (step := _step(sample)) > 4 * _DAY else stamps
-
-
-def _next_date(dates: pd.DatetimeIndex) -> pd.Timestamp:
-    """When the next return is due, holidays aside."""
-    last, step = dates[-1], _step(dates)
-    if months := _months(dates):
-        return last + pd.DateOffset(months=months)
-    if step > 4 * _DAY:
-        return last + step
-    recent = dates[-_RECENT:]
-    if step < _DAY / 2 and last.time() < max(dates[-100 * _RECENT :].time):
-        return last + step
-    weekdays = (
-        set(recent.day_of_week) if len(recent) > 10 and step >= _DAY / 2 else set(dates.day_of_week)
-    )
-    return next(day for n in range(1, 8) if (day := last + n * _DAY).day_of_week in weekdays)
 
 
 def drivers_of(midas: Midas, given: object, zone: tzinfo | None = None) -> tuple[Driver, ...]:
@@ -204,45 +156,53 @@ def _left_out(
     )
 
 
-def _times(data: Data) -> pd.DatetimeIndex:
-    dates = _dates(data.index)
-    return _beginnings(dates, dates[~np.isnan(data.given)])
+def _times(data: Data, begun: np.ndarray | None) -> pd.DatetimeIndex:
+    dates = return_dates(data.index)
+    times = beginnings(dates, dates[~np.isnan(data.given)])
+    return times if begun is None else pd.DatetimeIndex(np.fmin(times.to_numpy(), begun))
 
 
-def lag_columns(data: Data, drivers: Sequence[Driver]) -> np.ndarray:
-    """A row for each day, with NaN where a lag is lacking."""
-    times = _times(data)
+def _columns(drivers: Sequence[Driver], times: pd.DatetimeIndex) -> np.ndarray:
     each = [driver.lags(times) for driver in drivers]
     return np.hstack(each) if len(each) > 1 else each[0]
 
 
+def lag_columns(data: Data, long_run: LongRun) -> np.ndarray:
+    """A row for each day, with NaN where a lag is lacking."""
+    return _columns(long_run.drivers, _times(data, long_run.begun))
+
+
 def periods_of(data: Data, term: Term) -> np.ndarray:
     """The ordinal of each day's own period."""
-    return _times(data).to_period(term.period).asi8
+    assert data.long_run is not None
+    return _times(data, data.long_run.begun).to_period(term.period).asi8
 
 
-def with_lags(data: Data, model: Model, given: object, known: LongRun | None = None) -> Data:
-    """If the model has a MIDAS term, with its lags after the named regressors.
-
-    Days that lack them become missing. With no series ``given``, those ``known`` serve.
-    """
-    if (midas := model.midas) is None or not data.present.any():
-        return data
-    dates = _dates(data.index)[data.present]
-    if midas.realized:
-        if given is not None:
-            raise InputError("This model's long run is driven by the returns; leave out midas.")
-        if not (values := data.values[data.present]).any():
-            raise InputError("Every return is 0, so there is no realized variance.")
-        drivers: tuple[Driver, ...] = (Driver.realized(midas.terms[0], values, dates),)
-    else:
+def drivers_for(
+    data: Data, midas: Midas, given: object, known: LongRun | None = None
+) -> tuple[Driver, ...]:
+    """Of these returns. With no series ``given``, those ``known`` serve."""
+    if not midas.realized:
         zone = getattr(data.index, "tz", None)
-        drivers = known.drivers if known and given is None else drivers_of(midas, given, zone)
-    columns, times = lag_columns(data, drivers), _beginnings(dates, dates)
+        return known.drivers if known and given is None else drivers_of(midas, given, zone)
+    if given is not None:
+        raise InputError("This model's long run is driven by the returns; leave out midas.")
+    if not (values := data.values[data.present]).any():
+        raise InputError("Every return is 0, so there is no realized variance.")
+    return (Driver.realized(midas.terms[0], values, return_dates(data.index)[data.present]),)
+
+
+def with_lags(
+    data: Data, model: Model, drivers: tuple[Driver, ...], begun: np.ndarray | None = None
+) -> Data:
+    """With their lags after the named regressors. Days that lack them become missing."""
+    midas, times = model.midas, _times(data, begun)
+    assert midas is not None
+    columns, dates = _columns(drivers, times), return_dates(data.index)[data.present]
     seen = [np.isfinite(columns[:, own].sum(1)) for own in midas.columns]
     early, late = zip(
         *(
-            _left_out(midas, driver, dates, times, has[data.present])
+            _left_out(midas, driver, dates, times[data.present], has[data.present])
             for driver, has in zip(drivers, seen, strict=True)
         ),
         strict=True,
@@ -255,15 +215,15 @@ def with_lags(data: Data, model: Model, given: object, known: LongRun | None = N
         data,
         values=np.where(lacking, np.nan, data.values),
         regressors=np.hstack([data.regressors, columns]) if model.named else columns,
-        long_run=LongRun(drivers, np.where(lacking, data.values, np.nan), note),
+        long_run=LongRun(drivers, np.where(lacking, data.values, np.nan), note, begun),
     )
 
 
 def next_lags(data: Data, midas: Midas) -> np.ndarray:
     """Those of the day after the last return. Forecasts hold them over their horizon."""
     assert data.long_run is not None
-    dates, found = _dates(data.index)[data.present], []
-    times = _beginnings(pd.DatetimeIndex([dates[-1], _next_date(dates)]), dates)
+    dates, found = return_dates(data.index)[data.present], []
+    times = beginnings(pd.DatetimeIndex([dates[-1], next_date(dates)]), dates)
     for driver in data.long_run.drivers:
         last, coming = driver.lags(times)
         if np.isnan(coming).any():

@@ -87,7 +87,7 @@ class Data:
 
     def part(self, rows: slice | np.ndarray) -> Data:
         parts = self.values[rows], self.index[rows], self.regressors[rows]
-        long_run = self.long_run and replace(self.long_run, lacking=self.long_run.lacking[rows])
+        long_run = self.long_run and self.long_run.part(rows)
         return Data(*parts, self.name, self.skip_zeros, 0, self.labelled, self.level, long_run)
 
     def dated(self, values: np.ndarray, name: Hashable) -> pd.Series:

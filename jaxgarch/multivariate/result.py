@@ -22,7 +22,7 @@ from jaxgarch.inputs.regressors import Exogenous
 from jaxgarch.inputs.types import FitOptions, Panel, PathOptions, Regressors, Weights
 from jaxgarch.multivariate.book import Book
 from jaxgarch.multivariate.joining import join
-from jaxgarch.multivariate.long_run import with_long_runs
+from jaxgarch.multivariate.long_run import series_of
 from jaxgarch.multivariate.outlook import BookOutlook
 from jaxgarch.multivariate.staged.shrinkage import shrinkage
 from jaxgarch.multivariate.systemic import covar
@@ -202,9 +202,9 @@ class JointFit(ABC):
             panel = dict(zip(book.names, np.asanyarray(panel).T, strict=True))
         joined = join(panel, "skip" if book.series[0].skip_zeros else "keep", 2, book.names)
         given: FitOptions = {"x": x, "x_variance": x_variance, "x_scale": x_scale}
-        series = joined.series(book.models, given | {"realized": realized, "midas": midas})
+        given |= {"realized": realized, "midas": midas}
         known = [data.long_run for data in book.series]
-        found = book.filtered(*with_long_runs(*series, book.models, midas, known))
+        found = book.filtered(*series_of(joined, book.models, given, known))
         if stale := found.staleness():
             warnings.warn(stale, DataWarning, stacklevel=2)
         return type(self)(found)

@@ -144,10 +144,8 @@ def wald_test(record: Record, restrictions: str | Sequence[str] | Function) -> T
     notes = [f"chi-square with {freedom} degree{'s' * (freedom > 1)} of freedom"]
     if bound := [labels[i] for i in solution.at_bounds if involved[i]]:
         notes.append(f"approximate, with {', '.join(bound)} on a bound")
-    # The parameters that a restriction of their own holds at 0.
-    lone = (gradients != 0) & ((gradients != 0).sum(1) == 1)[:, None]
-    at_zero = (lone & np.isclose(gradients * solution.theta, values[:, None], 1e-6, 0)).any(0)
-    if further := no_effect.further_freedom(record, at_zero):
+    lone = ((gradients != 0) & ((gradients != 0).sum(1) == 1)[:, None]).any(0)
+    if further := no_effect.further_freedom(record, lone):
         notes.append(no_effect.note(further))
     pvalue = chdtrc(freedom + further, statistic)
     vague = (involved & record.process.dynamics).any() and "may cover less" in solution.message

@@ -13,12 +13,13 @@ from jaxgarch.common.errors import ConvergenceWarning, InputError
 from jaxgarch.common.seeds import Seed
 from jaxgarch.estimation.batch import Solve, solve_each, solve_many
 from jaxgarch.estimation.problem import Settings
-from jaxgarch.estimation.profile import Profile, profile
+from jaxgarch.estimation.profile import Refit, profile
 from jaxgarch.estimation.status import Solution
 from jaxgarch.inputs.options import critical_value, one_of, whole
 from jaxgarch.results import no_effect
 from jaxgarch.results.record import Record
 from jaxgarch.results.resampling import bootstrap
+from jaxgarch.results.restricted import ratio_against, ratio_under
 from jaxgarch.results.uncertainty import as_note, check_converged, warn_unconverged
 
 METHODS = ("wald", "profile", "bootstrap")
@@ -44,32 +45,40 @@ def _wald(record: Record, quantile: float) -> pd.DataFrame:
         reasons[i] = "on a bound; use method='profile'"
     if not solution.converged:
         reasons = ["not valid, as the fit did not converge"] * len(errors)
-    cuts, asked = _cuts(record, quantile), record.request
-    ends = solution.theta[:, None] + np.outer(errors * cuts, [-1, 1])
-    # A MIDAS slope's error is far too small on a few dozen periods. As its test does, the interval
-    # keeps what either Wald's statistic or the likelihood ratio accepts.
-    slopes = record.process.layout.mask("theta") & bool(record.model.midas) & np.isfinite(errors)
-    if slopes.any() and solution.converged and asked.maximizes_likelihood:
-        found = _profile(record, slopes, cuts, solve_each)
-        ends = np.where([True, False], np.fmin(ends, found.ends), np.fmax(ends, found.ends))
-        reasons = np.where(found.doubtful, _DOUBT, reasons).tolist()
+    ends = solution.theta[:, None] + np.outer(errors, [-quantile, quantile])
+    for label, cut in no_effect.critical_values(record, quantile).items():
+        i = record.process.layout.labels.index(label)
+        ends[i], doubt = _slope(record, i, cut)
+        reasons[i] = reasons[i] or doubt
     return _table(record, ends, reasons)
 
 
-def _cuts(record: Record, quantile: float) -> np.ndarray:
-    own = no_effect.critical_values(record, quantile)
-    return np.array([own.get(label, quantile) for label in record.process.layout.labels])
+def _slope(record: Record, i: int, cut: float) -> tuple[np.ndarray, str]:
+    """Of a MIDAS series, whose error is far too small on a few dozen periods.
+
+    As its test does, it keeps what either Wald's statistic or the likelihood ratio accepts.
+    """
+    asked, solution = record.request, record.solution
+    ends = solution.theta[i] + record.usable_errors[i] * np.array([-cut, cut])
+    if not (np.isfinite(ends).all() and solution.converged and asked.maximizes_likelihood):
+        return ends, ""
+    scaled = partial(ratio_against, record, asked, freedom=1)
+    found = profile(
+        record.process, asked.settings, solution, {i: cut}, _refit(record, solve_each), scaled
+    )
+    accepted = np.append(ends, found.ends[i])
+    # With heavy tails the scaled ratio need not rise all the way, so 0 is tried by itself.
+    if ratio_under(record, {asked.labels[i]: 0.0}, 1) < cut**2:
+        accepted = np.append(accepted, 0.0)
+    return np.array([np.nanmin(accepted), np.nanmax(accepted)]), _DOUBT * bool(found.doubtful[i])
 
 
-def _profile(record: Record, wanted: np.ndarray, cuts: np.ndarray, solve: Solve) -> Profile:
-    settings, data = record.request.settings, record.origin.observations
-
+def _refit(record: Record, solve: Solve) -> Refit:
     def refit(count: int, settings: Settings) -> list[Solution]:
-        found = dict(solve(record.process, [data] * count, settings))
+        found = dict(solve(record.process, [record.origin.observations] * count, settings))
         return [found[i] for i in range(count)]
 
-    each = {i: float(cuts[i]) for i in np.flatnonzero(wanted).tolist()}
-    return profile(record.process, settings, record.solution, each, refit)
+    return refit
 
 
 def by_profile(record: Record, quantile: float, labels: Sequence[str]) -> pd.DataFrame:
@@ -83,8 +92,13 @@ def by_profile(record: Record, quantile: float, labels: Sequence[str]) -> pd.Dat
             "method='bootstrap'."
         )
     wanted = np.isin(layout.labels, labels) & ~np.isin(layout.labels, list(asked.settings.fixed))
-    solve = partial(solve_many, placement=record.placement)
-    found = _profile(record, wanted & ~layout.derived, _cuts(record, quantile), solve)
+    own, free = (
+        no_effect.critical_values(record, quantile),
+        np.flatnonzero(wanted & ~layout.derived),
+    )
+    cuts = {i: own.get(layout.labels[i], quantile) for i in free.tolist()}
+    refit = _refit(record, partial(solve_many, placement=record.placement))
+    found = profile(record.process, asked.settings, record.solution, cuts, refit)
     reasons = np.where(found.doubtful, _DOUBT, "")
     reasons = np.where(layout.derived, "follows from the others; use method='bootstrap'", reasons)
     if found.doubtful.any():

@@ -55,7 +55,10 @@ def freedom(record: Record, name: str) -> float:
 
 
 def further_freedom(record: Record, which: np.ndarray) -> float:
-    """What a test gains over its count of restrictions, if those hold these parameters at 0."""
+    """What a test gains over its count of restrictions, if those hold these parameters.
+
+    The weights are hardly better known under a small effect than under none.
+    """
     if record.model.midas is None:
         return 0.0
     tested = which[record.process.layout.slices["theta"]]

@@ -9,6 +9,8 @@ from itertools import compress
 import numpy as np
 
 from jaxgarch.estimation.batch import solve_each
+from jaxgarch.estimation.status import Solution
+from jaxgarch.inputs.options import Request
 from jaxgarch.results.ratios import scaled_ratio
 from jaxgarch.results.record import Record
 
@@ -68,7 +70,10 @@ def ratio_under(record: Record, held: dict[str, float], freedom: int) -> float:
     fixed = held | asked.settings.fixed
     asked = replace(asked, settings=replace(asked.settings, fixed=fixed, start={}))
     [(_, solution)] = asked.solve([data.observations], solve_each)
-    if not solution.converged:
-        return np.nan
-    small, large = Record(asked, data, solution, data), record.estimated
+    return ratio_against(record, asked, solution, freedom) if solution.converged else np.nan
+
+
+def ratio_against(record: Record, asked: Request, solution: Solution, freedom: int) -> float:
+    """The same against this refit."""
+    small, large = Record(asked, record.origin, solution, record.origin), record.estimated
     return scaled_ratio(small, large, 2 * (large.all_terms - small.all_terms).sum(), freedom)

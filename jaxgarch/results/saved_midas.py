@@ -25,9 +25,12 @@ def read_midas(saved: JsonObject) -> Midas:
 
 def write_long_run(long_run: LongRun) -> JsonObject:
     rows = np.flatnonzero(~np.isnan(long_run.lacking))
+    begun = np.zeros(0, "M8[s]") if long_run.begun is None else long_run.begun
+    longer = np.flatnonzero(~np.isnat(begun))
     return {
         "series": [{"periods": d.ordinals.tolist(), "values": d.values} for d in long_run.drivers],
         "left_out": {"rows": rows.tolist(), "returns": long_run.lacking[rows]},
+        "begun": {"rows": longer.tolist(), "dates": np.datetime_as_string(begun[longer]).tolist()},
         "note": long_run.note,
     }
 
@@ -40,7 +43,12 @@ def read_long_run(saved: JsonObject, data: Data, midas: Midas | None) -> Data:
     )
     lacking = np.full(len(data.values), np.nan)
     lacking[saved["left_out"]["rows"]] = saved["left_out"]["returns"]
-    data = replace(data, long_run=LongRun(drivers, lacking, str(saved["note"])))
+    begun = None
+    if saved.get("begun", {}).get("rows"):
+        begun = np.full(len(lacking), "NaT", "M8[s]")
+        begun[saved["begun"]["rows"]] = saved["begun"]["dates"]
+    long_run = LongRun(drivers, lacking, str(saved["note"]), begun)
+    data = replace(data, long_run=long_run)
     if not drivers:
         return data
-    return replace(data, regressors=np.hstack([data.regressors, lag_columns(data, drivers)]))
+    return replace(data, regressors=np.hstack([data.regressors, lag_columns(data, long_run)]))

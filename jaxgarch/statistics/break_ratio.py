@@ -6,7 +6,7 @@ break and a slow GARCH give statistics alike. The likelihood tells a jump from a
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from itertools import product
 
 import numpy as np
@@ -24,26 +24,27 @@ _STOP = {"ftol": 1e-4, "maxfun": 300, "scale": np.ones(4), "offset": np.zeros(4)
 _STARTS = np.log([*product([1], [0.003, 0.03, 0.3], [0.003, 0.03, 0.1], [3, 20])])
 
 
-def ratio_pvalue(
-    shocks: Floats, traded: NDArray[np.bool_], proposals: Iterable[Sequence[int]]
-) -> float:
-    """Of GARCH(1,1)-t against the same with a scale for each stretch, for the best set of cuts.
+def log_pvalues(
+    shocks: Floats, traded: NDArray[np.bool_], proposals: Iterable[tuple[int, ...]]
+) -> dict[tuple[int, ...], float]:
+    """Of GARCH(1,1)-t against the same with a scale for each stretch, for each set of cuts.
 
     The cuts were searched for, so the chi-square p-value is multiplied by the number of days once
     for each. Days without trade are left out, as a density can gain without limit on their ties.
     """
     squares, days = shocks[traded] ** 2, np.flatnonzero(traded)
+    found = dict.fromkeys(proposals, 0.0)
     if not squares.any():
-        return 1.0
-    null, least = _best_loglikelihood(squares), 0.0
-    for cuts in proposals:
+        return found
+    null = _best_loglikelihood(squares)
+    for cuts in found:
         stretch = np.unique(np.searchsorted(cuts, days, "right"), return_inverse=True)[1]
         levels = np.bincount(stretch, squares) / np.bincount(stretch)
         if len(levels) > 1 and levels.all():
             scales, added = levels[stretch], len(levels) - 1
             gain = _best_loglikelihood(squares / scales) - np.log(scales).sum() / 2 - null
-            least = min(least, _log_tail(2 * gain, added) + added * math.log(len(days)))
-    return math.exp(least)
+            found[cuts] = min(0.0, _log_tail(2 * gain, added) + added * math.log(len(days)))
+    return found
 
 
 def _log_tail(ratio: float, dof: int) -> float:

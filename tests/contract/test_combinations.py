@@ -195,6 +195,13 @@ def check_risk(case, fit, paths):
         assert_is_the_mean(shortfall, risk + np.maximum(losses - risk, 0) / 0.05)
 
 
+def target_of(case, fit):
+    """The recursion's is the mean square of the shocks over their scale."""
+    squares = fit.resid.dropna() ** 2
+    scales = np.exp(fit.params.get("x_scale[x_scale]", 0) * case.table["x_scale"][squares.index])
+    return (squares / scales).mean() * scales.mean()
+
+
 def check_long_run(case, fit, paths):
     if "target" in case.slots:
         # Regressors that keep swinging, as in the sample, and time to forget the last day.
@@ -395,7 +402,7 @@ def check_inference(case, fit):
         assert_allclose(shown["std_err"], expected, rtol=1e-3, atol=1e-7)
     if "target" in case.slots and not np.isnan(level := found.iloc[2, 0]):
         traded = (case.y[: case.window] != 0).mean()
-        assert level**2 == pytest.approx(traded * (fit.resid**2).mean(), rel=0.01)
+        assert level**2 == pytest.approx(traded * target_of(case, fit), rel=0.01)
     assert fit.diagnostics().tests["pvalue"][["anderson_darling", "nyblom"]].between(0, 1).all()
     refits = fit.bootstrap(4)
     assert refits.converged.sum() >= 2

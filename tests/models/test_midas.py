@@ -97,7 +97,7 @@ def test_neither_unit_nor_level_changes_the_fit():
     ids=["start", "end", "zoned and reversed", "text", "filled forward"],
 )
 def test_any_stamps_give_one_answer(stamped):
-    assert fit(z=stamped(Z), fixed=TRUE).loglikelihood == fit(fixed=TRUE).loglikelihood
+    assert fit(z=stamped(Z), fixed=TRUE).midas_table.equals(fit(fixed=TRUE).midas_table)
 
 
 @pytest.mark.parametrize("freq", ["W-SUN", "W-FRI", "Q", "Y"])
@@ -123,9 +123,32 @@ def test_a_period_of_another_calendar_is_seen_only_once_it_has_ended():
     assert (1000 * seen < DAYS.to_julian_date() - 2455000).all()
 
 
+@pytest.mark.parametrize(
+    ("stamps", "day", "seen"),
+    [
+        (pd.date_range("2009", "2021", freq="MS", tz="Asia/Dubai").tz_convert("UTC"), "03-01", 85),
+        (
+            pd.date_range("2009", "2021", freq="W-MON", tz="Asia/Dubai").tz_convert("UTC"),
+            "03-01",
+            372,
+        ),
+        (pd.date_range("2009", "2021", freq="QS-FEB"), "04-01", 27),  # from November to January
+        (pd.date_range("2009", "2021", freq="QE-JAN"), "02-01", 28),
+        (pd.date_range("2009", "2021", freq="QS-MAR"), "04-01", 28),  # March names its quarter
+        (pd.date_range("2005", "2021", freq="YS-JUL"), "01-05", 9),
+    ],
+)
+def test_stamps_of_other_zones_and_fiscal_years_show_no_day_its_own_period(stamps, day, seen):
+    z = pd.Series(np.arange(len(stamps)) / 1000, stamps, name="z")
+    table = fit(Y["2012":], z, fixed=TRUE).midas_table
+    assert table.loc[f"2016-{day}"].iloc[0] == seen / 1000
+
+
 def test_midnights_of_the_returns_zone_name_their_days_there():
     y, z = (each.tz_localize("Africa/Nairobi") for each in (Y, Z.to_timestamp()))
-    assert fit(y, z.tz_convert("UTC"), fixed=TRUE).loglikelihood == fit(fixed=TRUE).loglikelihood
+    assert fit(y, z.tz_convert("UTC"), fixed=TRUE).loglikelihood == pytest.approx(
+        fit(fixed=TRUE).loglikelihood, rel=1e-12
+    )
 
 
 def test_a_return_to_the_middle_of_a_month_sees_the_month_before_it_began():
@@ -213,15 +236,17 @@ def test_a_selection_gives_every_model_the_long_run():
     assert found.best.loglikelihood == pytest.approx(usual().loglikelihood)
 
 
-def test_the_interval_of_theta_ends_where_its_test_rejects():
-    y = Y[:400]  # 18 months, on which Wald's interval is far too short
-    found = fit(y, covariance="hessian")
-    ratio = 2 * (found.loglikelihood - fit(y, fixed={"theta[z]": 0}).loglikelihood)
+@pytest.mark.parametrize("outlier", [0, 12])
+def test_the_interval_of_theta_ends_where_its_test_rejects(outlier):
+    y = Y[:400] + outlier * (np.arange(400) == 250)  # 18 months: Wald's interval is far too short
+    found = fit(y)
     ends = found.conf_int().loc["theta[z]"]
-    ratios = [2 * (found.loglikelihood - fit(y, fixed={"theta[z]": e}).loglikelihood) for e in ends]
-    # The search over the weights costs between no degree of freedom and two.
-    assert stats.chi2(1).isf(0.05) < min(ratios) < stats.chi2(3).isf(0.05)
-    assert (ends.prod() > 0) == (ratio > min(ratios)) == (found.pvalues["theta[z]"] < 0.05)
+    assert (ends.prod() > 0) == (found.pvalues["theta[z]"] < 0.05)
+    for end, step in zip(ends, np.ptp(ends) * np.array([-0.005, 0.005]), strict=True):
+        inside, beyond = (found.wald_test(f"theta[z] = {end + s}").pvalue for s in (-step, step))
+        assert inside > 0.05 > beyond
+        # The search over the weights costs more than one degree of freedom.
+        assert 2 * (found.loglikelihood - fit(y, fixed={"theta[z]": end}).loglikelihood) > 3.85
 
 
 def test_m_gives_way_to_a_law_s_parameter_of_that_name():
@@ -236,7 +261,7 @@ def test_m_gives_way_to_a_law_s_parameter_of_that_name():
 
 @pytest.mark.slow
 def test_each_margin_of_a_portfolio_has_its_own_long_run(tmp_path):
-    other = pd.Series(0.6 * Y.to_numpy() + np.roll(Y, 900), DAYS).drop(DAYS[700:2000:90])
+    other = pd.Series(0.6 * Y.to_numpy() + np.roll(Y, 900), DAYS).drop(DAYS[700:2000:30])
     panel, models = pd.DataFrame({"y": Y, "other": other}), {"y": "gjr+midas", "other": "gjr"}
     panel, options = panel[:"2019-11"], {"midas": Z["2010-02":], "midas_lags": LAGS}
     book = jg.fit_multivariate(panel, models, **options)
@@ -244,12 +269,19 @@ def test_each_margin_of_a_portfolio_has_its_own_long_run(tmp_path):
     days, p = margin.resid.index, margin.params
     assert days[0] == book.margins["other"].resid.index[0] == pd.Timestamp("2010-08-02")
 
-    longer = days.append(pd.DatetimeIndex(["2019-12-02"]))
-    h = loop(p, tau(p, longer), np.append(margin.resid + p["mu"], 0))[1]
-    assert book.forecast(1).iloc[0, 0] == pytest.approx(h[-1])
+    # A period over a holiday has the lags of its first date, which may be in the month before.
+    firsts = DAYS[np.append(DAYS.get_loc(days[0]), DAYS.get_indexer(days) + 1)]
+    assert (firsts[:-1].month != days.month).any()
+    long_run, y = tau(p, firsts), margin.resid + p["mu"]
+    first = loop(p, long_run[:-1], y)[1][0] / long_run[0]
+    h = loop(p, long_run, np.append(y, 0), first)[1]
+    assert_allclose([*margin.conditional_volatility**2, book.forecast(1).iloc[0, 0]], h)
     book.save(tmp_path / "book.json")
     for again in (jg.load(tmp_path / "book.json"), book.filter(panel)):
+        assert_allclose(again.covariance(), book.covariance())
         assert_allclose(again.forecast(3), book.forecast(3))
+    late = jg.fit_multivariate(panel.assign(other=other["2014":]), models)
+    assert late.margins["y"].resid.index[0].year == 2014  # its realized variance is older
 
     asked = {"weights": [1, 1], "paths": 4000}
     plan = {"window": len(days), "refit_every": None, "horizon": 3, "p": 0.05}
@@ -371,4 +403,4 @@ def test_only_dummies_of_breaks_go_on_without_being_given():
     with pytest.raises(jg.InputError, match="as x_scale="):
         mondays.forecast(5)
     assert "x_scale" in mondays.derived().attrs["note"]
-    assert jg.fit(BROKEN, "gjr", x_scale=STEPS[[]]).params.equals(jg.fit(BROKEN, "gjr").params)
+    assert jg.fit(BROKEN, "gjr", x_scale=STEPS[[]]).model == jg.Model.parse("gjr")

@@ -259,3 +259,12 @@ def test_a_huge_break_is_found_though_its_sum_of_squares_peaks_late(factor):
     samples.append(jg.sample_returns()[-1000:].to_numpy() * steps)
     for values in samples:
         assert min(abs(day - 500) for day in jg.variance_breaks(values).breaks) < 100
+
+
+@pytest.mark.parametrize("steps", [[1, 100], [1, 4, 16, 64], [30, 1, 30]], ids=str)
+def test_huge_breaks_are_dated_within_weeks(steps):
+    days = 1200 // len(steps)
+    for seed in range(5):
+        values = np.random.default_rng(seed).standard_t(8, 1200) * np.repeat(steps, days)
+        found = np.array(jg.variance_breaks(values).breaks)
+        assert all(np.abs(found - day).min() <= 15 for day in range(days, 1200, days))

@@ -30,7 +30,7 @@ from jaxgarch.multivariate.correlation.dependence import Dependence
 from jaxgarch.multivariate.correlation.joint import JOINTS
 from jaxgarch.multivariate.feedback import check_var, lag_names, lags_of, with_lags
 from jaxgarch.multivariate.joining import join
-from jaxgarch.multivariate.long_run import with_long_runs
+from jaxgarch.multivariate.long_run import series_of
 from jaxgarch.multivariate.plan import on_shared_dates
 from jaxgarch.multivariate.staged import search
 from jaxgarch.multivariate.staged.book import StagedBook
@@ -127,8 +127,7 @@ def plan_of(
                 "have a new mixture each day; use joint='normal' or 't'."
             )
     each = [requests[m if isinstance(m := models[name], str) else id(m)] for name in names]
-    margins = [asked.model for asked in each]
-    series = with_long_runs(*joined.series(margins, options), margins, options.get("midas"))
+    series = series_of(joined, [asked.model for asked in each], options)
     return StagedPlan(*series, process, each, likelihood, lags)
 
 
