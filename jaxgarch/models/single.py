@@ -105,8 +105,10 @@ class Single(Process[Past]):
     def remeasure(self, theta: Array, shift: Array) -> Array:
         if not self.model.is_scaled:
             return super().remeasure(theta, shift)
-        effect = (theta[self.layout.mask(*self.model.scale_slopes)] * shift).sum()
-        return self.layout.pack(self.widened(self.layout.unpack(theta), jnp.exp(-effect / 2)))
+        params = self.layout.unpack(theta)
+        # Not by a mask, whose gradient is a scatter, which no native function may have.
+        slopes = jnp.concatenate([params[n] for n in self.model.scale_slopes if n in params])
+        return self.layout.pack(self.widened(params, jnp.exp(-(slopes * shift).sum() / 2)))
 
     def prepare(self, theta: Array) -> Params:
         params = self.complete(self.layout.unpack(theta))
