@@ -1,6 +1,6 @@
 """GARCH-MIDAS and x_scale, against plain loops and on untidy series."""
 
-from functools import cache
+from functools import cache, partial
 
 import jax
 import numpy as np
@@ -10,6 +10,10 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import jaxgarch as jg
+from jaxgarch.estimation import programs
+from jaxgarch.estimation.problem import Settings, stack_problems
+from jaxgarch.numerics.trees import take
+from jaxgarch.results.estimates import record_of
 
 LAGS = 6
 TRUE = {"mu": 0.02, "alpha[1]": 0.04, "gamma[1]": 0.08, "beta[1]": 0.85, "m": -0.2}
@@ -394,6 +398,15 @@ def test_x_scale_multiplies_the_variance_however_it_is_coded():
     assert_allclose(recoded.news_impact(), found.news_impact(), 1e-3)
     assert recoded.long_run_volatility == pytest.approx(found.long_run_volatility, 1e-3)
     assert jg.likelihood_ratio_test(jg.fit(BROKEN, "gjr"), found).pvalue < 1e-6
+
+
+def test_a_scale_adds_no_scatter_which_would_slow_a_search_twentyfold():
+    found = fit(x_scale=STEPS, fixed=TRUE | {f"x_scale[{name}]": 0 for name in STEPS})
+    record = record_of(found)
+    problem = stack_problems(record.process, [record.data.observations], Settings(), len(Y))
+    with jax.enable_x64():
+        work = jax.make_jaxpr(partial(programs.curvature, record.process))
+        assert "scatter" not in str(work(record.process.starts.complete[0], take(problem, 0)))
 
 
 def test_only_dummies_of_breaks_go_on_without_being_given():
