@@ -1,6 +1,7 @@
 """The test that a MIDAS series has no effect, and the intervals of one that has."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -49,6 +50,8 @@ def no_effect(
 
 def effect(setting: Setting) -> Iterator[Outcome]:
     days, lags = pd.bdate_range("2010", periods=setting.days), np.arange(1, _LAGS + 1)
+    if setting.days < 1000:  # each interval then takes seconds
+        setting = replace(setting, draws=-(-setting.draws // 4))
     weights = (1 - lags / (_LAGS + 1)) ** (_DECLINE - 1)
     for panel in _panels(setting, days):
         z = _driver(setting, days, "M", 0.9)
