@@ -19,8 +19,8 @@ from jaxgarch.multivariate.staged.result import MultivariateFit
 from jaxgarch.multivariate.staged.saved import read_book
 from jaxgarch.results.audit import audit
 from jaxgarch.results.fits import Fits
+from jaxgarch.results.kinds import make_fit
 from jaxgarch.results.record import Record
-from jaxgarch.results.regime_fit import make_fit
 from jaxgarch.results.saved_labels import JsonObject
 from jaxgarch.results.storage import read, read_fits
 

@@ -87,6 +87,10 @@ class Days(NamedTuple, Generic[Field]):
     regressors: Field
     runs: Runs[Field] | None = None  # which ``condensed`` makes further regressors of
 
+    @property
+    def dealt(self) -> tuple[Field, Field]:
+        return self.returns, self.regressors
+
     @classmethod
     def of(cls, process: Process, problem: Problem) -> Days:
         sample, runs = problem.sample, problem.runs
@@ -193,11 +197,13 @@ def filtered(process: Process, days: Days[Array], point: Array) -> tuple[None, F
     scalar = len(first) == 1 and not (process.mean.p or process.mean.q or process.model.in_mean)
     if scalar and process.volatility.affine:
         zero = jnp.zeros(days.returns.shape)
-        pushes, slopes = jax.jvp(lambda s: each_day(advance)([s], *days[2:4]), (zero,), (zero + 1,))
+        pushes, slopes = jax.jvp(
+            lambda s: each_day(advance)([s], *days.dealt), (zero,), (zero + 1,)
+        )
         [states] = lanes.carried(jnp.array([first]), [slopes], [pushes])[1]
     elif scalar and process.volatility.expectation == "log" and uses_simd():
         # An error in a log has no unit, so one tolerance serves all data.
-        levels, found = lanes.shot(lambda s, *day: advance([s], *day)[0], first[0], *days[2:4])
+        levels, found = lanes.shot(lambda s, *day: advance([s], *day)[0], first[0], *days.dealt)
         states = lax.cond(found, lambda: [levels], in_turn)
     else:
         states = in_turn()
@@ -303,7 +309,7 @@ def dynamics(
     mixed = scale * precision * (z * bend + slope) / 2
     second = precision**2 * (z * (z * bend + 3 * slope) + 2 * counted) / 4
     found = expand(
-        lambda theta, states: day(theta, states, *days[2:4]),
+        lambda theta, states: day(theta, states, *days.dealt),
         lambda theta: jnp.stack(first_state(process, theta, days)[0]),
         point[:, 0],
         states,

@@ -13,10 +13,7 @@ from jaxgarch.forecasting.law import Law
 from jaxgarch.numerics.trees import Tensor, take
 from jaxgarch.results.estimates import record_of
 from jaxgarch.results.fit import Fit
-from jaxgarch.results.midas_fit import MidasFit
-from jaxgarch.results.record import Record
 from jaxgarch.results.regimes import regime_numbers, regime_table
-from jaxgarch.results.stochastic_fit import StochasticFit
 
 
 class RegimeFit(Fit):
@@ -91,12 +88,3 @@ class RegimeFit(Fit):
         if self.model.regimes is not None and self.model.regimes.shape:
             raise InputError("Each regime has its own law: use fit.distributions[regime].")
         return super().distribution
-
-
-def make_fit(record: Record) -> Fit:
-    """The view that suits the record's model."""
-    if record.model.midas:
-        return MidasFit(record)
-    if record.model.volatility.hidden:
-        return StochasticFit(record)
-    return (Fit if record.process.regimes == 1 else RegimeFit)(record)

@@ -22,8 +22,8 @@ from jaxgarch.models.model import Model, law_alone
 from jaxgarch.models.process import Penalty
 from jaxgarch.results.distribution_fit import DistributionFit
 from jaxgarch.results.fit import Fit
+from jaxgarch.results.kinds import make_fit
 from jaxgarch.results.record import Record
-from jaxgarch.results.regime_fit import make_fit
 
 if TYPE_CHECKING:
     from optax import GradientTransformation

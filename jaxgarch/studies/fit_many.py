@@ -22,8 +22,8 @@ from jaxgarch.inputs.types import FitOptions, Panel
 from jaxgarch.models.model import Model
 from jaxgarch.results.fit import Fit
 from jaxgarch.results.fits import Fits
+from jaxgarch.results.kinds import make_fit
 from jaxgarch.results.record import Record
-from jaxgarch.results.regime_fit import make_fit
 
 
 def checked_members(

@@ -29,8 +29,8 @@ from jaxgarch.models.model import Model
 from jaxgarch.models.specification import SLOTS
 from jaxgarch.results.fit import Fit
 from jaxgarch.results.fits import Fits
+from jaxgarch.results.kinds import make_fit
 from jaxgarch.results.record import Record
-from jaxgarch.results.regime_fit import make_fit
 from jaxgarch.studies.fit_many import checked_members
 
 _SLOWER = 4.0  # the ratio of two series' usual steps from which their frequencies differ

@@ -24,8 +24,8 @@ from jaxgarch.inputs.series import Data, as_data
 from jaxgarch.inputs.types import FitOptions
 from jaxgarch.models.model import Model
 from jaxgarch.results.batch import Batch
+from jaxgarch.results.kinds import make_fit
 from jaxgarch.results.record import Record
-from jaxgarch.results.regime_fit import make_fit
 from jaxgarch.studies.compare import DEFAULT_MODELS
 from jaxgarch.studies.fit import fit_data
 

@@ -12,7 +12,7 @@ from jaxgarch.multivariate.staged.outlook import StagedOutlook
 from jaxgarch.multivariate.staged.saved import write_book
 from jaxgarch.multivariate.staged.summary import StagedSummary
 from jaxgarch.results.fits import Fits
-from jaxgarch.results.regime_fit import make_fit
+from jaxgarch.results.kinds import make_fit
 from jaxgarch.results.storage import save
 from jaxgarch.statistics.hypothesis import TestResult
 
