@@ -98,7 +98,8 @@ class QuasiNewton(Margins):
             return self._run(rows, x, inverse, gain)
         if near:
             return self._run(rows, x, self._from_hessian(rows, x, held), gain)
-        found = self._run(rows, x, from_scores(self._outer(rows, x, starts), held), gain)
+        outer = self._outer(rows, x, starts) + self.layout.caution
+        found = self._run(rows, x, from_scores(outer, held), gain)
         if len(going := np.flatnonzero(~found.done)):
             again = Attempts(rows[going], found.x[going], held[going], near=True)
             more = self.descend(again, gain)

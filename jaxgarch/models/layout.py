@@ -14,6 +14,8 @@ from jaxgarch.common.parts import Parameter, Params
 from jaxgarch.numerics.trees import Tensor, library, shaped
 
 _LOG_UNIT = 5.0  # so that a log's range is near 1, as the search expects of every coordinate
+# Curvature added to BFGS's first step in a log, which could leap to where more changes nothing.
+_CAUTION = 100.0
 
 
 class Layout:
@@ -42,6 +44,7 @@ class Layout:
         self.reciprocal = np.array([p.reciprocal for p in entries], bool)
         self.root = np.array([p.name in roots for p in entries], bool)
         self.logged = np.array([p.name in logs for p in entries], bool)
+        self.caution = np.diag(_CAUTION * self.logged)
         shifted = any(p.name == "x_variance" for p in parameters)
         self.centred = np.array([shifted and label == "omega" for label in self.labels], bool)
         self.has_unit = np.array([p.unit != 0 for p in entries], bool)

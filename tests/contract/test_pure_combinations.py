@@ -120,6 +120,14 @@ def test_starts_that_agree_on_a_ridge_do_not_hide_a_higher_nested_maximum():
 
 
 @pytest.mark.slow
+def test_a_search_does_not_leap_to_where_one_lag_has_all_the_weight():
+    case = Case(("tgarch", "t", "midas", "long-run"))
+    options = case.options | case.measure(slice(None)) | {"midas_lags": 3}
+    held = jg.fit(case.y[: case.window], case.name, fixed={"w2[1]": 3}, **options)
+    assert case.fit().loglikelihood > held.loglikelihood - 1e-6
+
+
+@pytest.mark.slow
 def test_a_day_on_the_cusp_counts_alike_in_every_covariance(monkeypatch):
     case = Case(("arch", "ged", "ar", "inmean", "x"))
     fit, rows = case.fit(), slice(case.window)

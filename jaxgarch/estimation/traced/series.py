@@ -115,7 +115,8 @@ class OneSeries:
             return self.by_newton(x, held, climb.near, rival)
         at, mask = climb.point.at, held[None]
         exact = from_hessian(self.run.optimality(x[None], at, mask))
-        inverse = jnp.where(climb.near, exact, from_scores(at.outer, mask))[0]
+        rough = from_scores(at.outer + self.process.layout.caution, mask)
+        inverse = jnp.where(climb.near, exact, rough)[0]
         # The first round only measures the curvature that the second sets out with.
         budget = jnp.where(climb.rounds > 0, budget_of(len(x)), 1)
         found = self.run.bfgs(x, inverse, budget, gain, problem)
