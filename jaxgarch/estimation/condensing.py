@@ -56,8 +56,6 @@ def _basis(lags: int, shapes: list[Array]) -> Array:
 
 def compacted(process: Process, problem: Problem[np.ndarray]) -> Problem[np.ndarray]:
     """Some series' problem with its lags as ``Runs``, which is far less to copy and to weigh."""
-    if process.model.midas is None:
-        return problem
     named, lags = np.split(problem.sample.regressors, [len(process.model.named)], axis=2)
     fresh = np.pad((lags[:, 1:] != lags[:, :-1]).any(2), [(0, 0), (1, 0)], constant_values=True)
     # Each size is another program, so a day is given a share of a row.

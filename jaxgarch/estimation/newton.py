@@ -74,9 +74,10 @@ class Newton(Margins):
 
     def descend(self, attempts: Attempts, gain: float, budget: int = BUDGET) -> Descent[np.ndarray]:
         work, terms = job(self.process, descend, self.days), terms_of(attempts, gain, budget)
-        if (runs := self._compact.runs) is not None:  # a program is known by its name and days
+        problem = self._compact if self.process.model.midas else self.problem
+        if (runs := problem.runs) is not None:  # a program is known by its name and days
             work = replace(work, name=f"{work.name}|{runs.lags.shape[1]}")
-        return self.runner.map(work, attempts.x, terms, shared=self._compact, rows=attempts.rows)
+        return self.runner.map(work, attempts.x, terms, shared=problem, rows=attempts.rows)
 
     def curvature(self, rows: np.ndarray, x: np.ndarray) -> Curvature[np.ndarray]:
         at = self.descend(Attempts(rows, x, self.held[rows]), 0.0, 1).at

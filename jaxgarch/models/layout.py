@@ -44,6 +44,7 @@ class Layout:
         self.reciprocal = np.array([p.reciprocal for p in entries], bool)
         self.root = np.array([p.name in roots for p in entries], bool)
         self.logged = np.array([p.name in logs for p in entries], bool)
+        self._has_roots, self._has_logs = self.root.any(), self.logged.any()
         self.caution = np.diag(_CAUTION * self.logged)
         shifted = any(p.name == "x_variance" for p in parameters)
         self.centred = np.array([shifted and label == "omega" for label in self.labels], bool)
@@ -77,16 +78,17 @@ class Layout:
         xp = library(theta)
         with np.errstate(all="ignore"):
             inverse = 1 / xp.where(self.reciprocal, theta, 1.0)
-            root = xp.sqrt(xp.where(self.root, theta, 1.0))
-            if self.logged.any():
+            if self._has_roots:
+                theta = xp.where(self.root, xp.sqrt(xp.where(self.root, theta, 1.0)), theta)
+            if self._has_logs:
                 logs = xp.log(xp.where(self.logged, theta, 1.0)) / _LOG_UNIT
                 theta = xp.where(self.logged, logs, theta)
-        return xp.where(self.reciprocal, inverse, xp.where(self.root, root, theta))
+        return xp.where(self.reciprocal, inverse, theta)
 
     def outward(self, x: Tensor) -> Array:
         """From the optimizer's coordinates."""
         inverse = 1 / jnp.where(self.reciprocal, x, 1.0)
-        if self.logged.any():
+        if self._has_logs:
             x = jnp.where(self.logged, jnp.exp(_LOG_UNIT * x * self.logged), x)
         return jnp.where(self.reciprocal, inverse, jnp.where(self.root, x * x, x))
 
