@@ -47,8 +47,8 @@ def series_of(
         firsts = np.append(joined.periods.start, ends[:-1]) + 1
         begun = np.where(firsts < ends, calendar[firsts], np.datetime64("NaT"))
         try:
-            own = known[i] if known else None
-            drivers = drivers_for(joined.given[i], model.midas, given.get("midas"), own)
+            saved = known[i] if known else None
+            drivers = drivers_for(joined.given[i], model.midas, given.get("midas"), saved)
             lagged[i] = with_lags(lagged[i], model, drivers, begun)
         except InputError as error:
             raise unusable(lagged[i].name, error) from None

@@ -92,10 +92,8 @@ def by_profile(record: Record, quantile: float, labels: Sequence[str]) -> pd.Dat
             "method='bootstrap'."
         )
     wanted = np.isin(layout.labels, labels) & ~np.isin(layout.labels, list(asked.settings.fixed))
-    own, free = (
-        no_effect.critical_values(record, quantile),
-        np.flatnonzero(wanted & ~layout.derived),
-    )
+    own = no_effect.critical_values(record, quantile)
+    free = np.flatnonzero(wanted & ~layout.derived)
     cuts = {i: own.get(layout.labels[i], quantile) for i in free.tolist()}
     refit = _refit(record, partial(solve_many, placement=record.placement))
     found = profile(record.process, asked.settings, record.solution, cuts, refit)
